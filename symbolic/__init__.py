@@ -1,0 +1,60 @@
+"""Laws, equations and queues, and the exact mathematics that derives their quantities."""
+
+from symbolic.equations.iteration import IterationEquation
+from symbolic.equations.matrix import MatrixEquation
+from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
+from symbolic.laws.combinations import Mixture
+from symbolic.laws.counts import Discrete, FromPGF, Geometric
+from symbolic.laws.fitted import Empirical, LogNormal, Lomax, Weibull
+from symbolic.laws.general import General, GeneralCount, GeneralInflow
+from symbolic.laws.inflows import CompoundPoisson, Drift, FromExponent, GammaProcess, Subordinated
+from symbolic.laws.times import (
+    Deterministic,
+    Erlang,
+    Exponential,
+    FromLST,
+    Gamma,
+    PhaseType,
+    Uniform,
+)
+from symbolic.printing import latex
+from symbolic.queues.bulk_service import BulkServiceQueue
+from symbolic.queues.gated import GatedQueue
+from symbolic.queues.markov_dependent import MarkovDependentQueue
+from symbolic.queues.semi_markov import SemiMarkovQueue
+
+__all__ = [
+    "BulkServiceQueue",
+    "ClosedFormError",
+    "CompoundPoisson",
+    "Deterministic",
+    "Discrete",
+    "Drift",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "FromExponent",
+    "FromLST",
+    "FromPGF",
+    "Gamma",
+    "GammaProcess",
+    "GatedQueue",
+    "General",
+    "GeneralCount",
+    "GeneralInflow",
+    "Geometric",
+    "IterationEquation",
+    "LogNormal",
+    "Lomax",
+    "MarkovDependentQueue",
+    "MatrixEquation",
+    "Mixture",
+    "ModelError",
+    "PhaseType",
+    "SemiMarkovQueue",
+    "Subordinated",
+    "Uniform",
+    "UnstableQueueError",
+    "Weibull",
+    "latex",
+]

@@ -1,0 +1,180 @@
+"""What a kind of number must supply so that the shared algorithms can run on it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+import sympy as sp
+
+from symbolic.calculus.frame import Frame
+from symbolic.calculus.series import Series, ShortSeries, compose, terms_needed
+from symbolic.errors import ModelError
+from symbolic.nodes import Label, Node
+
+if TYPE_CHECKING:
+    from symbolic.equations.iteration import IterationEquation
+    from symbolic.equations.matrix import MatrixEquation
+    from symbolic.equations.recurrence import Recurrence
+
+T = TypeVar("T")
+_MOST_CANCELLED_ORDERS = 1024
+
+
+class Solver(Protocol):
+    """Division by one square matrix A."""
+
+    def left(self, rows: Any) -> Any:
+        """The x with x A = rows."""
+
+    def right(self, columns: Any) -> Any:
+        """The x with A x = columns."""
+
+
+class Calculus(ABC):
+    """An arithmetic, with a memory of what has been computed in it."""
+
+    zero: Any
+    one: Any
+    infinity: Any
+
+    def __init__(self) -> None:
+        self.memory: dict[Hashable, Any] = {}
+        self.constants = Frame(self, None, None)
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self.memory:
+            self.memory[key] = compute()
+        result: T = self.memory[key]
+        return result
+
+    def taylor(self, expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, order: int) -> Series:
+        """The expansion at an exact point. It is shorter only where a derivative is infinite."""
+
+        def expand(length: int) -> Any:
+            start = Series({0: self.number(point), 1: self.one}, length)
+            frame = self.remember(
+                ("frame", variable, point, length),
+                lambda: Frame(self, variable, self.trim(start), anchor=point),
+            )
+            return frame(expr)
+
+        return self.expand_to(expand, order)
+
+    def taylor_near(self, expr: sp.Expr, variable: sp.Symbol, point: Any, order: int) -> Series:
+        """The expansion at a point that is a number of this arithmetic."""
+
+        def expand(length: int) -> Any:
+            return Frame(self, variable, self.trim(Series({0: point, 1: self.one}, length)))(expr)
+
+        return self.expand_to(expand, order)
+
+    def expand_to(self, expand: Callable[[int], Any], order: int) -> Series:
+        """Repeat an expansion with more terms for as long as cancellation is what shortens it."""
+        length, reached = max(order, 2), None
+        while length <= order + _MOST_CANCELLED_ORDERS:
+            try:
+                series = expand(length)
+            except ShortSeries:
+                length *= 2
+                continue
+            if not isinstance(series, Series):
+                return Series({0: series}, order)
+            if series.order >= order or series.order == reached:
+                return self.without_poles(series.truncated(order))
+            length, reached = length + order - series.order, series.order
+        raise ModelError("an expression divides by something that is identically zero")
+
+    def head(self, value: Any) -> Any:
+        """The constant term."""
+        return value.terms.get(0, self.zero) if isinstance(value, Series) else value
+
+    def substitute(self, taylor: Callable[[int], Series], value: Any) -> Any:
+        """f(value), given f's expansion of any length at the constant term of `value`."""
+        series = taylor(terms_needed(value))
+        if isinstance(value, Series):
+            return compose(series, value)
+        return self.head(series) if series.order > 0 else self.infinity
+
+    def name(self, label: Label, value: Any) -> Any:
+        """Give an intermediate result a name. Only formulas have a use for one."""
+        return value
+
+    def is_nothing(self, value: Any) -> bool:
+        """Whether a number is zero, where that must be decided one way or the other."""
+        return self.equals(value, sp.S.Zero)
+
+    def allow_order(self, order: int) -> None:  # noqa: B027
+        """Refuse a moment that would take too long. Only formulas have such a limit."""
+
+    def displaced(self, value: Any) -> Any:
+        """A point or matrix at which a singularity may be removable; balls step aside from it."""
+        return value
+
+    @abstractmethod
+    def number(self, expr: sp.Expr) -> Any:
+        """The value of an expression that is constant."""
+
+    @abstractmethod
+    def with_value(self, node: Node, parameter: sp.Symbol, value: Any) -> Any:
+        """The value of a node when one of its parameters is this number."""
+
+    @abstractmethod
+    def atom(self, expr: sp.Expr) -> Any:
+        """The value of a constant that is no sum, product, power, function or node."""
+
+    @abstractmethod
+    def function(self, function: Any, *arguments: Any) -> Any:
+        """A SymPy function, `Pow` included, at numbers."""
+
+    @abstractmethod
+    def function_taylor(self, expr: sp.Expr, frame: Frame) -> Any:
+        """A function other than exp and log at a series."""
+
+    @abstractmethod
+    def explicit_taylor(self, expr: sp.Expr, frame: Frame) -> Series | None:
+        """The expansion of an expression without nodes, with its zero terms known exactly."""
+
+    @abstractmethod
+    def trim(self, series: Series) -> Series:
+        """Drop leading terms that are certainly zero."""
+
+    @abstractmethod
+    def without_poles(self, series: Series) -> Series:
+        """Drop the negative powers of a series that is known to have none."""
+
+    @abstractmethod
+    def equals(self, value: Any, exact: sp.Expr) -> bool:
+        """Whether a number is certainly this one."""
+
+    @abstractmethod
+    def matrix(self, rows: Sequence[Sequence[Any]]) -> Any:
+        """A matrix with +, *, indexing and `tolist`."""
+
+    @abstractmethod
+    def solver(self, matrix: Any) -> Solver: ...
+
+    @abstractmethod
+    def eigen(self, matrix: Any, known: sp.Expr | None) -> tuple[list[Any], Any]:
+        """Distinct eigenvalues and right eigenvectors. A `known` eigenvalue comes back exact."""
+
+    @abstractmethod
+    def unknowns(self, equation: MatrixEquation) -> list[Any]:
+        """The boundary vector u."""
+
+    @abstractmethod
+    def iterate(self, equation: IterationEquation, frame: Frame) -> Any:
+        """The solution of x(s) = K(s) x(g(s)) away from its regular point."""
+
+    @abstractmethod
+    def history(self, recurrence: Recurrence) -> list[Any]:
+        """The rows x₀(0), …, xₙ(0)."""
+
+    @abstractmethod
+    def require(self, subject: Any) -> None:
+        """Raise unless the model behind a quantity is stable and well posed."""
+
+    @abstractmethod
+    def special(self, node: Node, frame: Frame) -> Any:
+        """A node that formulas and numbers reach by different methods, such as a quantile."""

@@ -1,0 +1,1 @@
+"""Closed forms: the shared algorithms, run on SymPy expressions."""

@@ -1,0 +1,330 @@
+"""The arithmetic of formulas, and `closed_form`, which is what `doit` calls."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symbolic import limits
+from symbolic.calculus.arithmetic import Calculus
+from symbolic.calculus.derivative import DerivativeAt, derivative_at
+from symbolic.calculus.frame import BranchPoint, Frame
+from symbolic.calculus.series import Series, ShortSeries
+from symbolic.closed_forms import boundary, distributions
+from symbolic.closed_forms.cofactors import CofactorSolver
+from symbolic.closed_forms.tidy import (
+    all_nodes,
+    fingerprint,
+    nodes_in,
+    replaced,
+    short,
+    size,
+    unfolded,
+    vanishes,
+)
+from symbolic.equations.iteration import IterationEquation
+from symbolic.equations.matrix import MatrixEquation, Unknown, Zero
+from symbolic.equations.recurrence import Recurrence
+from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
+from symbolic.laws.fitted import LawTransform
+from symbolic.laws.general import law_of
+from symbolic.nodes import Label, Named, Node, symbols_in
+from symbolic.variables.quantities import Transform
+
+
+@lru_cache(maxsize=65_536)
+def is_explicit(expr: sp.Basic) -> bool:
+    """Whether an expression is free of nodes."""
+    return not isinstance(expr, Node) and all(map(is_explicit, expr.args))
+
+
+class Exact(Calculus):
+    zero, one, infinity = sp.S.Zero, sp.S.One, sp.oo
+
+    def __init__(self, *, limited: bool = True) -> None:
+        super().__init__()
+        self.limited = limited
+        self.models: list[Any] = []
+        """The queues met so far. They say which values of the symbols are admissible."""
+
+    def number(self, expr: sp.Expr) -> Any:
+        return expr if is_explicit(expr) else self.constants(expr)
+
+    def with_value(self, node: Node, parameter: sp.Symbol, value: Any) -> Any:
+        return self.number(node.xreplace({parameter: value}))
+
+    def atom(self, expr: sp.Expr) -> Any:
+        return replaced(expr, {node: self.number(node) for node in nodes_in(expr)})
+
+    def function(self, function: Any, *arguments: Any) -> Any:
+        law = law_of(function)
+        if law is not None and self.equals(arguments[0], law.argument.regular_point):
+            return law.derivative(0)
+        return function(*arguments)
+
+    def function_taylor(self, expr: sp.Expr, frame: Frame) -> Any:
+        if not isinstance(frame.value, Series):
+            return self.number(expr.xreplace({frame.variable: frame.value}))
+        if not isinstance(expr, AppliedUndef):
+            return self.substitute(
+                lambda order: sympy_taylor(expr, frame.variable, self.head(frame.value), order),
+                frame.value,
+            )
+        inner, law, x = frame(expr.args[0]), law_of(expr.func), sp.Symbol("x")
+        centre = self.head(inner)
+        if law is not None and self.equals(centre, law.argument.regular_point):
+            return self.from_derivatives(law.derivative, inner)
+        return self.from_derivatives(lambda k: expr.func(x).diff(x, k).subs(x, centre), inner)
+
+    def from_derivatives(self, derivative: Callable[[int], sp.Expr], value: Any) -> Any:
+        def taylor(order: int) -> Series:
+            return self.trim(
+                Series({k: derivative(k) / math.factorial(k) for k in range(order)}, order)
+            )
+
+        return self.substitute(taylor, value)
+
+    def explicit_taylor(self, expr: sp.Expr, frame: Frame) -> Series | None:
+        if not is_explicit(expr):
+            return None
+        return explicit_series(expr, frame.variable, frame.anchor, frame.value.order)
+
+    def trim(self, series: Series) -> Series:
+        terms = {k: c for k, c in series.terms.items() if c is not sp.S.Zero}
+        for k in sorted(terms):
+            if not vanishes(terms[k]):
+                break
+            del terms[k]
+        return Series(terms, series.order)
+
+    def without_poles(self, series: Series) -> Series:
+        for k, c in series.terms.items():
+            if k < 0 and is_explicit(c) and not vanishes(c):
+                raise ModelError("a transform has a pole at the point where it is expanded")
+        return Series({k: c for k, c in series.terms.items() if k >= 0}, series.order)
+
+    def equals(self, value: Any, exact: sp.Expr) -> bool:
+        return bool(value == exact) or vanishes(value - exact)
+
+    def name(self, label: Label, value: Any) -> Any:
+        if not value.is_Atom and fingerprint(value) == 0 and vanishes(value):
+            return self.zero
+        value = _readable(value)
+        is_small = size(value.as_coeff_Mul()[1]) == 0 or value.is_number
+        return value if is_small else Named(*label, value)
+
+    def allow_order(self, order: int) -> None:
+        if self.limited and order > limits.CLOSED_FORM_ORDER:
+            raise ClosedFormError(
+                f"order {order} is past the limit of {limits.CLOSED_FORM_ORDER} for a closed form"
+            )
+
+    def matrix(self, rows: Sequence[Sequence[Any]]) -> Any:
+        return sp.Matrix(rows)
+
+    def solver(self, matrix: Any) -> CofactorSolver:
+        return CofactorSolver(matrix)
+
+    def eigen(self, matrix: Any, known: sp.Expr | None) -> tuple[list[Any], Any]:
+        values, vectors = [], []
+        for value, multiplicity in boundary.explicit_eigenvalues(matrix).items():
+            if multiplicity > 1:
+                raise ClosedFormError("a transform is taken at a matrix with a repeated eigenvalue")
+            columns = CofactorSolver(matrix - value * sp.eye(matrix.rows)).adjugate.T.tolist()
+            values.append(value)
+            vectors.append(next(c for c in columns if not all(map(vanishes, c))))
+        return values, sp.Matrix(vectors).T
+
+    def unknowns(self, equation: MatrixEquation) -> list[Any]:
+        return self.remember(("unknowns", equation), lambda: boundary.unknowns(self, equation))
+
+    def iterate(self, equation: IterationEquation, frame: Frame) -> Any:
+        centre, variable = self.head(frame.value), equation.variable
+
+        def derivative(order: int) -> sp.Expr:
+            if order == 0 and self.equals(centre, equation.first_image):
+                return 1 / self.head(self.taylor(equation.K, variable, variable.regular_point, 1))
+            return equation.derivative(centre, order)
+
+        return self.from_derivatives(derivative, frame.value)
+
+    def history(self, recurrence: Recurrence) -> list[Any]:
+        self.allow_order(recurrence.steps)
+        return self.remember(recurrence, lambda: distributions.history(self, recurrence))
+
+    def require(self, subject: Any) -> None:
+        model = subject.origin
+        if model is None or model in self.models:
+            return
+        self.models.append(model)
+        if not hasattr(model, "load"):
+            boundary.require_solvable(self, model)
+            return
+        load = unfolded(self.number(model.load()), short)
+        if (load - 1).is_extended_nonnegative or load.has(sp.oo):
+            raise UnstableQueueError(
+                model.instability(str(sp.N(load, 15) if load.is_number else load))
+            )
+
+    def special(self, node: Node, frame: Frame) -> Any:
+        if isinstance(node, Zero):
+            roots = boundary.explicit_zeros(self, node.equation)
+            return node if roots is None else roots[int(node.args[1])]
+        if isinstance(node, LawTransform):
+            return self.law_transform(node, frame)
+        if isinstance(node, DerivativeAt):
+            (variable, body), point, order = node.args[0].args, node.args[1], node.args[2]
+            formula = self.formula(body)
+            if any(variable in symbols_in(inner) for inner in nodes_in(formula)):
+                return node
+            return self.scalar_taylor(formula, variable, self.number(point), int(order))
+        if isinstance(node, Transform):
+            variable, at = node.subject.argument, self.number(node.args[1])
+            formula = self.formula(node.subject.expression)
+            direct = formula.xreplace({variable: at})
+            if not direct.has(sp.nan, sp.zoo) and not _divides_by_zero(direct):
+                return self.number(direct)
+            return self.scalar_taylor(formula, variable, at, 0)
+        return (
+            node.closed_form(self)
+            if hasattr(node, "closed_form")
+            else distributions.derive(self, node)
+        )
+
+    def formula(self, expr: sp.Expr) -> sp.Expr:
+        """The closed form with no names left, in which a variable can be moved."""
+        return unfolded(self.number(expr), short)
+
+    def scalar_taylor(self, formula: sp.Expr, variable: sp.Symbol, at: sp.Expr, order: int) -> Any:
+        """A derivative of a formula, also where the formula reads 0/0."""
+        series = self.taylor(formula, variable, at, order + 1)
+        if series.order <= order:
+            return self.infinity
+        return series.terms.get(order, self.zero) * math.factorial(order)
+
+    def law_transform(self, node: LawTransform, frame: Frame) -> Any:
+        law, inner, x = node.args[0], frame(node.args[1]), sp.Dummy("x")
+        centre, formula = self.head(inner), law.written_out(x)
+
+        def derivative(order: int) -> sp.Expr:
+            if order == 0:
+                return LawTransform(law, centre) if formula is None else law.written_out(centre)
+            if formula is None:
+                return derivative_at(law.expression, law.argument, centre, order)
+            return formula.diff(x, order).xreplace({x: centre})
+
+        return self.from_derivatives(derivative, inner)
+
+
+def _divides_by_zero(expr: sp.Expr) -> bool:
+    if expr.is_Atom:
+        return False
+    if expr.is_Pow and expr.exp.is_negative and vanishes(expr.base):
+        return True
+    return any(map(_divides_by_zero, expr.args))
+
+
+def _readable(value: sp.Expr) -> sp.Expr:
+    """Shorten a formula, keeping its sum over the unknowns apart from the rest."""
+    return short(value) if size(value) < 60 and len(value.free_symbols) < 7 else value
+
+
+class _Explicit(Exact):
+    def explicit_taylor(self, expr: sp.Expr, frame: Frame) -> Series | None:
+        return None
+
+
+@lru_cache(maxsize=8192)
+def explicit_series(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, length: int) -> Series:
+    """The exact expansion of a formula, which knows which of its terms are zero."""
+    calculus = _Explicit()
+    start = calculus.trim(Series({0: point, 1: sp.S.One}, length))
+    try:
+        series: Series = Frame(calculus, variable, start)(expr)
+    except BranchPoint:
+        return sympy_taylor(expr, variable, point, length)
+    if not isinstance(series, Series):
+        return Series({0: series}, length)
+    return calculus.trim(series.map(lambda c: c if c.is_Atom else _coefficient(c)))
+
+
+def _coefficient(c: sp.Expr) -> sp.Expr:
+    return short(c) if size(c) > 3 and not c.has(sp.Function) else c
+
+
+@lru_cache(maxsize=256)
+def sympy_taylor(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, order: int) -> Series:
+    """SymPy's own expansion, from inside the region, up to the first term that is no power."""
+    step, side = sp.Dummy("h", positive=True), -1 if point == 1 else 1
+    try:
+        expansion = sp.series(expr.xreplace({variable: point + side * step}), step, 0, order)
+    except (sp.PoleError, NotImplementedError, ValueError) as error:
+        raise ModelError(f"{expr} cannot be expanded at {variable} = {point}") from error
+    terms: dict[int, sp.Expr] = {}
+    for term in sp.Add.make_args(sp.expand(expansion.removeO())):
+        coefficient, exponent = term.as_coeff_exponent(step)
+        if coefficient.has(step):
+            exponent = term.xreplace({sp.log(step): sp.Dummy()}).as_coeff_exponent(step)[1]
+        if not exponent.is_number:
+            raise ModelError(f"{expr} cannot be expanded until the exponent {exponent} has a value")
+        if coefficient.has(step) or not exponent.is_Integer:
+            order = min(order, int(sp.ceiling(exponent)))
+        else:
+            terms[int(exponent)] = terms.get(int(exponent), 0) + coefficient * side**exponent
+    return Series({k: c for k, c in terms.items() if c != 0}, order).truncated(order)
+
+
+def limit_at(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr) -> sp.Expr:
+    """The value at a point where the formula may read 0/0; `zoo` if there is none."""
+    calculus = Exact()
+    try:
+        return short(unfolded(calculus.scalar_taylor(expr, variable, point, 0)))
+    except (ModelError, ShortSeries):
+        return sp.zoo
+
+
+def slope_at(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr) -> sp.Expr | None:
+    slope = unfolded(Exact().scalar_taylor(expr, variable, point, 1))
+    return None if slope is sp.oo else slope
+
+
+def with_names(expr: sp.Expr) -> sp.Expr:
+    """The closed form with its named parts kept, for display."""
+    subject = getattr(expr, "subject", None)
+    calculus = Exact(limited=not hasattr(subject, "raw_moment"))
+    result = calculus.number(expr)
+    if result.has(sp.nan, sp.zoo):
+        raise ModelError(f"{expr} is undefined: it divides by zero, or by an infinite moment")
+    return _inline_last_step(result)
+
+
+def _inline_last_step(expr: sp.Expr) -> sp.Expr:
+    """Write out the moments that nothing else uses: they are the result itself."""
+    names = [node for node in all_nodes(expr) if isinstance(node, Named)]
+    used = {inner for name in names for inner in nodes_in(name.definition)}
+    last = [x for x in names if x not in used and x.label.text.endswith(("(0)", "(1)"))]
+    return replaced(expr, {name: name.definition for name in last})
+
+
+@lru_cache(maxsize=256)
+def closed_form(expr: sp.Expr) -> sp.Expr:
+    """Plain SymPy if every part is explicit; otherwise a formula in named parts."""
+    if isinstance(expr, Named):
+        return expr
+    result = with_names(expr)
+    implicit = [node for node in all_nodes(result) if not isinstance(node, Named)]
+    only_unknowns = implicit and all(isinstance(node, Unknown) for node in implicit)
+    # The unknowns drop out where the types do not matter, as for equal rows.
+    if only_unknowns and fingerprint(result, 1, Unknown) == fingerprint(result, 2, Unknown):
+        plain = unfolded(result, short)
+        without = replaced(plain, dict.fromkeys(implicit, sp.S.Zero))
+        if vanishes(plain - without):
+            return short(without)
+    if implicit:
+        return result
+    return distributions.polish(unfolded(result, short))

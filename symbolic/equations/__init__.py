@@ -1,0 +1,1 @@
+"""The kinds of equation that a queue can be stated in."""

@@ -1,0 +1,174 @@
+"""The moment recursion: the Taylor coefficients of x at the point where M is singular.
+
+Write M = Σ M_j ε^j, the right side as Σ b_j ε^j, and let M₀e = 0, πM₀ = 0, π1 = 1. Then
+
+    x_k M₀   = b_k − Σ_{j≥1} x_{k−j} M_j               =: t_k   fixes x_k up to a multiple of π,
+    x_k M₁ e = (b_{k+1} − Σ_{j≥2} x_{k+1−j} M_j) e     =: c_k   is the next order times e.
+
+With the drift δ = πM₁e and the h that solves M₀h = M₁e − δ1, the sum of x_k's entries is
+(c_k − t_k h)/δ. So one factorisation serves every order.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from symbolic.calculus.arithmetic import Calculus
+from symbolic.calculus.series import Series
+from symbolic.equations.chains import bordered, stationary_label, unit_row
+from symbolic.equations.matrices import Layered
+from symbolic.errors import UnstableQueueError
+from symbolic.nodes import Label, S
+from symbolic.printing import name_latex, primes
+
+if TYPE_CHECKING:
+    from symbolic.equations.matrix import MatrixEquation
+
+LOAD = Label("rho", r"\rho")
+
+
+class RegularPoint:
+    def __init__(self, calculus: Calculus, equation: MatrixEquation) -> None:
+        self.calculus, self.equation, self.size = calculus, equation, equation.size
+        null = equation.null_vector or []
+        self.pivot = max(i for i, entry in enumerate(null) if entry != 0)
+        self.null = calculus.matrix([[calculus.number(entry)] for entry in null])
+        self.kernel = self.expand(equation.kernel, 3)
+        if self.kernel.order < 2:
+            raise UnstableQueueError("the load is infinite: a law in M has no finite mean")
+        self.solver = calculus.solver(bordered(calculus, self.term(self.kernel, 0), self.pivot))
+        stationary = self.solver.left(unit_row(calculus, self.size, self.pivot)).tolist()[0]
+        self.stationary = calculus.matrix(
+            [[calculus.name(stationary_label(i), p) for i, p in enumerate(stationary)]]
+        )
+        self.flows: dict[int, Any] = {}
+        slope = self.flow(1)
+        drift = (self.stationary * slope)[0, 0]
+        if equation.drift_is_idleness:
+            self.drift = calculus.one - calculus.name(LOAD, calculus.one - drift)
+        else:
+            self.drift = calculus.name(self.label("delta"), drift)
+        offsets = self.solver.right(slope).tolist()
+        offsets[self.pivot] = [calculus.zero]
+        self.offsets = calculus.matrix(
+            [[calculus.name(self.label("h", i), row[0])] for i, row in enumerate(offsets)]
+        )
+        self.rows: list[Any] = []
+        self.totals: list[Any] = []
+
+    def label(self, letter: str, index: int | None = None, order: int | None = None) -> Label:
+        """Names carry the equation's letter, since one formula can draw on several equations."""
+        own = self.equation.letter
+        marks = name_latex(own) + ("" if order is None else f",{order}")
+        text, tex = f"{letter}{order or ''}^{own}", f"{name_latex(letter)}^{{{marks}}}"
+        if index is None:
+            return Label(text, tex)
+        return Label(f"{text}_{index + 1}", f"{tex}_{{{index + 1}}}")
+
+    def expand(self, matrix: Layered, order: int) -> Series:
+        variable = self.equation.variable
+        return self.calculus.remember(
+            ("expansion", matrix, variable, order),
+            lambda: matrix.taylor(self.calculus, variable, variable.regular_point, order),
+        )
+
+    def term(self, series: Series, power: int, height: int | None = None) -> Any:
+        if power in series.terms:
+            return series.terms[power]
+        return self.calculus.matrix([[self.calculus.zero] * self.size] * (height or self.size))
+
+    def flow(self, power: int) -> Any:
+        """M_j e. Up to sign and a factorial, its entries are moments given the state."""
+        if power not in self.flows:
+            scale = math.factorial(power) * (-1) ** (power > 1 and self.equation.variable != S)
+            column = (self.term(self.kernel, power) * self.null).tolist()
+            self.flows[power] = self.calculus.matrix(
+                [
+                    [self.calculus.name(self.label("m", i, power), row[0] * scale) / scale]
+                    for i, row in enumerate(column)
+                ]
+            )
+        return self.flows[power]
+
+    def conditions(self) -> list[list[Any]]:
+        """What the regular point asks of u: rows (a, c) that mean u·a + c = 0."""
+        calculus, equation = self.calculus, self.equation
+        sides = [side for side in (equation.boundary, equation.source) if side]
+        series = [(self.expand(side, 3), side.shape[0]) for side in sides]
+        if any(each.order < 2 for each, _ in series):
+            raise UnstableQueueError("a law on the right side of the equation has no finite mean")
+
+        def stacked(power: int, column: Any) -> list[Any]:
+            rows = [
+                row[0]
+                for each, height in series
+                for row in (
+                    (each.terms[power] * column).tolist()
+                    if power in each.terms
+                    else [[calculus.zero]] * height
+                )
+            ]
+            return rows if equation.source else [*rows, calculus.zero]
+
+        found = [stacked(0, self.null)] if equation.needs_solvability else []
+        if weights := [calculus.number(w) for w in equation.weights]:
+            # x₀ = p + π (b₁e − b₀h)/δ, where p M₀ = b₀ and p1 = 0.
+            on_x = calculus.matrix([[w] for w in weights[: self.size]])
+            if len(set(equation.weights[: self.size])) == 1:
+                share, spread = weights[0], on_x * calculus.zero
+            else:
+                share, spread = (self.stationary * on_x)[0, 0], self.solver.right(on_x)
+                spread[self.pivot, 0] = calculus.zero
+            direct = stacked(0, spread - self.offsets * (share / self.drift))
+            own = [*weights[self.size :], -calculus.one]
+            parts = zip(stacked(1, self.null), direct, own, strict=True)
+            found.append([flow * share / self.drift + part + w for flow, part, w in parts])
+        return found
+
+    def expansion(self, order: int) -> list[Series]:
+        """The series of each entry of x and then of their sum, as far as they are finite."""
+        length = max(order + 1, 3)
+        if len(self.rows) < order:
+            self.kernel = self.expand(self.equation.kernel, length)
+            right = self.equation.right_side(self.calculus, lambda side: self.expand(side, length))
+            order = min(order, self.kernel.order - 1, right.order - 1)
+            while len(self.rows) < order:
+                self.advance(right)
+        rows = [[*row.tolist()[0], x] for row, x in zip(self.rows, self.totals, strict=True)]
+        return [Series({k: rows[k][i] for k in range(order)}, order) for i in range(self.size + 1)]
+
+    def advance(self, right: Series) -> None:
+        calculus, k = self.calculus, len(self.rows)
+        balance, closing = self.term(right, k, 1), self.term(right, k + 1, 1) * self.null
+        for j, matrix in self.kernel.terms.items():
+            if 1 <= j <= k:
+                balance = balance - self.rows[k - j] * matrix
+            if 2 <= j <= k + 1:
+                closing = closing - self.rows[k + 1 - j] * self.flow(j)
+        weights = self.equation.weights
+        if k == 0 and weights and weights == (1,) * self.size + (0,) * (len(weights) - self.size):
+            total = calculus.one
+        else:
+            total = (closing - balance * self.offsets)[0, 0] / self.drift
+        total = self.named(k, None, total)
+        entries = balance.tolist()[0]
+        entries[self.pivot] = calculus.zero
+        row = self.solver.left(calculus.matrix([entries])) + self.stationary * total
+        if self.size > 1:
+            row = calculus.matrix([[self.named(k, i, x) for i, x in enumerate(row.tolist()[0])]])
+        self.rows.append(row)
+        self.totals.append(total)
+
+    def named(self, order: int, index: int | None, coefficient: Any) -> Any:
+        """Name the derivative, which is a moment up to sign, and return the coefficient."""
+        equation = self.equation
+        text, tex = equation.letter, name_latex(equation.letter)
+        if equation.variable == S:
+            tex = rf"\tilde{{{tex}}}"
+        if index is not None:
+            text, tex = f"{text}_{index + 1}", f"{tex}_{{{index + 1}}}"
+        ending = f"{primes(order)}({equation.variable.regular_point})"
+        label = Label(text + ending.replace("{", "").replace("}", ""), tex + ending)
+        factorial = math.factorial(order)
+        return self.calculus.name(label, coefficient * factorial) / factorial

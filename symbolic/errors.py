@@ -1,0 +1,19 @@
+"""The errors that users catch."""
+
+
+class ModelError(ValueError):
+    """A model, or a question put to it, makes no sense as given."""
+
+
+class UnstableQueueError(ModelError):
+    """A steady-state quantity was asked of a queue whose load is 1 or more."""
+
+
+class ClosedFormError(ModelError):
+    """A quantity has no closed form that can be derived, or only one too large to be of use."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}; use numeric_bridge.evaluate for its value"

@@ -1,0 +1,1 @@
+"""The laws of times, counts and inflows."""

@@ -1,0 +1,128 @@
+"""What all laws share. A law is a random variable whose moments and transform are formulas."""
+
+from __future__ import annotations
+
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
+
+import sympy as sp
+
+from symbolic import inputs, limits
+from symbolic.errors import ModelError
+from symbolic.nodes import Argument, Label, S, Z
+from symbolic.printing import latex
+from symbolic.variables.quantities import FactorialMoment, Moment
+from symbolic.variables.random_variable import NO_EVENT, RandomVariable
+
+
+class Law(RandomVariable):
+    parameters: tuple[str, ...] = ()
+    """The names of `args`, for display."""
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        """The transform at x, which may be 0/0 at the regular point."""
+        raise NotImplementedError
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        """E[X^k] for k ≥ 1. By default it is derived from the transform."""
+        return _derived(Moment(self, k)) if k.is_Integer else Moment(self, k)
+
+    @cached_property
+    def expression(self) -> sp.Expr:
+        return self.formula(self.argument)
+
+    def transform(self, x: Any) -> sp.Expr:
+        point = inputs.number(x, "x", real=False) if not isinstance(x, sp.Add) else x
+        return sp.S.One if point == self.argument.regular_point else self.formula(point)
+
+    def moment(self, k: Any) -> sp.Expr:
+        order = inputs.whole(k, "order", 0, limits.MOMENT_ORDER + 10)
+        return sp.S.One if order == 0 else self.raw_moment(order)
+
+    def variance(self) -> sp.Expr:
+        second = self.moment(2)
+        return second if second is sp.oo else sp.factor(second - self.mean() ** 2)
+
+    @property
+    def notation(self) -> tuple[Label, Label]:
+        return self.label, NO_EVENT
+
+    @property
+    def label(self) -> Label:
+        name = type(self).__name__
+        keys = self.parameters or [""] * len(self.args)
+        pairs = list(zip(keys, self.args, strict=True))
+        text = ", ".join(f"{key}={x}" if key else str(x) for key, x in pairs)
+        tex = r",\ ".join((rf"\text{{{key}}}=" if key else "") + latex(x) for key, x in pairs)
+        return Label(f"{name}({text})", rf"\operatorname{{{name}}}\left({tex}\right)")
+
+
+@lru_cache(maxsize=1024)
+def _derived(moment: sp.Expr) -> sp.Expr:
+    return moment.doit()
+
+
+class TimeLaw(Law):
+    """The law of a time. `law + law` is that of an independent sum."""
+
+    description = "the law of a time, such as Exponential(mean=2) or Deterministic(2)"
+
+    @property
+    def argument(self) -> Argument:
+        return S
+
+    def __add__(self, other: Any) -> TimeLaw:
+        from symbolic.laws.combinations import IndependentSum
+
+        return IndependentSum(self, other)
+
+    def __radd__(self, other: Any) -> TimeLaw:
+        # sum() starts from 0.
+        return self if other == 0 else self + other
+
+
+class CountLaw(Law):
+    """The law of a count."""
+
+    description = "the law of a count, such as Geometric(mean=3) or Discrete({1: 0.5, 2: 0.5})"
+
+    @property
+    def argument(self) -> Argument:
+        return Z
+
+    def factorial_moment(self, k: Any) -> sp.Expr:
+        moment = FactorialMoment(self, k)
+        return _derived(moment) if moment.args[1].is_Integer else moment
+
+
+L = TypeVar("L", bound=Law)
+
+
+def require_law(value: Any, kind: type[L], name: str) -> L:
+    if not isinstance(value, kind):
+        wanted = getattr(kind, "description", "a law")
+        raise ModelError(f"{name} must be {wanted}, not {inputs.show(value)}")
+    return value
+
+
+def checked_transform(expr: Any, variable: Any, argument: Argument, at_regular: int) -> sp.Expr:
+    """A user's formula in `argument`, if its value and slope at the regular point are possible."""
+    from symbolic.closed_forms.exact import limit_at, slope_at
+
+    typed = expr
+    formula = inputs.number(expr, "expr").xreplace({inputs.symbol(variable, "variable"): argument})
+    point = argument.regular_point
+    value = limit_at(formula, argument, point)
+    if value != at_regular and sp.simplify(value - at_regular) != 0:
+        near = value.is_Rational and abs(value - at_regular) <= 16 * inputs.rounding([typed])
+        if not near:
+            raise ModelError(
+                f"expr: the transform must be {at_regular} at {variable} = {point}, "
+                f"but {inputs.show(typed)} is {inputs.show(value)} there"
+            )
+        formula = formula / value if at_regular else formula - value
+    falling = argument == S and at_regular == 1
+    slope = slope_at(formula, argument, point)
+    if slope is not None and (slope.is_positive if falling else slope.is_negative):
+        raise ModelError(f"expr: {inputs.show(typed)} gives a negative mean, so it is no transform")
+    return formula

@@ -1,0 +1,66 @@
+"""Laws made of other laws."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from symbolic import inputs
+from symbolic.errors import ModelError
+from symbolic.laws.base import TimeLaw, require_law
+from symbolic.nodes import Label
+from symbolic.printing import latex
+
+
+class Mixture(TimeLaw):
+    """With probability `weight`, a time from `law`, for each (weight, law) pair.
+
+    >>> from symbolic import Deterministic, Exponential
+    >>> Mixture([(0.25, Deterministic(2)), (0.75, Exponential(mean=4))]).mean()
+    7/2
+    """
+
+    def __new__(cls, components: Any) -> Mixture:
+        if isinstance(components, Mapping):
+            raise ModelError("components must be a list of (weight, law) pairs, not a dictionary")
+        pairs = [
+            inputs.sequence(pair, "components: a (weight, law) pair", 2)
+            for pair in inputs.sequence(components, "components")
+        ]
+        laws = [require_law(law, TimeLaw, "components: the second of a pair") for _, law in pairs]
+        weights = inputs.distribution([weight for weight, _ in pairs], "the list of weights")
+        kept = (sp.Tuple(w, law) for w, law in zip(weights, laws, strict=True) if w != 0)
+        return sp.Basic.__new__(cls, sp.Tuple(*kept))
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return sp.Add(*(weight * law.formula(x) for weight, law in self.args[0]))
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        moments = [(weight, law.moment(k)) for weight, law in self.args[0]]
+        if any(moment is sp.oo for _, moment in moments):
+            return sp.oo
+        return sp.Add(*(weight * moment for weight, moment in moments))
+
+
+class IndependentSum(TimeLaw):
+    def __new__(cls, first: Any, second: Any) -> IndependentSum:
+        terms = (require_law(x, TimeLaw, "each term of a sum of laws") for x in (first, second))
+        return sp.Basic.__new__(cls, *terms)
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return self.args[0].formula(x) * self.args[1].formula(x)
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        if not k.is_Integer:
+            return super().raw_moment(k)
+        first, second = self.args
+        if sp.oo in (first.moment(k), second.moment(k)):
+            return sp.oo
+        terms = (sp.binomial(k, j) * first.moment(j) * second.moment(k - j) for j in range(k + 1))
+        return sp.Add(*terms)
+
+    @property
+    def label(self) -> Label:
+        return Label(" + ".join(map(str, self.args)), " + ".join(map(latex, self.args)))

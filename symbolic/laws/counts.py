@@ -1,0 +1,86 @@
+"""Laws of counts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from symbolic import inputs
+from symbolic.errors import ModelError
+from symbolic.laws.base import CountLaw, checked_transform
+from symbolic.nodes import Label, Z
+from symbolic.printing import latex
+
+
+class Geometric(CountLaw):
+    """The geometric law on 1, 2, ….
+
+    >>> Geometric(mean=4).factorial_moment(2)
+    24
+    """
+
+    parameters = ("mean",)
+
+    def __new__(cls, mean: Any) -> Geometric:
+        value = inputs.positive(mean, "mean")
+        if (value - 1).is_negative:
+            raise ModelError(f"mean must be 1 or more for a law on 1, 2, ..., not {value}")
+        return sp.Basic.__new__(cls, value)
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        mean = self.args[0]
+        return x / (mean - (mean - 1) * x)
+
+    def mean(self) -> sp.Expr:
+        return self.args[0]
+
+
+class Discrete(CountLaw):
+    """The law with P(X = k) = probabilities[k].
+
+    >>> Discrete({1: 0.5, 3: 0.5}).variance()
+    1
+    """
+
+    def __new__(cls, probabilities: Any) -> Discrete:
+        if isinstance(probabilities, sp.Tuple):
+            pairs = list(probabilities)
+        elif isinstance(probabilities, Mapping | sp.Dict) or hasattr(probabilities, "to_dict"):
+            pairs = list(probabilities.items())
+        else:
+            raise ModelError(
+                "probabilities must be a dictionary such as {1: 0.5, 2: 0.5}, "
+                f"not {inputs.show(probabilities)}"
+            )
+        weights = inputs.distribution([p for _, p in pairs], "the list of probabilities")
+        merged: dict[int, sp.Expr] = {}
+        for (key, _), weight in zip(pairs, weights, strict=True):
+            value = inputs.integer(key, "probabilities: a value of the count")
+            merged[value] = merged.get(value, 0) + weight
+        kept = (sp.Tuple(k, p) for k, p in sorted(merged.items()) if p != 0)
+        return sp.Basic.__new__(cls, sp.Tuple(*kept))
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return sp.Add(*(p * x**k for k, p in self.args[0]))
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        return sp.Add(*(p * value**k for value, p in self.args[0]))
+
+    @property
+    def label(self) -> Label:
+        table = {k: p for k, p in self.args[0]}  # noqa: C416
+        return Label(f"Discrete({table})", rf"\operatorname{{Discrete}}{latex(table)}")
+
+
+class FromPGF(CountLaw):
+    """The law whose probability generating function is `expr`, in the symbol `z`."""
+
+    bound = (Z,)
+
+    def __new__(cls, expr: Any, z: Any) -> FromPGF:
+        return sp.Basic.__new__(cls, checked_transform(expr, z, Z, 1), Z)
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return self.args[0].xreplace({Z: x})

@@ -1,0 +1,160 @@
+"""Laws that are fitted to data. Their transforms are not elementary, and stay as nodes."""
+
+from __future__ import annotations
+
+from collections import Counter
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from symbolic import inputs
+from symbolic.calculus.arithmetic import Calculus
+from symbolic.calculus.frame import Frame
+from symbolic.calculus.series import Series
+from symbolic.laws.base import TimeLaw
+from symbolic.nodes import Label, Node
+from symbolic.printing import latex
+
+_MOST_VALUES_WRITTEN_OUT = 40
+
+
+class LawTransform(Node):
+    """E[e^(−xT)] for a law of this module."""
+
+    def __new__(cls, law: FittedLaw, at: sp.Expr) -> LawTransform:
+        return sp.Expr.__new__(cls, law, at)
+
+    @property
+    def label(self) -> Label:
+        law, at = self.args
+        return Label(f"LST[{law}]({at})", rf"\mathcal{{L}}_{latex(law)}\left({latex(at)}\right)")
+
+    def value(self, frame: Frame) -> Any:
+        (law, at), calculus = self.args, frame.calculus
+        if frame.depends_on(law):
+            return frame.with_parameter(self)
+        if calculus.equals(calculus.head(frame(at)), sp.S.Zero):
+            return calculus.substitute(lambda order: _moments(calculus, law, order), frame(at))
+        return calculus.special(self, frame)
+
+
+def _moments(calculus: Calculus, law: TimeLaw, order: int) -> Series:
+    terms = {}
+    for k in range(order):
+        if (moment := law.moment(k)) is sp.oo:
+            break
+        terms[k] = calculus.number((-1) ** k * moment / sp.factorial(k))
+    return Series(terms, len(terms))
+
+
+class FittedLaw(TimeLaw):
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return LawTransform(self, x)
+
+    def written_out(self, x: sp.Expr) -> sp.Expr | None:
+        """The transform in SymPy's functions, if it can be written in them."""
+        return None
+
+
+class Lomax(FittedLaw):
+    """The Pareto law with P(T > t) = (1 + t/scale)^(−shape). Moments from `shape` on are infinite.
+
+    >>> Lomax("5/2", 1).mean(), Lomax("5/2", 1).moment(3)
+    (2/3, oo)
+    """
+
+    parameters = ("shape", "scale")
+
+    def __new__(cls, shape: Any, scale: Any) -> Lomax:
+        shape, scale = inputs.positive(shape, "shape"), inputs.positive(scale, "scale")
+        return sp.Basic.__new__(cls, shape, scale)
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        shape, scale = self.args
+        finite = scale**k * sp.factorial(k) / sp.ff(shape - 1, k)
+        return sp.Piecewise((finite, shape > k), (sp.oo, True))
+
+    def written_out(self, x: sp.Expr) -> sp.Expr:
+        shape, scale = self.args
+        # Evaluated, a half-integer order would turn into terms that cancel.
+        return shape * sp.exp(scale * x) * sp.expint(shape + 1, scale * x, evaluate=False)
+
+
+class LogNormal(FittedLaw):
+    """The law of exp(N), where N is normal with mean `mu` and standard deviation `sigma`."""
+
+    parameters = ("mu", "sigma")
+
+    def __new__(cls, mu: Any, sigma: Any) -> LogNormal:
+        return sp.Basic.__new__(cls, inputs.number(mu, "mu"), inputs.positive(sigma, "sigma"))
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        mu, sigma = self.args
+        return sp.exp(k * mu + (k * sigma) ** 2 / 2)
+
+
+class Weibull(FittedLaw):
+    """The law with P(T > t) = exp(−(t/scale)^shape)."""
+
+    parameters = ("shape", "scale")
+
+    def __new__(cls, shape: Any, scale: Any) -> Weibull:
+        shape, scale = inputs.positive(shape, "shape"), inputs.positive(scale, "scale")
+        return sp.Basic.__new__(cls, shape, scale)
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        shape, scale = self.args
+        return scale**k * sp.gamma(1 + k / shape)
+
+
+class Empirical(FittedLaw):
+    """The law that gives each of the observed `samples` the same probability.
+
+    >>> Empirical([0.5, 1, 1, 2.5]).mean()
+    5/4
+    """
+
+    def __new__(cls, samples: Any) -> Empirical:
+        values = [inputs.nonnegative(x, "samples") for x in inputs.sequence(samples, "samples")]
+        return sp.Basic.__new__(cls, sp.Tuple(*sorted(values, key=_order)))
+
+    @property
+    def atoms_and_weights(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        samples = self.args[0]
+        return [(x, sp.Rational(count, len(samples))) for x, count in Counter(samples).items()]
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        return inputs.total([x**k for x in self.args[0]]) / len(self.args[0])
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        few = len(set(self.args[0])) <= _MOST_VALUES_WRITTEN_OUT
+        return self.written_out(x) if few else LawTransform(self, x)
+
+    def written_out(self, x: sp.Expr) -> sp.Expr:
+        return sp.Add(*(weight * sp.exp(-atom * x) for atom, weight in self.atoms_and_weights))
+
+    def _probability(self, kind: str, at: Any, name: str) -> Any:
+        quantity = super()._probability(kind, at, name)
+        if isinstance(quantity, list) or quantity.free_symbols:
+            return quantity
+        below = sp.Rational(sum(bool(x <= quantity.at) for x in self.args[0]), len(self.args[0]))
+        return {"cdf": below, "sf": 1 - below, "pdf": sp.S.Zero}[kind]
+
+    def quantile(self, p: Any) -> Any:
+        quantity = super().quantile(p)
+        if isinstance(quantity, list) or quantity.free_symbols or quantity.args[1] == 0:
+            return quantity
+        return self.args[0][int(sp.ceiling(quantity.args[1] * len(self.args[0]))) - 1]
+
+    @property
+    def label(self) -> Label:
+        count = len(self.args[0])
+        if count <= 8:
+            return super().label
+        return Label(f"Empirical(<{count} samples>)", rf"\operatorname{{Empirical}}_{{{count}}}")
+
+
+def _order(value: sp.Expr) -> tuple[Fraction, str]:
+    near = sp.Rational(sp.N(value, 50)) if value.is_number and not value.is_Rational else value
+    return (Fraction(near.p, near.q), "") if near.is_Rational else (Fraction(0), str(value))

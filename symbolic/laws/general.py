@@ -1,0 +1,218 @@
+"""Laws that are left open: an undefined function for the transform, and symbols for moments."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.core.symbol import Str
+
+from symbolic import inputs
+from symbolic.errors import ModelError
+from symbolic.laws.base import CountLaw, Law, TimeLaw, require_law
+from symbolic.laws.inflows import Inflow
+from symbolic.nodes import Label, S, distinct_parts
+from symbolic.printing import name_latex, primes
+
+
+class _General(Law):
+    kind: str
+    family: type[Law]
+
+    def __new__(cls, name: Any) -> _General:
+        if not isinstance(name, str | Str | sp.Symbol) or not str(name):
+            raise ModelError(f"name must be text such as 'G', not {inputs.show(name)}")
+        return sp.Basic.__new__(cls, Str(str(name)))
+
+    @property
+    def name(self) -> str:
+        return str(self.args[0].name)
+
+    @property
+    def function(self) -> Any:
+        return sp.Function(self.name, law_kind=self.kind)
+
+    def derivative(self, k: int) -> sp.Expr:
+        """The k-th derivative of the function at the regular point."""
+        raise NotImplementedError
+
+    def defining_moment(self, law: Any, k: int) -> sp.Expr:
+        """What the k-th symbol stands for, in a concrete law."""
+        raise NotImplementedError
+
+    @property
+    def label(self) -> Label:
+        return Label(self.name, name_latex(self.name))
+
+
+class MomentSymbol(sp.Symbol):
+    """A moment of a general law. Its name holds the law and the order, so that it pickles."""
+
+    pattern: str
+
+    @property
+    def law_and_order(self) -> tuple[_General, int]:
+        raise NotImplementedError
+
+    def _parse(self) -> tuple[str, int]:
+        match = re.fullmatch(self.pattern, self.name, re.DOTALL)
+        assert match is not None
+        return match[1], int(match[2] or 1)
+
+
+class _RawMoment(MomentSymbol):
+    pattern = r"E\[(.+?)(?:\^(\d+))?\]"
+
+    @property
+    def law_and_order(self) -> tuple[_General, int]:
+        name, order = self._parse()
+        return General(name), order
+
+    def _latex(self, printer: Any) -> str:
+        name, order = self._parse()
+        power = f"^{{{order}}}" if order > 1 else ""
+        return rf"{{\mathbb{{E}}\left[{name_latex(name)}{power}\right]}}"
+
+
+class _FallingMoment(MomentSymbol):
+    pattern = r"E\[(.+?)(?:\^\((\d+)\))?\]"
+
+    @property
+    def law_and_order(self) -> tuple[_General, int]:
+        name, order = self._parse()
+        return GeneralCount(name), order
+
+    def _latex(self, printer: Any) -> str:
+        name, order = self._parse()
+        x = name_latex(name)
+        body = {1: x, 2: f"{x}({x}-1)"}.get(order, f"({x})_{{{order}}}")
+        return rf"{{\mathbb{{E}}\left[{body}\right]}}"
+
+
+class _Cumulant(MomentSymbol):
+    pattern = r"kappa\[(.+), (\d+)\]"
+
+    @property
+    def law_and_order(self) -> tuple[_General, int]:
+        name, order = self._parse()
+        return GeneralInflow(name), order
+
+    def _latex(self, printer: Any) -> str:
+        name, order = self._parse()
+        body = f"{{{name_latex(name)}}}{primes(order)}(0)"
+        return f"{{{body}}}" if order % 2 else rf"{{\left|{body}\right|}}"
+
+
+class General(_General, TimeLaw):
+    """Any time law. Two with the same name are the same law.
+
+    >>> General("G").variance()
+    -E[G]**2 + E[G^2]
+    """
+
+    kind, family = "time", TimeLaw
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return self.function(x)
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        if not k.is_Integer:
+            return super().raw_moment(k)
+        return _RawMoment(f"E[{self.name}{f'^{k}' if k > 1 else ''}]", positive=True)
+
+    def derivative(self, k: int) -> sp.Expr:
+        return (-1) ** k * self.moment(k)
+
+    def defining_moment(self, law: Any, k: int) -> sp.Expr:
+        return law.moment(k)
+
+
+class GeneralCount(_General, CountLaw):
+    """Any law of a count. Its symbols are the factorial moments: E[B^(2)] is E[B(B − 1)]."""
+
+    kind, family = "count", CountLaw
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return self.function(x)
+
+    def derivative(self, k: int) -> sp.Expr:
+        if k <= 1:
+            return _FallingMoment(f"E[{self.name}]", positive=True) if k else sp.S.One
+        return _FallingMoment(f"E[{self.name}^({k})]", nonnegative=True)
+
+    def defining_moment(self, law: Any, k: int) -> sp.Expr:
+        return law.factorial_moment(k)
+
+
+class GeneralInflow(_General, Inflow):
+    """Any inflow. Its symbols are the cumulants of the work in a unit of time, |φ^(k)(0)|."""
+
+    kind, family = "inflow", Inflow
+
+    def phi(self, x: sp.Expr) -> sp.Expr:
+        return self.function(x)
+
+    def derivative(self, k: int) -> sp.Expr:
+        cumulant = _Cumulant(f"kappa[{self.name}, {k}]", nonnegative=True)
+        return (-1) ** (k + 1) * cumulant if k else sp.S.Zero
+
+    def defining_moment(self, law: Any, k: int) -> sp.Expr:
+        from symbolic.calculus.derivative import derivative_at
+
+        if law.moment(k) is sp.oo:
+            return sp.oo
+        return (-1) ** (k + 1) * derivative_at(law.phi(S), S, 0, k).doit()
+
+
+_BY_KIND = {law.kind: law for law in (General, GeneralCount, GeneralInflow)}
+
+
+def law_of(function: Any) -> _General | None:
+    """The general law whose transform or exponent is this undefined function."""
+    kind = getattr(function, "law_kind", None)
+    return None if kind is None else _BY_KIND[kind](function.__name__)
+
+
+def general_laws(expr: sp.Basic) -> set[_General]:
+    """The general laws that occur in an expression, in any of their forms."""
+    found = set()
+    for part in distinct_parts(expr):
+        if isinstance(part, _General):
+            found.add(part)
+        elif isinstance(part, MomentSymbol):
+            found.add(part.law_and_order[0])
+        elif isinstance(part, AppliedUndef) and (law := law_of(part.func)):
+            found.add(law)
+    return found
+
+
+def specialise(expr: sp.Basic, laws: Mapping[Any, Any]) -> Any:
+    """Put concrete laws in place of general ones: in models, in moments and in transforms."""
+    for general, law in laws.items():
+        require_law(law, general.family, f"the value of {general}")
+    done: dict[sp.Basic, sp.Basic] = dict(laws)
+
+    def visit(part: sp.Basic) -> sp.Basic:
+        if part not in done:
+            done[part] = rebuild(part)
+        return done[part]
+
+    def rebuild(part: sp.Basic) -> sp.Basic:
+        if isinstance(part, MomentSymbol):
+            general, order = part.law_and_order
+            return general.defining_moment(laws[general], order) if general in laws else part
+        args = tuple(map(visit, part.args))
+        if isinstance(part, AppliedUndef) and (known := laws.get(law_of(part.func))):
+            return (known.exponent if isinstance(known, Inflow) else known.transform)(args[0])
+        if args == part.args:
+            return part
+        if isinstance(part, sp.Derivative):
+            return sp.diff(*args)
+        if isinstance(part, sp.Subs):
+            return args[0].subs(list(zip(args[1], args[2], strict=True)))
+        return part.func(*args)
+
+    return visit(expr)

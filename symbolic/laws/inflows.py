@@ -1,0 +1,113 @@
+"""Inflows of work with stationary, independent increments: E[e^(−sY(t))] = e^(−t·φ(s))."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from symbolic import inputs
+from symbolic.laws.base import Law, TimeLaw, checked_transform, require_law
+from symbolic.nodes import Argument, Label, S
+from symbolic.printing import latex
+
+
+class Inflow(Law):
+    """Its moments and transform are those of the work in one unit of time."""
+
+    description = "an inflow, such as CompoundPoisson(2, Exponential(mean=0.2)) or Drift(0.5)"
+
+    @property
+    def argument(self) -> Argument:
+        return S
+
+    def exponent(self, x: Any) -> sp.Expr:
+        """The Laplace exponent φ(x)."""
+        point = inputs.number(x, "x", real=False)
+        return sp.S.Zero if point == 0 else self.phi(point)
+
+    def phi(self, x: sp.Expr) -> sp.Expr:
+        raise NotImplementedError
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return sp.exp(-self.phi(x))
+
+    def __add__(self, other: Any) -> Inflow:
+        return Superposition(self, other)
+
+    def __radd__(self, other: Any) -> Inflow:
+        # sum() starts from 0.
+        return self if other == 0 else self + other
+
+
+class CompoundPoisson(Inflow):
+    """Jumps from the law `jump`, at Poisson times."""
+
+    parameters = ("rate", "jump")
+
+    def __new__(cls, rate: Any, jump: Any) -> CompoundPoisson:
+        rate = inputs.nonnegative(rate, "rate")
+        return sp.Basic.__new__(cls, rate, require_law(jump, TimeLaw, "jump"))
+
+    def phi(self, x: sp.Expr) -> sp.Expr:
+        return self.args[0] * (1 - self.args[1].formula(x))
+
+
+class Drift(Inflow):
+    """Work that flows in evenly."""
+
+    def __new__(cls, rate: Any) -> Drift:
+        return sp.Basic.__new__(cls, inputs.nonnegative(rate, "rate"))
+
+    def phi(self, x: sp.Expr) -> sp.Expr:
+        return self.args[0] * x
+
+
+class GammaProcess(Inflow):
+    """The inflow with exponent log(1 + scale·s)."""
+
+    parameters = ("scale",)
+
+    def __new__(cls, scale: Any) -> GammaProcess:
+        return sp.Basic.__new__(cls, inputs.positive(scale, "scale"))
+
+    def phi(self, x: sp.Expr) -> sp.Expr:
+        return sp.log(1 + self.args[0] * x)
+
+
+class Subordinated(Inflow):
+    """The inflow `process`, run on the random time that the inflow `clock` keeps."""
+
+    parameters = ("", "clock")
+
+    def __new__(cls, process: Any, clock: Any) -> Subordinated:
+        process = require_law(process, Inflow, "process")
+        return sp.Basic.__new__(cls, process, require_law(clock, Inflow, "clock"))
+
+    def phi(self, x: sp.Expr) -> sp.Expr:
+        return self.args[1].phi(self.args[0].phi(x))
+
+
+class Superposition(Inflow):
+    def __new__(cls, first: Any, second: Any) -> Superposition:
+        terms = (require_law(x, Inflow, "each term of a sum of inflows") for x in (first, second))
+        return sp.Basic.__new__(cls, *terms)
+
+    def phi(self, x: sp.Expr) -> sp.Expr:
+        return self.args[0].phi(x) + self.args[1].phi(x)
+
+    @property
+    def label(self) -> Label:
+        return Label(" + ".join(map(str, self.args)), " + ".join(map(latex, self.args)))
+
+
+class FromExponent(Inflow):
+    """The inflow whose Laplace exponent is `expr`, in the symbol `s`."""
+
+    bound = (S,)
+
+    def __new__(cls, expr: Any, s: Any) -> FromExponent:
+        return sp.Basic.__new__(cls, checked_transform(expr, s, S, 0), S)
+
+    def phi(self, x: sp.Expr) -> sp.Expr:
+        return self.args[0].xreplace({S: x})

@@ -1,0 +1,185 @@
+"""Laws of times whose transforms are elementary."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from symbolic import inputs
+from symbolic.equations.chains import reached_from
+from symbolic.equations.matrices import Table
+from symbolic.errors import ModelError
+from symbolic.laws.base import TimeLaw, checked_transform
+from symbolic.nodes import S
+
+
+def _rate(law: str, rate: Any, mean: Any, shape: sp.Expr) -> sp.Expr:
+    if (rate is None) == (mean is None):
+        raise ModelError(f"{law} takes exactly one of rate= and mean=")
+    return inputs.positive(rate, "rate") if mean is None else shape / inputs.positive(mean, "mean")
+
+
+class Gamma(TimeLaw):
+    """The gamma law, with transform (rate / (rate + s))^shape.
+
+    >>> Gamma("1/2", mean=3).variance()
+    18
+    """
+
+    parameters: tuple[str, ...] = ("shape", "rate")
+
+    def __new__(cls, shape: Any, rate: Any = None, *, mean: Any = None) -> Gamma:
+        shape = inputs.positive(shape, "shape")
+        return sp.Basic.__new__(cls, shape, _rate("Gamma", rate, mean, shape))
+
+    @property
+    def shape(self) -> sp.Expr:
+        return self.args[0]
+
+    @property
+    def rate(self) -> sp.Expr:
+        return self.args[-1]
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        if self.shape == 1:
+            return self.rate / (self.rate + x)
+        return (1 + x / self.rate) ** -self.shape
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        return sp.rf(self.shape, k) / self.rate**k
+
+
+class Erlang(Gamma):
+    """The sum of k exponential phases. `rate` is that of a phase and `mean` is that of the sum."""
+
+    parameters = ("k", "rate")
+
+    def __new__(cls, k: Any, rate: Any = None, *, mean: Any = None) -> Erlang:
+        phases = inputs.whole(k, "k", 1)
+        return sp.Basic.__new__(cls, phases, _rate("Erlang", rate, mean, phases))
+
+
+class Exponential(Gamma):
+    """The exponential law.
+
+    >>> Exponential(mean=0.1).moment(2)
+    1/50
+    """
+
+    parameters = ("rate",)
+
+    def __new__(cls, rate: Any = None, *, mean: Any = None) -> Exponential:
+        return sp.Basic.__new__(cls, _rate("Exponential", rate, mean, sp.S.One))
+
+    @property
+    def shape(self) -> sp.Expr:
+        return sp.S.One
+
+
+class Deterministic(TimeLaw):
+    """A fixed time, which may be 0."""
+
+    def __new__(cls, value: Any) -> Deterministic:
+        return sp.Basic.__new__(cls, inputs.nonnegative(value, "value"))
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return sp.exp(-self.args[0] * x)
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        return self.args[0] ** k
+
+
+class Uniform(TimeLaw):
+    """The uniform law on [low, high]."""
+
+    def __new__(cls, low: Any, high: Any) -> Uniform:
+        low, high = inputs.nonnegative(low, "low"), inputs.nonnegative(high, "high")
+        if (high - low).is_positive is False:
+            raise ModelError(
+                f"high must be above low, but low is {low} and high is {high}; "
+                "for a fixed time use Deterministic"
+            )
+        return sp.Basic.__new__(cls, low, high)
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        low, high = self.args
+        return (sp.exp(-low * x) - sp.exp(-high * x)) / x / (high - low)
+
+    def raw_moment(self, k: sp.Expr) -> sp.Expr:
+        low, high = self.args
+        return sp.cancel((high ** (k + 1) - low ** (k + 1)) / (high - low)) / (k + 1)
+
+
+class PhaseType(TimeLaw):
+    """The time until a chain that starts in `alpha` and has the subgenerator `T` is absorbed.
+
+    What `alpha` lacks of 1 is an atom at zero.
+
+    >>> PhaseType([1, 0], [[-2, 2], [0, -3]]).mean()
+    5/6
+    """
+
+    parameters = ("alpha", "T")
+
+    def __new__(cls, alpha: Any, T: Any) -> PhaseType:
+        rows = inputs.rows(T, "T")
+        typed = inputs.sequence(alpha, "alpha")
+        if len(typed) == 1 and inputs.is_sequence(typed[0]):
+            typed = inputs.sequence(typed[0], "alpha")
+        start = [inputs.nonnegative(x, "alpha") for x in inputs.sequence(typed, "alpha", len(rows))]
+        if (inputs.total(start) - 1 + inputs.rounding(typed)).is_nonnegative:
+            start = inputs.distribution(typed, "alpha")
+        table = Table.of([generator_row(row, i, "T") for i, row in enumerate(rows)])
+        exits = [i for i, row in enumerate(table.tolist()) if inputs.total(row) != 0]
+        sources = [
+            [i for i, row in enumerate(table.tolist()) if row[j] != 0] for j in range(len(rows))
+        ]
+        if trapped := set(range(len(rows))) - reached_from(len(rows), [*sources, exits]):
+            raise ModelError(f"T: the chain is never absorbed from phase {min(trapped)}")
+        return sp.Basic.__new__(cls, sp.Tuple(*start), table)
+
+    @cached_property
+    def ratio(self) -> sp.Expr:
+        """1 − α1 + α(sI − T)⁻¹t, by the matrix determinant lemma."""
+        alpha, generator = sp.Matrix([self.args[0]]), sp.Matrix(self.args[1].tolist())
+        restarted = generator - generator * sp.ones(generator.rows, 1) * alpha
+        top, bottom = (
+            sp.Poly([matrix.domain.to_sympy(c) for c in matrix.charpoly()], S).as_expr()
+            for matrix in (restarted.to_DM(), generator.to_DM())
+        )
+        return sp.factor(((2 - sum(alpha)) * bottom - top) / bottom)
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return self.ratio.xreplace({S: x})
+
+
+def generator_row(typed: list[Any], i: int, name: str) -> list[sp.Expr]:
+    """Row i of a subgenerator. A sum that misses 0 only by rounding is made exact."""
+    row = [
+        inputs.number(x, name) if j == i else inputs.nonnegative(x, f"{name}: entry ({i}, {j})")
+        for j, x in enumerate(typed)
+    ]
+    excess = inputs.total(row)
+    if (
+        excess.is_Rational
+        and row[i].is_Rational
+        and abs(excess) <= -row[i] * inputs.rounding(typed)
+    ):
+        row[i] -= excess
+    elif excess.is_positive:
+        raise ModelError(f"{name}: row {i} sums to {inputs.show(excess)}, which is above 0")
+    return row
+
+
+class FromLST(TimeLaw):
+    """The law whose Laplace-Stieltjes transform is `expr`, in the symbol `s`."""
+
+    bound = (S,)
+
+    def __new__(cls, expr: Any, s: Any) -> FromLST:
+        return sp.Basic.__new__(cls, checked_transform(expr, s, S, 1), S)
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return self.args[0].xreplace({S: x})

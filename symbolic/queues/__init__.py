@@ -1,0 +1,1 @@
+"""One module for each queue. A queue states its equations and holds no algorithm."""

@@ -1,0 +1,100 @@
+"""What every queue has."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from symbolic import inputs
+from symbolic.errors import ModelError
+from symbolic.laws.base import TimeLaw, require_law
+from symbolic.nodes import Label, Structure
+from symbolic.printing import latex
+from symbolic.variables.measures import Characteristic, Measure
+from symbolic.variables.random_variable import RandomVariable
+
+_MOST_SHOWN = 6
+
+
+class Queue(Structure):
+    """A queue. An unstable one can be built, but has no steady-state quantities."""
+
+    parameters: ClassVar[tuple[str, ...]]
+    epochs: ClassVar[tuple[str, ...]] = ("arbitrary", "departure")
+
+    def load(self) -> sp.Expr:
+        """The load, which is below 1 exactly when the queue is stable."""
+        return Characteristic(self, "load")
+
+    def queue_length(self, at: str = "arbitrary") -> RandomVariable:
+        """The number in the system at an 'arbitrary' time, or just after a 'departure'."""
+        if not isinstance(at, str) or at not in self.epochs:
+            choices = ", ".join(map(repr, self.epochs))
+            raise ModelError(f"at must be one of {choices}, not {inputs.show(at)}")
+        return Measure(self, f"length_at_{at}")
+
+    def instability(self, load: str) -> str:
+        if "." in load and "e" not in load:
+            load = load.rstrip("0").rstrip(".")
+        return f"the queue is unstable: its load is {load}, and a steady state needs a load below 1"
+
+    @property
+    def label(self) -> Label:
+        name = type(self).__name__
+        pairs = [(key, _summary(x)) for key, x in zip(self.parameters, self.args, strict=True)]
+        text = ", ".join(f"{key}={shown.text}" for key, shown in pairs)
+        rows = r" \\ ".join(
+            rf"\text{{{key.replace('_', ' ')}}} &= {shown.latex}" for key, shown in pairs
+        )
+        return Label(
+            f"{name}({text})",
+            rf"\text{{{name}}}\left\{{\begin{{aligned}}{rows}\end{{aligned}}\right.",
+        )
+
+
+def _summary(value: Any) -> Label:
+    if not isinstance(value, sp.Tuple):
+        return Label(str(value), latex(value))
+    if len(value) > _MOST_SHOWN:
+        return Label(f"<{len(value)} entries>", rf"\left[{len(value)}\text{{ entries}}\right]")
+    items = [_summary(item) for item in value]
+    joint = r" \\ " if any(isinstance(item, sp.Tuple) for item in value) else r",\ "
+    body = joint.join(item.latex for item in items)
+    return Label(
+        f"[{', '.join(item.text for item in items)}]",
+        rf"\left[\begin{{matrix}}{body}\end{{matrix}}\right]",
+    )
+
+
+class ServesSingly(Queue):
+    """A queue whose customers are served one at a time, in order of arrival."""
+
+    def waiting_time(self) -> RandomVariable:
+        """From a customer's arrival to the start of its service."""
+        return Measure(self, "waiting_time")
+
+    def sojourn_time(self) -> RandomVariable:
+        """From a customer's arrival to its departure."""
+        return Measure(self, "sojourn_time")
+
+    def service_time(self) -> RandomVariable:
+        """The service time of a customer in steady state."""
+        return Measure(self, "service_time")
+
+
+def laws_by_state(service: Any, size: int) -> list[TimeLaw]:
+    """One law for all states, or one for each."""
+    if not inputs.is_sequence(service):
+        return [require_law(service, TimeLaw, "service")] * size
+    laws = inputs.sequence(service, "service", size)
+    return [require_law(law, TimeLaw, f"service: entry {i}") for i, law in enumerate(laws)]
+
+
+def dot(left: Sequence[Any], right: Sequence[Any]) -> sp.Expr:
+    return sp.Add(*products(left, right))
+
+
+def products(left: Sequence[Any], right: Sequence[Any]) -> list[sp.Expr]:
+    return [a * b for a, b in zip(left, right, strict=True)]

@@ -1,0 +1,180 @@
+"""The queue that serves exactly r at a time, and waits for them (Dshalalow and Russell, 1992).
+
+From a departure that leaves i behind until the next one, arrivals have the rate λ_i and the service
+has the transform β_i. The unknowns are p_0, …, p_N, up to the last level N that differs from the
+rest, and x(z) = Σ p_(N+1+k) z^k holds the others.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from symbolic import inputs, limits
+from symbolic.equations.matrices import Layered, Table
+from symbolic.equations.matrix import MatrixEquation, steady_equation
+from symbolic.errors import ModelError
+from symbolic.laws.base import TimeLaw, require_law
+from symbolic.nodes import S, Z
+from symbolic.queues.base import Queue, dot
+from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
+from symbolic.variables.random_variable import RandomVariable
+
+
+class BulkServiceQueue(Queue):
+    """A server that takes `capacity` customers at once.
+
+    `levels` = {i: (rate, law)} gives the arrival rate and the service that follow a departure
+    which leaves i behind, where they differ from `arrival_rate` and `service`.
+
+    >>> from symbolic import Deterministic
+    >>> BulkServiceQueue(capacity=5, arrival_rate=4, service=Deterministic(1)).load().doit()
+    4/5
+    """
+
+    parameters = ("capacity", "arrival_rate", "service", "levels")
+
+    def __new__(
+        cls, capacity: Any, arrival_rate: Any, service: Any, levels: Any = None
+    ) -> BulkServiceQueue:
+        return sp.Basic.__new__(
+            cls,
+            sp.Integer(inputs.integer(capacity, "capacity", 1, limits.STATES)),
+            inputs.positive(arrival_rate, "arrival_rate"),
+            require_law(service, TimeLaw, "service"),
+            _levels(levels),
+        )
+
+    @property
+    def capacity(self) -> int:
+        return int(self.args[0])
+
+    @property
+    def arrival_rate(self) -> sp.Expr:
+        return self.args[1]
+
+    @property
+    def service(self) -> TimeLaw:
+        service: TimeLaw = self.args[2]
+        return service
+
+    @cached_property
+    def levels(self) -> Mapping[int, tuple[sp.Expr, TimeLaw]]:
+        return {int(i): (rate, law) for i, (rate, law) in self.args[3]}
+
+    def mean_service_cycle(self) -> sp.Expr:
+        """The mean time between departures."""
+        return Characteristic(self, "mean_service_cycle")
+
+    def arrival_intensity(self) -> sp.Expr:
+        """The long-run number of arrivals in a unit of time."""
+        return Characteristic(self, "arrival_intensity")
+
+    def idle_period(self) -> RandomVariable:
+        """From a departure that leaves too few until there are enough."""
+        return Measure(self, "idle_period")
+
+    def mean_busy_period(self) -> sp.Expr:
+        """The mean time from the end of an idle period to the start of the next."""
+        return Characteristic(self, "mean_busy_period")
+
+    # The model.
+
+    @property
+    def _top(self) -> int:
+        return max(self.capacity - 1, *self.levels, 0)
+
+    def _level(self, i: int) -> tuple[sp.Expr, TimeLaw]:
+        return self.levels.get(i, (self.arrival_rate, self.service))
+
+    def _arrivals(self, i: int) -> sp.Expr:
+        """K_i(z), for the arrivals during the service that follows level i."""
+        rate, law = self._level(i)
+        return law.formula(rate * (1 - Z))
+
+    def _lacking(self, i: int) -> int:
+        return max(0, self.capacity - i)
+
+    @cached_property
+    def equation(self) -> MatrixEquation:
+        """Q' = max(0, Q − r) + arrivals, in transforms, with the levels up to N on the right."""
+        r, beyond = self.capacity, self._top + 1
+        M = Layered.diagonal([Z ** (beyond - r) * (Z**r - self._arrivals(beyond))])
+        rows = [Z ** max(0, i - r) * self._arrivals(i) - Z**i for i in range(beyond)]
+        R = Layered.of(1, [(rows, Table.of([[sp.S.One]] * beyond))])
+        return steady_equation(Z, M, ("x", "p"), R=R, boundary_weight=1)
+
+    def _average(self, value: Callable[[int], sp.Expr], z: sp.Expr = sp.S.One) -> sp.Expr:
+        """Σ p_i value(i), for a value that grows by the factor z from level to level above N."""
+        p = self.equation.unknowns
+        return dot(p, [value(i) for i in range(len(p))]) + self.equation.total(z) * value(len(p))
+
+    @property
+    def _idle_share(self) -> sp.Expr:
+        return sp.Add(*self.equation.unknowns[: self.capacity])
+
+    # The measures.
+
+    @declares("rho", r"\rho", steady=False)
+    def _load(self) -> sp.Expr:
+        return self.arrival_rate * self.service.mean() / self.capacity
+
+    @declares("Q", argument=Z)
+    def _length_at_departure(self) -> Transforms:
+        return Transforms(self._average(lambda i: Z**i, Z))
+
+    @declares("Q^arb", r"Q^{\mathrm{arb}}", Z)
+    def _length_at_arbitrary(self) -> Transforms:
+        """A cycle spends a mean time 1/λ_i at each length that an arrival leaves during it."""
+
+        def time_spent(i: int) -> sp.Expr:
+            return (Z**i - Z ** max(i, self.capacity) * self._arrivals(i)) / self._level(i)[0]
+
+        return Transforms(self._average(time_spent, Z) / ((1 - Z) * self.mean_service_cycle()))
+
+    @declares("C")
+    def _mean_service_cycle(self) -> sp.Expr:
+        return self._average(
+            lambda i: self._lacking(i) / self._level(i)[0] + self._level(i)[1].mean()
+        )
+
+    @declares("kappa", r"\kappa")
+    def _arrival_intensity(self) -> sp.Expr:
+        arrivals = self._average(
+            lambda i: self._lacking(i) + self._level(i)[0] * self._level(i)[1].mean()
+        )
+        return arrivals / self.mean_service_cycle()
+
+    @declares("I", argument=S)
+    def _idle_period(self) -> Transforms:
+        waits = [(1 + S / self._level(i)[0]) ** -self._lacking(i) for i in range(self.capacity)]
+        return Transforms(dot(self.equation.unknowns[: self.capacity], waits) / self._idle_share)
+
+    @declares("E[B]", r"\mathbb{E}[B]")
+    def _mean_busy_period(self) -> sp.Expr:
+        return self._average(lambda i: self._level(i)[1].mean()) / self._idle_share
+
+
+def _levels(levels: Any) -> sp.Tuple:
+    if levels is None or isinstance(levels, sp.Tuple):
+        pairs = list(levels or ())
+    elif isinstance(levels, Mapping):
+        pairs = list(levels.items())
+    else:
+        raise ModelError(
+            f"levels must be a dictionary {{i: (rate, law)}}, not {inputs.show(levels)}"
+        )
+    found = {}
+    for key, value in pairs:
+        i = inputs.integer(key, "levels: a queue length", 0, limits.STATES)
+        rate, law = inputs.sequence(value, f"levels: the (rate, law) of level {i}", 2)
+        law = require_law(law, TimeLaw, f"levels: the law of level {i}")
+        if i in found:
+            raise ModelError(f"levels: level {i} is given twice")
+        if law.mean() is sp.oo:
+            raise ModelError(f"levels: the law of level {i} must have a finite mean")
+        found[i] = sp.Tuple(inputs.positive(rate, f"levels: the rate of level {i}"), law)
+    return sp.Tuple(*(sp.Tuple(i, found[i]) for i in sorted(found)))

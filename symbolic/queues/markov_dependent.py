@@ -1,0 +1,273 @@
+"""The queue in which one Markov chain drives arrivals and services (Adan and Kulkarni, 2002).
+
+Customer n has the state Z_n. The time before its arrival is exponential with rate λ_(Z_n), and its
+service has the transform G_(Z_n). The row φ(s) is the transform of the wait by state, and v holds
+the probabilities of not waiting.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from symbolic import inputs
+from symbolic.equations.chains import require_irreducible, stationary, transition_matrix
+from symbolic.equations.matrices import Layered, Table
+from symbolic.equations.matrix import MatrixEquation, steady_equation
+from symbolic.equations.matrix_function import MatrixFunction
+from symbolic.errors import ModelError
+from symbolic.laws.base import TimeLaw
+from symbolic.laws.times import Deterministic
+from symbolic.nodes import S, Z
+from symbolic.queues.base import ServesSingly, dot, laws_by_state, products
+from symbolic.variables.measures import Characteristic, Transforms, declares
+from symbolic.variables.quantities import Correlation
+
+
+class MarkovDependentQueue(ServesSingly):
+    """N arrival rates, a transition matrix P, and one service law or N.
+
+    The state of a time is the customer's own. That of a queue length is the next arrival's.
+
+    >>> from symbolic import Exponential
+    >>> MarkovDependentQueue([1], [[1]], Exponential(rate=2)).waiting_time().mean().doit()
+    1/2
+    """
+
+    parameters = ("arrival_rates", "P", "service")
+
+    def __new__(cls, arrival_rates: Any, P: Any, service: Any) -> MarkovDependentQueue:
+        chain = transition_matrix(P)
+        size = chain.shape[0]
+        typed = inputs.sequence(arrival_rates, "arrival_rates", size)
+        rates = sp.Tuple(*(inputs.positive(x, "arrival_rates") for x in typed))
+        return sp.Basic.__new__(cls, rates, chain, sp.Tuple(*laws_by_state(service, size)))
+
+    @classmethod
+    def from_map(cls, D0: Any, D1: Any, service: Any) -> MarkovDependentQueue:
+        """The MAP/G/1 queue. `service` is one law, or one for each phase that an arrival ends.
+
+        Its measures count the real customers only, and their state is the phase of the MAP.
+        """
+        return MarkovianArrivalQueue(D0, D1, service)
+
+    @property
+    def arrival_rates(self) -> Sequence[sp.Expr]:
+        return tuple(self.args[0])
+
+    @property
+    def chain(self) -> Table:
+        chain: Table = self.args[1]
+        return chain
+
+    @property
+    def P(self) -> sp.ImmutableMatrix:
+        return sp.ImmutableMatrix(self.chain.tolist())
+
+    @property
+    def service(self) -> Sequence[TimeLaw]:
+        return tuple(self.args[2])
+
+    @property
+    def counted(self) -> Sequence[bool]:
+        """Which states stand for real customers."""
+        return [True] * len(self.arrival_rates)
+
+    def arrival_service_correlation(self) -> sp.Expr:
+        """The correlation of a service time with the time between arrivals that precedes it."""
+        return Characteristic(self, "arrival_service_correlation")
+
+    # The model.
+
+    @cached_property
+    def states(self) -> list[sp.Expr]:
+        return stationary(self.chain)
+
+    @cached_property
+    def equation(self) -> MatrixEquation:
+        """Lindley's recursion in transforms: φ(s) (G(s)P + sΛ⁻¹ − I) = v sΛ⁻¹."""
+        gaps = [S / rate for rate in self.arrival_rates]
+        work = Layered.of(len(gaps), [([law.expression for law in self.service], self.chain)])
+        M = work + Layered.diagonal([gap - 1 for gap in gaps])
+        return steady_equation(S, M, ("phi", "v"), R=Layered.diagonal(gaps))
+
+    def _mean_gap(self, power: int = 1) -> sp.Expr:
+        return dot(self.states, [rate**-power for rate in self.arrival_rates])
+
+    @property
+    def _real_share(self) -> sp.Expr:
+        return sp.S.One
+
+    def _of_customers(self, parts: Sequence[sp.Expr], total: Any = None) -> Transforms:
+        return Transforms(sp.Add(*parts) if total is None else total, parts)
+
+    def _of_lengths(self, parts: Sequence[sp.Expr], total: sp.Expr) -> Transforms:
+        return Transforms(total, parts)
+
+    @cached_property
+    def _arrival_generator(self) -> Layered:
+        """The X(z) with E[z^(arrivals in a time t)] = exp(−t X(z))."""
+        rates = self.arrival_rates
+        marked = [-rate * Z**real for rate, real in zip(rates, map(int, self.counted), strict=True)]
+        return Layered.diagonal(rates) + Layered.of(len(rates), [(marked, self.chain)])
+
+    @cached_property
+    def _sojourn_by_next_state(self) -> list[sp.Expr]:
+        """φ(s) G(s) P, which the equation gives without a sum over the states."""
+        columns = zip(
+            self.equation.entries(S), self.equation.unknowns, self.arrival_rates, strict=True
+        )
+        return [phi + S * (v - phi) / rate for phi, v, rate in columns]
+
+    @cached_property
+    def _left_behind(self) -> MatrixFunction:
+        """A departure leaves behind those who arrived during its sojourn."""
+        return MatrixFunction.of(Z, self._arrival_generator, S, self._sojourn_by_next_state)
+
+    # The measures.
+
+    @declares("rho", r"\rho", steady=False)
+    def _load(self) -> sp.Expr:
+        return dot(self.states, [law.mean() for law in self.service]) / self._mean_gap()
+
+    @declares("W", argument=S)
+    def _waiting_time(self) -> Transforms:
+        return self._of_customers(self.equation.entries(S), self.equation.total(S))
+
+    @declares("S", argument=S, steady=False)
+    def _service_time(self) -> Transforms:
+        return self._of_customers(products(self.states, [law.expression for law in self.service]))
+
+    @declares("T", argument=S)
+    def _sojourn_time(self) -> Transforms:
+        work = [law.expression for law in self.service]
+        return self._of_customers(products(self.equation.entries(S), work))
+
+    @declares("L^d", r"L^{\mathrm{d}}", Z)
+    def _length_at_departure(self) -> Transforms:
+        return self._of_lengths(self._left_behind.entries(Z), self._left_behind.total(Z))
+
+    @declares("L", argument=Z)
+    def _length_at_arbitrary(self) -> Transforms:
+        """Each state (n, j) is left as often as it is entered: h(z) X(z) = λ (1 − z) g(z)."""
+        rate = self._real_share / self._mean_gap()
+        flows = [rate * (1 - Z) * g for g in self._left_behind.entries(Z)]
+        balance = steady_equation(Z, self._arrival_generator, ("h", "u"), source=flows)
+        lengths = self._of_lengths(balance.entries(Z), balance.total(Z))
+        return Transforms(lengths.total, lengths.parts, rate * self.sojourn_time().mean())
+
+    @declares("corr(A, S)", r"\operatorname{corr}(A, S)", steady=False)
+    def _arrival_service_correlation(self) -> sp.Expr:
+        gap, service = self._mean_gap(), self.service_time()
+        ratios = [
+            law.mean() / rate for law, rate in zip(self.service, self.arrival_rates, strict=True)
+        ]
+        covariance = dot(self.states, ratios) - gap * service.mean()
+        return Correlation(covariance, 2 * self._mean_gap(2) - gap**2, service.variance())
+
+
+class MarkovianArrivalQueue(MarkovDependentQueue):
+    """What `from_map` builds: a change of phase without an arrival is a customer with no work.
+
+    Each state of the underlying queue is a phase together with how the stay in it ends.
+    """
+
+    parameters = ("D0", "D1", "service")
+
+    def __new__(cls, D0: Any, D1: Any, service: Any) -> MarkovianArrivalQueue:
+        hidden, shown = inputs.rows(D0, "D0"), inputs.rows(D1, "D1")
+        if len(hidden) != len(shown):
+            raise ModelError(f"D0 has {len(hidden)} rows and D1 has {len(shown)}; they must match")
+        rows = [_map_row(i, *pair) for i, pair in enumerate(zip(hidden, shown, strict=True))]
+        if all(x == 0 for _, row in rows for x in row):
+            raise ModelError("D1 is zero, so nobody ever arrives")
+        successors = [
+            [j for j, pair in enumerate(zip(*row, strict=True)) if pair != (0, 0)] for row in rows
+        ]
+        require_irreducible(successors, "D0 + D1")
+        tables = (Table.of(each) for each in zip(*rows, strict=True))
+        return sp.Basic.__new__(cls, *tables, sp.Tuple(*laws_by_state(service, len(rows))))
+
+    @cached_property
+    def _endings(self) -> list[tuple[int, bool, list[sp.Expr]]]:
+        """(phase, whether a customer arrives, the rates into each phase), where these can occur."""
+        endings = []
+        for i, (hidden, shown) in enumerate(zip(*(x.tolist() for x in self.args[:2]), strict=True)):
+            hidden[i] = sp.S.Zero
+            endings += [
+                (i, real, row) for real, row in ((False, hidden), (True, shown)) if any(row)
+            ]
+        return endings
+
+    @cached_property
+    def arrival_rates(self) -> Sequence[sp.Expr]:
+        hidden = self.args[0].tolist()
+        return [-hidden[i][i] for i, _, _ in self._endings]
+
+    @cached_property
+    def chain(self) -> Table:
+        totals = [inputs.total(row) for _, _, row in self._endings]
+        chances = [x / rate for x, rate in zip(totals, self.arrival_rates, strict=True)]
+        return Table.of(
+            [
+                [row[j] / total * p for (j, _, _), p in zip(self._endings, chances, strict=True)]
+                for (_, _, row), total in zip(self._endings, totals, strict=True)
+            ]
+        )
+
+    @property
+    def service(self) -> Sequence[TimeLaw]:
+        return [self.args[2][i] if real else Deterministic(0) for i, real, _ in self._endings]
+
+    @property
+    def counted(self) -> Sequence[bool]:
+        return [real for _, real, _ in self._endings]
+
+    @property
+    def _real_share(self) -> sp.Expr:
+        return dot(self.states, list(map(int, self.counted)))
+
+    def _by_phase(self, parts: Sequence[sp.Expr]) -> list[sp.Expr]:
+        sums = [sp.S.Zero] * len(self.args[2])
+        for (phase, _, _), part in zip(self._endings, parts, strict=True):
+            sums[phase] += part
+        return sums
+
+    def _real_parts(self, parts: Sequence[sp.Expr]) -> list[sp.Expr]:
+        return products(parts, [int(real) / self._real_share for real in self.counted])
+
+    def _of_customers(self, parts: Sequence[sp.Expr], total: Any = None) -> Transforms:
+        return Transforms.by_state(self._by_phase(self._real_parts(parts)))
+
+    def _of_lengths(self, parts: Sequence[sp.Expr], total: sp.Expr) -> Transforms:
+        return Transforms(total, self._by_phase(parts))
+
+    @cached_property
+    def _sojourn_by_next_state(self) -> list[sp.Expr]:
+        work = [law.expression for law in self.service]
+        sojourns = self._real_parts(products(self.equation.entries(S), work))
+        return [dot(sojourns, column) for column in zip(*self.chain.tolist(), strict=True)]
+
+    def arrival_service_correlation(self) -> sp.Expr:
+        raise ModelError("arrival_service_correlation is not defined for a queue from from_map")
+
+
+def _map_row(i: int, hidden: list[Any], shown: list[Any]) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """Row i of D0 and of D1. A sum that misses 0 only by rounding is made exact."""
+    changes = [
+        inputs.number(x, "D0") if j == i else inputs.nonnegative(x, f"D0: entry ({i}, {j})")
+        for j, x in enumerate(hidden)
+    ]
+    arrivals = [inputs.nonnegative(x, f"D1: entry ({i}, {j})") for j, x in enumerate(shown)]
+    rate = inputs.positive(-changes[i], f"D0: minus entry ({i}, {i})")
+    excess = inputs.total(changes + arrivals)
+    relative = excess / rate
+    if excess != 0 and not (
+        relative.is_Rational and abs(relative) <= inputs.rounding(hidden + shown)
+    ):
+        raise ModelError(f"D0 + D1: row {i} sums to {inputs.show(excess)}, not 0")
+    changes[i] -= excess
+    return changes, arrivals

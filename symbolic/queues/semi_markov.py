@@ -1,0 +1,397 @@
+"""The M^X/G/1 queue with semi-Markov services (Abhishek, Boon, Boxma and Núñez-Queija, 2017).
+
+Write G_ij(s) for the transform of a service during which the type goes from i to j, B(z) for that
+of a batch, and A(z) = G(λ − λB(z)). The row f(z) is the transform of the number left behind by a
+departure, by the next type; u = f(0); and w(z) is that of the number waiting as a service starts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+from sympy.core.symbol import Str
+
+from symbolic import inputs, limits
+from symbolic.closed_forms.exact import limit_at
+from symbolic.equations.chains import stationary, transition_matrix
+from symbolic.equations.matrices import Layered, Table
+from symbolic.equations.matrix import MatrixEquation, steady_equation, transient_equation
+from symbolic.equations.matrix_function import MatrixFunction
+from symbolic.equations.recurrence import Recurrence
+from symbolic.errors import ModelError
+from symbolic.laws.base import CountLaw, TimeLaw, require_law
+from symbolic.laws.counts import Discrete, FromPGF
+from symbolic.laws.general import General, GeneralCount
+from symbolic.laws.times import Deterministic
+from symbolic.nodes import Argument, Label, S, Z
+from symbolic.queues.base import dot, laws_by_state, products
+from symbolic.queues.departures import Departures
+from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
+from symbolic.variables.quantities import Transform
+from symbolic.variables.random_variable import NO_EVENT, RandomVariable
+
+SINGLE = Discrete({1: 1})
+
+
+class SemiMarkovQueue(Departures):
+    """Poisson batches, and service times that depend on a Markov chain of types.
+
+    `service` is one law, N laws by row, or an N×N table whose entry (i, j) is the service time
+    during a transition i → j. `arrival_rate` counts batches, whose sizes have the law `batch`.
+
+    The state of `queue_length("departure")` is the type j that the departure leads to. In every
+    other measure it is the type i of the service in question: the one in progress or next to
+    start, or the customer's own.
+
+    >>> from symbolic import Exponential
+    >>> queue = SemiMarkovQueue(arrival_rate=1, P=[[1]], service=Exponential(rate=3))
+    >>> queue.queue_length("departure").mean().doit()
+    1/2
+    """
+
+    parameters = ("arrival_rate", "P", "service", "batch")
+    epochs = ("arbitrary", "departure", "arrival", "batch_arrival")
+
+    def __new__(cls, arrival_rate: Any, P: Any, service: Any, batch: Any = None) -> SemiMarkovQueue:
+        rate, chain = inputs.positive(arrival_rate, "arrival_rate"), transition_matrix(P)
+        return sp.Basic.__new__(cls, rate, chain, _service_table(service, chain), _batch(batch))
+
+    @classmethod
+    def general(cls, n: Any) -> SemiMarkovQueue:
+        """The queue with n types, symbols λ and P_ij (i ≠ j), and general laws G_ij and B."""
+        types = range(1, inputs.integer(n, "n", 1, limits.STATES) + 1)
+        comma = "," * (len(types) > 9)
+        P = [[sp.Symbol(f"P_{i}{comma}{j}", positive=True) for j in types] for i in types]
+        for i, row in enumerate(P):
+            row[i] = 1 + row[i] - sp.Add(*row)
+        service = [[General(f"G_{i}{comma}{j}") for j in types] for i in types]
+        return SemiMarkovQueue(sp.Symbol("lambda", positive=True), P, service, GeneralCount("B"))
+
+    @classmethod
+    def from_counts(cls, A: Any, B: Any, z: Any) -> SemiMarkovQueue:
+        """The queue that is given by counts alone (Abhishek et al., §2.2), which has no times.
+
+        A[i][j] is E[z^(arrivals in a service); next type j | type i], and B is the generating
+        function, or the law, of a batch. The lengths at an arbitrary time and at a batch arrival
+        take the batches to arrive in a Poisson stream.
+        """
+        rename = {inputs.symbol(z, "z"): Z}
+        typed = inputs.rows(A if inputs.is_sequence(A) else [[A]], "A")
+        rows = [[inputs.number(x, "A").xreplace(rename) for x in row] for row in typed]
+        for i, (row, floats) in enumerate(zip(rows, typed, strict=True)):
+            mass = inputs.total([limit_at(x, Z, sp.S.One) for x in row])
+            if mass.is_Rational and abs(mass - 1) <= 16 * inputs.rounding(floats):
+                rows[i] = [x / mass for x in row]
+        batch = B if B is None or isinstance(B, CountLaw) else FromPGF(B, z)
+        return CountsQueue(Z, Layered.from_entries(rows, Z), batch)
+
+    @property
+    def arrival_rate(self) -> sp.Expr:
+        return self.args[0]
+
+    @property
+    def chain(self) -> Table:
+        chain: Table = self.args[1]
+        return chain
+
+    @property
+    def P(self) -> sp.ImmutableMatrix:
+        return sp.ImmutableMatrix(self.chain.tolist())
+
+    @property
+    def service(self) -> list[list[TimeLaw]]:
+        """The N×N table of laws."""
+        return [list(x) if isinstance(x, sp.Tuple) else [x] * self.size for x in self.args[2]]
+
+    @property
+    def batch(self) -> CountLaw:
+        batch: CountLaw = self.args[-1]
+        return batch
+
+    @property
+    def size(self) -> int:
+        return self.chain.shape[0]
+
+    def arrivals_per_service(self) -> RandomVariable:
+        """The number of customers who arrive during one service."""
+        return Measure(self, "arrivals_per_service")
+
+    def queue_length_after(self, n: Any, start: Any = 0, state: Any = None) -> RandomVariable:
+        """The number left behind by the n-th departure, from `start` customers.
+
+        `state` is the first type, or its distribution; by default the stationary one.
+        """
+        steps = inputs.whole(n, "n", 0, limits.STEPS)
+        return Measure(self, "length_after", steps, *self._initial(start, state))
+
+    def transient_transform(self, r: Any, z: Any, start: Any = 0, state: Any = None) -> sp.Expr:
+        """Σ rⁿ E[z^Xₙ] over n ≥ 0, for |r| < 1, with `start` and `state` as above."""
+        point = (inputs.number(r, "r", real=False), inputs.number(z, "z", real=False))
+        _require_discount(*point)
+        return Characteristic(self, "transient_transform", *point, *self._initial(start, state))
+
+    def transient_equation(self, r: Any, start: Any = 0, state: Any = None) -> MatrixEquation:
+        """w(z) (zI − rA(z)) = (B(z) − 1) u + x₀(z), where Σ rⁿ fₙ(z) = z w(z) − (B(z) − 1) u."""
+        first = self._first_row(*self._initial(start, state))
+        return self._transient_equation(inputs.number(r, "r", real=False), first)
+
+    def _initial(self, start: Any, state: Any) -> tuple[sp.Expr, sp.Tuple]:
+        if state is None:
+            weights = []
+        elif inputs.is_sequence(state):
+            weights = inputs.distribution(state, "state", self.size)
+        else:
+            first = inputs.state(state, self.size)
+            weights = [sp.Integer(i == first) for i in range(self.size)]
+        return inputs.whole(start, "start"), sp.Tuple(*weights)
+
+    # The model.
+
+    def kernel(self, entry: Callable[[TimeLaw], sp.Expr]) -> Layered:
+        """The matrix of P_ij·entry(law of the transition i → j)."""
+        if not any(isinstance(row, sp.Tuple) for row in self.args[2]):
+            distinct = {law: entry(law) for law in set(self.args[2])}
+            return Layered.of(self.size, [([distinct[law] for law in self.args[2]], self.chain)])
+        grouped: list[dict[sp.Expr, list[sp.Expr]]] = []
+        for laws, row in zip(self.service, self.chain.nonzero, strict=True):
+            grouped.append({})
+            for j, p in row:
+                grouped[-1].setdefault(entry(laws[j]), [sp.S.Zero] * self.size)[j] = p
+        return Layered.from_groups(grouped, self.size)
+
+    @cached_property
+    def G(self) -> Layered:
+        return self.kernel(lambda law: law.expression)
+
+    @cached_property
+    def A(self) -> Layered:
+        rate = self.arrival_rate * (1 - self.batch.expression)
+
+        def arrivals(law: TimeLaw) -> sp.Expr:
+            if isinstance(law, General) and self.batch != SINGLE:
+                name = "A_" + law.name.removeprefix("G_")
+                return Transform(NamedCount(Str(name), law.formula(rate)), Z)
+            return law.formula(rate)
+
+        return self.kernel(arrivals)
+
+    @cached_property
+    def types(self) -> list[sp.Expr]:
+        return stationary(self.chain)
+
+    @cached_property
+    def equation(self) -> MatrixEquation:
+        """w(z) (zI − A(z)) = (B(z) − 1) u. Unlike the equation in f, it allows a singular A(0)."""
+        M = Layered.diagonal([Z] * self.size) + self.A.scaled(-1)
+        R = Layered.diagonal([self.batch.expression - 1] * self.size)
+        return steady_equation(Z, M, ("w", "u", "rho"), R=R)
+
+    def _transient_equation(self, r: sp.Expr, first: list[sp.Expr]) -> MatrixEquation:
+        M = Layered.diagonal([Z] * self.size) + self.A.scaled(-r)
+        R = Layered.diagonal([self.batch.expression - 1] * self.size)
+        return transient_equation(Z, M, ("w", "u"), R=R, source=first)
+
+    def _first_row(self, start: sp.Expr, weights: sp.Tuple) -> list[sp.Expr]:
+        return [p * Z ** inputs.whole(start, "start") for p in weights or self.types]
+
+    def _left_behind(self, equation: MatrixEquation) -> Transforms:
+        """A service starts with those left behind, or with a batch if there were none."""
+        refill, empty = self.batch.expression - 1, equation.unknowns
+        parts = [Z * w - refill * u for w, u in zip(equation.entries(Z), empty, strict=True)]
+        return Transforms(Z * equation.total(Z) - refill * sp.Add(*empty), parts)
+
+    @cached_property
+    def _batch_position(self) -> sp.Expr:
+        """The transform of the number ahead of a customer in its own batch."""
+        if self.batch == SINGLE:
+            return sp.S.One
+        return (1 - self.batch.expression) / (self.batch.mean() * (1 - Z))
+
+    # The measures.
+
+    @declares("rho", r"\rho", steady=False)
+    def _load(self) -> sp.Expr:
+        means = self.kernel(lambda law: law.mean())
+        return self.arrival_rate * self.batch.mean() * dot(self.types, means.row_sums())
+
+    @declares("A", argument=Z, steady=False)
+    def _arrivals_per_service(self) -> Transforms:
+        return Transforms.by_state(products(self.types, self.A.row_sums()))
+
+    @declares("G", argument=S, steady=False)
+    def _service_time(self) -> Transforms:
+        return Transforms.by_state(products(self.types, self.G.row_sums()))
+
+    @declares("X", argument=Z)
+    def _length_at_departure(self) -> Transforms:
+        return self._left_behind(self.equation)
+
+    @declares("X^arb", r"X^{\mathrm{arb}}", Z)
+    def _length_at_arbitrary(self) -> Transforms:
+        """Each departure is followed by an idle spell, if it leaves none, and by a service."""
+        B, equation = self.batch, self.equation
+        spells = zip(equation.unknowns, equation.entries(Z), self.A.row_sums(), strict=True)
+        parts = [B.mean() * (u + Z * w * (1 - A) / (1 - B.expression)) for u, w, A in spells]
+        # Summed with the help of the equation, the parts come to this.
+        return Transforms(self._length_at_departure().total / self._batch_position, parts)
+
+    @declares("X^ba", r"X^{\mathrm{ba}}", Z)
+    def _length_at_batch_arrival(self) -> Transforms:
+        return self._length_at_arbitrary()
+
+    @declares("X^ca", r"X^{\mathrm{ca}}", Z)
+    def _length_at_arrival(self) -> Transforms:
+        parts = [part * self._batch_position for part in self._length_at_arbitrary().parts]
+        return Transforms(self._length_at_departure().total, parts)
+
+    @declares("X_#0", "X_{#0}", Z, steady=False)
+    def _length_after(self, n: sp.Expr, start: sp.Expr, weights: sp.Tuple) -> Transforms:
+        first, refill = self._first_row(start, weights), self.batch.expression - 1
+        steps = Recurrence.of(first, self.A, refill, inputs.whole(n, "n", 0, limits.STEPS))
+        return Transforms(steps.total(Z), steps.entries(Z))
+
+    @declares("F(#0, #1)", r"F\left(#0, #1\right)", steady=False)
+    def _transient_transform(
+        self, r: sp.Expr, z: sp.Expr, start: sp.Expr, weights: sp.Tuple
+    ) -> sp.Expr:
+        _require_discount(r, z)
+        if r == 0:
+            return z**start
+        equation = self._transient_equation(r, self._first_row(start, weights))
+        empty = sp.Add(*equation.unknowns)
+        return z * equation.total(z) - (self.batch.transform(z) - 1) * empty if z != 0 else empty
+
+    @cached_property
+    def _wait(self) -> MatrixEquation:
+        """The workload V(s), by the next arrival's type; with batches, then a customer's wait."""
+        rate, B, size = self.arrival_rate, self.batch, self.size
+        idle = [B.mean() * u for u in self.equation.unknowns]
+        work = self.G
+        if B != SINGLE:
+            work = Layered.from_entries(MatrixFunction.of(S, self.G, Z, B.expression).matrix(S), S)
+        M = Layered.diagonal([S - rate] * size) + work.scaled(rate)
+        workload = steady_equation(S, M, ("V", "u", "rho"), source=[S * p for p in idle])
+        if B == SINGLE:
+            return workload
+        # W = V (I − B(G)) (I − G)⁻¹ / E[B], and V's own equation gives V (I − B(G)).
+        busy = [v - p for v, p in zip(workload.entries(S), idle, strict=True)]
+        M = Layered.diagonal([1] * size) + self.G.scaled(-1)
+        return steady_equation(S, M, ("W", "u"), source=[S * v / (rate * B.mean()) for v in busy])
+
+    @declares("W", argument=S)
+    def _waiting_time(self) -> Transforms:
+        if all(f.is_number for f in self.G.functions):
+            return Transforms(sp.S.One, self.types)
+        if self.batch == SINGLE:
+            return Transforms(self._wait.total(S), self._wait.entries(S))
+        mean = self._mean_sojourn - self.service_time().mean()
+        return Transforms(self._wait.total(S), self._wait.entries(S), mean)
+
+    @declares("T", argument=S)
+    def _sojourn_time(self) -> Transforms:
+        parts = products(self.waiting_time().parts, self.G.row_sums())
+        return Transforms.by_state(parts, self._mean_sojourn)
+
+    @property
+    def _mean_sojourn(self) -> sp.Expr:
+        """Little's law, which spares a mean the matrix argument in B(G(s))."""
+        return self.queue_length("arbitrary").mean() / (self.arrival_rate * self.batch.mean())
+
+
+class CountsQueue(SemiMarkovQueue):
+    """What `SemiMarkovQueue.from_counts` builds."""
+
+    parameters = ("variable", "A", "batch")  # type: ignore[assignment]
+    bound = (Z,)
+
+    def __new__(cls, variable: Argument, A: Layered, batch: Any) -> CountsQueue:
+        queue: CountsQueue = sp.Basic.__new__(cls, variable, A, _batch(batch))
+        queue.chain  # noqa: B018
+        return queue
+
+    @cached_property
+    def chain(self) -> Table:
+        at_one = [[limit_at(x, Z, sp.S.One) for x in row] for row in self.A.tolist()]
+        return transition_matrix(at_one, "A at z = 1")
+
+    @cached_property
+    def A(self) -> Layered:
+        A: Layered = self.args[1]
+        return A
+
+    @property
+    def arrival_rate(self) -> Any:
+        raise ModelError("a queue from from_counts has no times; give arrival_rate and service")
+
+    service = arrival_rate
+
+    def kernel(self, entry: Callable[[TimeLaw], sp.Expr]) -> Layered:
+        return self.arrival_rate
+
+    @declares("rho", r"\rho", steady=False)
+    def _load(self) -> sp.Expr:
+        return self.arrivals_per_service().mean()
+
+
+class NamedCount(RandomVariable):
+    """A count whose moments a closed form shows by name, as a paper shows α_ij."""
+
+    bound = (Z,)
+    names_its_moments = True
+
+    @property
+    def argument(self) -> Argument:
+        return Z
+
+    @property
+    def expression(self) -> sp.Expr:
+        return self.args[1]
+
+    @property
+    def notation(self) -> tuple[Label, Label]:
+        return General(self.args[0]).label, NO_EVENT
+
+
+def _service_table(service: Any, chain: Table) -> sp.Tuple:
+    size = chain.shape[0]
+    rows = inputs.sequence(service, "service", size) if inputs.is_sequence(service) else service
+    if not isinstance(rows, list) or not any(map(inputs.is_sequence, rows)):
+        return sp.Tuple(*laws_by_state(rows, size))
+    table = []
+    for i, (row, weights) in enumerate(zip(rows, chain.tolist(), strict=True)):
+        typed = (
+            inputs.sequence(row, f"service: row {i}", size)
+            if inputs.is_sequence(row)
+            else [row] * size
+        )
+        laws = [
+            Deterministic(0)
+            if law is None and p == 0
+            else require_law(law, TimeLaw, f"service: entry ({i}, {j})")
+            for j, (law, p) in enumerate(zip(typed, weights, strict=True))
+        ]
+        table.append(laws[0] if len(set(laws)) == 1 else sp.Tuple(*laws))
+    return sp.Tuple(*table)
+
+
+def _batch(batch: Any) -> CountLaw:
+    law = SINGLE if batch is None else require_law(batch, CountLaw, "batch")
+    if law.expression == Z:
+        return SINGLE
+    empty = limit_at(law.expression, Z, sp.S.Zero)
+    if empty != 0 and not empty.atoms(sp.core.function.AppliedUndef):
+        raise ModelError(
+            f"batch must have at least one customer, but is 0 with probability {empty}; "
+            "leave the empty batches out of it and of arrival_rate"
+        )
+    return law
+
+
+def _require_discount(r: sp.Expr, z: sp.Expr) -> None:
+    if (abs(r) - 1).is_nonnegative:
+        raise ModelError(f"r must lie inside the unit disk, not at {inputs.show(r)}")
+    if (abs(z) - 1).is_positive:
+        raise ModelError(f"z must lie in the unit disk, not at {inputs.show(z)}")

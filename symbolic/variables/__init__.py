@@ -1,0 +1,1 @@
+"""Random variables, and the lazy quantities that they give."""
