@@ -1,0 +1,267 @@
+"""The arithmetic of balls, in which the symbolic equations are evaluated."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+from flint import acb, acb_mat, arb
+
+from numeric_bridge import balls, differences, functions, linear, products, requirements
+from numeric_bridge.distributions import coefficients
+from numeric_bridge.errors import Singular, Undecided
+from numeric_bridge.special import evaluate_special
+from numeric_bridge.zeros import boundary_vector
+from symbolic.calculus.arithmetic import Calculus
+from symbolic.calculus.frame import Frame
+from symbolic.calculus.series import Series
+from symbolic.closed_forms.exact import explicit_series, is_explicit
+from symbolic.equations.iteration import IterationEquation
+from symbolic.equations.matrix import MatrixEquation
+from symbolic.equations.recurrence import Recurrence
+from symbolic.errors import ModelError
+from symbolic.nodes import Node, distinct_parts, symbols_in
+
+_ZERO_MARGIN = 300
+
+
+@dataclass
+class Problem:
+    """What all attempts at one evaluation share."""
+
+    expressions: Sequence[sp.Expr]
+    goal: int
+    decay: float = 0
+    """−log₂ of the smallest scale that the evaluation has met."""
+    stepped_aside: bool = False
+    shortfall: str = ""
+    """Why a method stopped short of its target, if one did."""
+    starts: dict[Any, Any] = field(default_factory=dict)
+    """The zeros last found for an equation, as a start at nearby values of its parameters."""
+    values: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+
+    @cached_property
+    def input_bits(self) -> int:
+        """The length of the longest number in the input."""
+        parts = distinct_parts(sp.Tuple(*self.expressions, *self.values.values()))
+        return max((max(abs(x.p), x.q).bit_length() for x in parts if x.is_Rational), default=1)
+
+    @property
+    def zero_bits(self) -> float:
+        """A value that cancels to this many bits is taken to be exactly zero."""
+        return _ZERO_MARGIN + self.goal + 4 * self.input_bits + 2 * self.decay
+
+    def note_decay(self, bits: float) -> None:
+        self.decay = max(self.decay, bits)
+
+
+class Balls(Calculus):
+    """One attempt: `bits` of working precision, and truncation errors below 2^−`target`.
+
+    With a `nudge`, points at which a formula may read 0/0 are moved by that much.
+    """
+
+    zero, one, infinity = balls.ZERO, balls.ONE, balls.INFINITY
+
+    def __init__(
+        self,
+        problem: Problem,
+        bits: int,
+        target: int,
+        nudge: arb | None = None,
+        bound: Mapping[sp.Symbol, acb] | None = None,
+        parent: Balls | None = None,
+    ) -> None:
+        super().__init__()
+        self.problem, self.bits, self.target, self.nudge = problem, bits, target, nudge
+        self.bound = bound or {}
+        """Parameters that have a ball as their value, such as the argument of a transform."""
+        self.parent = parent
+
+    @contextmanager
+    def deeper(self, factor: float = 1, extra: float = 0) -> Iterator[Balls]:
+        """The same attempt at a higher working precision."""
+        more = -(-int(self.bits * (factor - 1) + extra) // 32) * 32
+        with balls.precision(self.bits + more):
+            yield self.with_more(more)
+
+    def with_more(self, more: int) -> Balls:
+        def build() -> Balls:
+            parent = self.parent.with_more(more) if self.parent else None
+            return Balls(
+                self.problem, self.bits + more, self.target + more, self.nudge, self.bound, parent
+            )
+
+        return self.remember(("deeper", more), build) if more else self
+
+    def binding(self, parameter: sp.Symbol, value: acb) -> Balls:
+        """The arithmetic in which a parameter has this value. It shares what is free of it."""
+        root = self.parent or self
+        return Balls(
+            self.problem, self.bits, self.target, self.nudge, {**self.bound, parameter: value}, root
+        )
+
+    def owner(self, structure: sp.Basic) -> Balls:
+        free = self.parent is not None and symbols_in(structure).isdisjoint(self.bound)
+        return self.parent if free and self.parent else self
+
+    def number(self, expr: sp.Expr) -> Any:
+        return self.owner(expr).constants(expr)
+
+    def with_value(self, node: Node, parameter: sp.Symbol, value: Any) -> Any:
+        # Entries of one solution are asked for one after another, at the same value.
+        last = self.memory.get(("binding", parameter))
+        if last is None or last.bound[parameter] is not value:
+            last = self.memory["binding", parameter] = self.binding(parameter, value)
+        return last.number(node)
+
+    def atom(self, expr: sp.Expr) -> Any:
+        if expr.is_Rational:
+            return acb(expr.p) if expr.q == 1 else acb(expr.p) / expr.q
+        if expr.is_Symbol:
+            return self.symbol(expr)
+        if expr in functions.CONSTANTS:
+            return functions.CONSTANTS[expr]()
+        if expr in (sp.oo, -sp.oo):
+            return self.infinity * int(sp.sign(expr))
+        if expr in (sp.nan, sp.zoo):
+            raise Singular
+        if isinstance(expr, sp.RootSum):
+            polynomial, (root, body) = (
+                expr.poly.all_coeffs(),
+                (expr.fun.variables[0], expr.fun.expr),
+            )
+            found = functions.roots(
+                [self.number(c) for c in reversed(polynomial)], balls.two_to(-self.target * 3 // 4)
+            )
+            return sum(Frame(self, root, x)(body) for x in found)
+        if isinstance(expr, sp.Max | sp.Min):
+            return self.function(expr.func, *map(self.number, expr.args))
+        worked = expr.xreplace(self.problem.values)
+        worked = worked.doit(deep=False) if worked == expr else worked
+        if worked == expr:
+            raise ModelError(f"{expr} has no tested numerical form, so it has no value")
+        return self.number(worked)
+
+    def symbol(self, symbol: sp.Symbol) -> Any:
+        if symbol in self.bound:
+            return self.bound[symbol]
+        if symbol not in self.problem.values:
+            raise ModelError(f"the symbol {symbol} has no value")
+        value = self.number(self.problem.values[symbol])
+        if self.nudge is None or symbol.is_integer:
+            return value
+        # Each symbol moves by a different amount, so that two equal values come apart.
+        self.problem.stepped_aside = True
+        place = sorted(self.problem.values, key=str).index(symbol)
+        return value + self.nudge * (abs(value) if 0 not in value else 1) / arb(place + 2).sqrt()
+
+    def function(self, function: Any, *arguments: Any) -> Any:
+        x = arguments[0]
+        if function is sp.Pow:
+            if not isinstance(arguments[1], int) or abs(arguments[1]) > 8:
+                self.note_scale(result := x ** arguments[1])
+                return result
+            return x ** arguments[1]
+        if any(isinstance(each, balls.Infinity) for each in arguments):
+            raise ModelError(f"the quantity takes {function} of an infinite moment")
+        result = functions.apply(function, *arguments)
+        if function is not sp.log:
+            self.note_scale(result)
+        return result
+
+    def note_scale(self, value: Any) -> None:
+        if isinstance(value, acb) and balls.is_real(value) and value.is_finite() and 0 not in value:
+            self.problem.note_decay(abs(balls.size(value)))
+
+    def function_taylor(self, expr: sp.Expr, frame: Frame) -> Any:
+        return differences.function_of_series(self, expr, frame)
+
+    def explicit_taylor(self, expr: sp.Expr, frame: Frame) -> Series | None:
+        if not is_explicit(expr):
+            return None
+        exact = explicit_series(expr, frame.variable, frame.anchor, frame.value.order)
+        terms = {
+            k: self.atom(c) if c.is_Rational else self.number(c) for k, c in exact.terms.items()
+        }
+        # A symbolic moment of a heavy tail shows itself as infinite only now.
+        order = min(
+            (k for k, c in terms.items() if isinstance(c, balls.Infinity)), default=exact.order
+        )
+        return Series(terms, exact.order).truncated(order)
+
+    def trim(self, series: Series) -> Series:
+        return Series({k: c for k, c in series.terms.items() if not c.is_zero()}, series.order)
+
+    def without_poles(self, series: Series) -> Series:
+        if any(k < 0 and 0 not in c for k, c in series.terms.items()):
+            raise ModelError("a transform has a pole at the point where it is expanded")
+        return Series({k: c for k, c in series.terms.items() if k >= 0}, series.order)
+
+    def equals(self, value: Any, exact: sp.Expr) -> bool:
+        return isinstance(value, acb) and bool(value == self.number(exact))
+
+    def is_nothing(self, value: Any) -> bool:
+        if not value.is_finite():
+            raise Singular
+        if 0 not in value:
+            return False
+        if value.is_zero() or -balls.radius(value) >= self.problem.zero_bits:
+            return True
+        raise Undecided("whether two numbers are equal")
+
+    def displaced(self, value: Any) -> Any:
+        if self.nudge is None:
+            return value
+        self.problem.stepped_aside = True
+        if isinstance(value, acb):
+            return value + self.nudge * (abs(value).mid() if 0 not in value else 1)
+        size, generator = value.nrows(), random.Random(0)
+        rows = [[generator.randint(1, 997) for _ in range(size)] for _ in range(size)]
+        for i, row in enumerate(rows):
+            # Zero row sums keep the eigenvalue that belongs to the regular point.
+            row[i] -= sum(row)
+        scale = max(map(balls.size, value.entries()))
+        step = self.nudge * balls.two_to(int(scale) - 10 if math.isfinite(scale) else 0)
+        return value - acb_mat(rows) * acb(step)
+
+    def matrix(self, rows: Sequence[Sequence[Any]]) -> acb_mat:
+        return acb_mat([list(row) for row in rows])
+
+    def solver(self, matrix: acb_mat) -> linear.Solver:
+        return linear.Solver(matrix)
+
+    def eigen(self, matrix: acb_mat, known: sp.Expr | None) -> tuple[list[acb], acb_mat]:
+        return linear.eigen(matrix, None if known is None else self.number(known))
+
+    def unknowns(self, equation: MatrixEquation) -> list[acb]:
+        owner = self.owner(equation)
+        return owner.remember(
+            ("unknowns", equation), lambda: boundary_vector.solve(owner, equation)
+        )
+
+    def iterate(self, equation: IterationEquation, frame: Frame) -> Any:
+        owner = self.owner(equation)
+        return owner.remember(equation, lambda: products.Product(owner, equation)).at(frame)
+
+    def history(self, recurrence: Recurrence) -> list[acb_mat]:
+        return self.remember(recurrence, lambda: coefficients.history(self, recurrence))
+
+    def require(self, subject: Any) -> None:
+        model = subject.origin
+        if model is not None and ("checked", model) not in (owner := self.owner(model)).memory:
+            owner.memory["checked", model] = True
+            try:
+                requirements.check(owner, model)
+            except BaseException:
+                del owner.memory["checked", model]
+                raise
+
+    def special(self, node: Node, frame: Frame) -> Any:
+        return evaluate_special(node, self, frame)

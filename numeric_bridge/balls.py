@@ -1,0 +1,172 @@
+"""Small tools for Arb's balls, which carry a bound on their own error."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+import flint
+import mpmath
+import numpy as np
+from flint import acb, acb_mat, arb
+
+from numeric_bridge.errors import Undecided
+from symbolic.errors import ModelError
+
+# python-flint has one precision for the whole process, so threads take turns.
+LOCK = threading.RLock()
+ZERO, ONE = acb(0), acb(1)
+_SQUARE = acb(arb(0, 1), arb(0, 1))
+_INTERVAL = acb(arb(0, 1))
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    with LOCK:
+        before = flint.ctx.prec
+        try:
+            flint.ctx.prec = bits
+            yield
+        finally:
+            flint.ctx.prec = before
+
+
+def two_to(exponent: int) -> arb:
+    return arb((1, exponent))
+
+
+def from_fraction(x: Fraction) -> acb:
+    return acb(x.numerator) / x.denominator
+
+
+def to_fraction(x: arb) -> Fraction:
+    """The midpoint, exactly."""
+    mantissa, exponent = x.mid().man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def log2(x: arb) -> float:
+    """Of an upper bound on |x|, also far outside the range of a float."""
+    if not x.is_finite():
+        return math.inf
+    mantissa, exponent = x.abs_upper().man_exp()
+    return (
+        math.log2(int(mantissa)) + max(-(10**300), min(10**300, int(exponent)))
+        if mantissa
+        else -math.inf
+    )
+
+
+def size(x: acb) -> float:
+    return log2(x.abs_upper()) if x.is_finite() else math.inf
+
+
+def radius(x: acb) -> float:
+    return log2(x.rad()) if x.is_finite() else math.inf
+
+
+def accuracy(x: acb) -> float:
+    """The number of correct bits, relative to |x|."""
+    if not x.is_finite():
+        return -math.inf
+    return math.inf if x.is_exact() else float(x.rel_accuracy_bits())
+
+
+def widened(x: acb, error: Any) -> acb:
+    """x with an error added. A real number stays real."""
+    return x + (_INTERVAL if x.imag.is_zero() else _SQUARE) * error
+
+
+def is_real(x: acb) -> bool:
+    return bool(x.imag.is_zero())
+
+
+def to_mpmath(x: acb, bits: int) -> Any:
+    """An `mpf`, or an `mpc` if the imaginary part is not zero. mpmath's precision is not used."""
+
+    def parts(real: arb) -> Any:
+        mantissa, exponent = (0, 0) if 0 in real else real.mid().man_exp()
+        return mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n")
+
+    if 0 in x.imag:
+        return mpmath.mp.make_mpf(parts(x.real))
+    return mpmath.mp.make_mpc((parts(x.real), parts(x.imag)))
+
+
+def to_array(matrix: Any) -> np.ndarray:
+    array = np.empty(matrix.nrows() * matrix.ncols(), dtype=object)
+    array[:] = matrix.entries()
+    return array.reshape(matrix.nrows(), matrix.ncols())
+
+
+def to_matrix(array: np.ndarray) -> acb_mat:
+    return acb_mat(*array.shape, array.ravel().tolist())
+
+
+def to_floats(array: np.ndarray) -> np.ndarray:
+    """Midpoints, in a real array if they are all real."""
+    floats = array.astype(complex)
+    return floats if floats.imag.any() else floats.real
+
+
+def radii(array: np.ndarray) -> np.ndarray:
+    return np.array([float(x.rad()) for x in array.flat]).reshape(array.shape)
+
+
+from_floats = np.frompyfunc(acb, 1, 1)
+midpoints = np.frompyfunc(acb.mid, 1, 1)
+all_widened = np.frompyfunc(widened, 2, 1)
+
+
+class Infinity:
+    """An infinite moment, with the arithmetic that is defined for it."""
+
+    def __init__(self, sign: int) -> None:
+        self.sign = sign
+
+    def __add__(self, other: Any) -> Infinity:
+        if isinstance(other, Infinity) and other is not self:
+            raise ModelError(
+                "the quantity is undefined: it subtracts one infinite moment from another"
+            )
+        return self
+
+    def __neg__(self) -> Infinity:
+        return INFINITY if self.sign < 0 else _BELOW
+
+    def __sub__(self, other: Any) -> Infinity:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Infinity:
+        return -self + other
+
+    def __mul__(self, other: Any) -> Infinity:
+        if isinstance(other, Infinity):
+            return self if other.sign > 0 else -self
+        factor = acb(other)
+        if factor.is_zero():
+            raise ModelError("the quantity is undefined: it is zero times an infinite moment")
+        if 0 in factor.real:
+            raise Undecided("the sign of a factor of an infinite moment")
+        return self if factor.real > 0 else -self
+
+    def __truediv__(self, other: Any) -> Infinity:
+        return self * (ZERO if isinstance(other, Infinity) else other)
+
+    def __rtruediv__(self, other: Any) -> acb:
+        return ZERO
+
+    def __pow__(self, exponent: Any) -> Any:
+        if acb(exponent).real < 0:
+            return ZERO
+        return INFINITY if isinstance(exponent, int) and exponent % 2 == 0 else self
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+INFINITY, _BELOW = Infinity(1), Infinity(-1)

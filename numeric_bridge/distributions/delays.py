@@ -1,0 +1,133 @@
+"""Take fixed delays out of a transform: F(s) = Σ F_n(s) e^(−s·n·unit).
+
+A delay puts a kink or a jump in a distribution, and no inversion is accurate at one. Each F_n is
+the transform of a smooth piece that starts at n·unit, and only those up to t count at t.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+from flint import acb
+
+from numeric_bridge import balls
+from numeric_bridge.zeros.pencil import Pencil, additive_terms, linear_coefficient
+from symbolic.calculus.frame import Frame
+from symbolic.calculus.series import Series, reachable
+from symbolic.equations.matrices import Layered
+from symbolic.equations.matrix import MatrixEquation
+from symbolic.equations.matrix_function import MatrixFunction
+from symbolic.equations.solution import Solution
+from symbolic.laws.fitted import Empirical, LawTransform
+from symbolic.nodes import S, distinct_parts, symbols_in
+
+if TYPE_CHECKING:
+    from numeric_bridge.arithmetic import Balls
+
+
+def exact_value(calculus: Balls, expr: sp.Expr) -> Fraction | None:
+    value = expr.xreplace(calculus.problem.values)
+    return Fraction(value.p, value.q) if value.is_Rational else None
+
+
+class Delays:
+    """The rational delays of a transform. Any others stay inside the pieces."""
+
+    def __init__(self, calculus: Balls, expr: sp.Expr) -> None:
+        self.calculus, self.expr = calculus, expr
+        self.parts = list(distinct_parts(expr))
+        exponents = (x.args[0] for x in self.parts if isinstance(x, sp.exp) and S in symbols_in(x))
+        slopes = {x: slope for x in exponents if (slope := linear_coefficient(x, S)) != 0}
+        found = {x: exact_value(calculus, -slope) for x, slope in slopes.items()}
+        delays = {x: d for x, d in found.items() if d is not None and d > 0}
+        self.present = bool(slopes) or any(
+            isinstance(x, LawTransform) and isinstance(x.args[0], Empirical) for x in self.parts
+        )
+        common = math.lcm(*(d.denominator for d in delays.values()))
+        self.unit = Fraction(math.gcd(*(int(d * common) for d in delays.values())) or 1, common)
+        self.powers = {x: int(d / self.unit) for x, d in delays.items()}
+        self.rests = {
+            x: sp.Add(*(c * f for c, f in additive_terms(x, S) if f != S)) for x in self.powers
+        }
+
+    def kinks(self, t: Fraction, most: int) -> list[int] | None:
+        """The multiples of the unit up to t at which a piece can start, if there are few."""
+        steps, last = set(self.powers.values()), int(t / self.unit)
+        if not self.repeats:
+            last = min(last, self.longest)
+        if steps and last // min(steps) > most:
+            return None
+        found = reachable([0], steps, last + 1, most + 1)
+        return found if len(found) <= most else None
+
+    @cached_property
+    def longest(self) -> int:
+        """The longest total delay of a formula in which no delay stands below a fraction line."""
+
+        def total(x: sp.Expr) -> float:
+            if isinstance(x, sp.exp) and x.args[0] in self.powers:
+                return self.powers[x.args[0]]
+            inner = [total(arg) for arg in x.args if isinstance(arg, sp.Expr)]
+            if isinstance(x, Solution):
+                return math.inf if self.powers else 0
+            if x.is_Add or x.is_Mul:
+                return max(inner) if x.is_Add else sum(inner)
+            if x.is_Pow and x.exp.is_Integer and x.exp > 0:
+                return inner[0] * int(x.exp)
+            return math.inf if any(inner) else 0
+
+        found = total(self.expr)
+        return -1 if found == math.inf else int(found)
+
+    @property
+    def repeats(self) -> bool:
+        return self.longest < 0
+
+    def pieces(self, calculus: Balls, s: acb, order: int) -> Series:
+        value = _DelayFrame(calculus, s, self, order)(self.expr)
+        return value if isinstance(value, Series) else Series({0: value}, order)
+
+    @cached_property
+    def abscissa(self) -> float:
+        """A bound on the poles of the pieces. Unlike F, they have some in the right half-plane."""
+        if not self.repeats:
+            return 0
+        matrices = [
+            x.kernel for x in self.parts if isinstance(x, MatrixEquation) and x.variable == S
+        ]
+        for x in self.parts:
+            if x.is_Pow and x.exp.is_negative and x.base.is_Add and S in symbols_in(x.base):
+                signs = {
+                    c.xreplace(self.calculus.problem.values).is_positive
+                    for c, _ in additive_terms(x.base, S)
+                }
+                if signs != {True}:
+                    matrices.append(Layered.diagonal([x.base]))
+        radii = [Pencil(self.calculus, x, S).dominance_radius(2.0**-60) for x in matrices]
+        return max((radius for radius in radii if radius), default=0)
+
+
+class _DelayFrame(Frame):
+    """A frame at the number s, in which each delay factor is a power of a formal variable."""
+
+    def __init__(self, calculus: Balls, s: acb, delays: Delays, order: int) -> None:
+        super().__init__(calculus, S, s)
+        self.delays, self.order = delays, order
+
+    def exponential(self, exponent: sp.Expr) -> Any:
+        if exponent not in self.delays.powers:
+            return super().exponential(exponent)
+        factor = Series({self.delays.powers[exponent]: balls.ONE}, self.order).truncated(self.order)
+        rest = self.delays.rests[exponent]
+        return factor if rest == 0 else factor * self.exp(self(rest))
+
+    def compute(self, expr: sp.Expr) -> Any:
+        source = expr.args[0] if isinstance(expr, Solution) else None
+        if isinstance(source, MatrixFunction) and source.ratio is None:
+            return self.shared("plain", lambda: Frame(self.calculus, S, self.value))(expr)
+        result = super().compute(expr)
+        return result.truncated(self.order) if isinstance(result, Series) else result

@@ -1,0 +1,123 @@
+"""Quantiles. The distribution is confirmed to be below p just before one and above p after."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Callable
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from flint import acb
+
+from numeric_bridge import balls
+from numeric_bridge.distributions.counts import Coefficients
+from numeric_bridge.distributions.times import MOST_PIECES, Inverse
+from numeric_bridge.errors import OutOfReach, Undecided
+from symbolic.nodes import Z
+from symbolic.variables.quantities import Quantile, regular_series
+
+if TYPE_CHECKING:
+    from numeric_bridge.arithmetic import Balls
+
+_MOST_DOUBLINGS = 4000
+
+
+def evaluate(calculus: Balls, node: Quantile) -> acb:
+    variable, level = node.args
+    p = calculus.number(level)
+    if p.is_zero():
+        return balls.ZERO
+    upper = bool(p.real > 0.5)
+    kind, goal = ("sf", calculus.number(1 - level)) if upper else ("cdf", p)
+    sign = -1 if upper else 1
+
+    def reaches(excess: acb) -> bool:
+        return calculus.is_nothing(excess) or bool(excess.real > 0)
+
+    slope = regular_series(calculus, variable, 2).terms.get(1, balls.ONE)
+    mean = abs(balls.to_fraction(slope.real)) or Fraction(1)
+    if variable.argument == Z:
+        counts = Coefficients.of(calculus, variable.expression)
+        return acb(_first_count(lambda k: reaches(sign * (counts.at(kind, k) - goal)), int(mean)))
+    inverse = Inverse.of(calculus, variable.expression)
+
+    def excess(t: Fraction, from_left: bool = False) -> acb:
+        return sign * (inverse.at(kind, t, from_left=from_left) - goal)
+
+    if reaches(excess(Fraction(0))):
+        return balls.ZERO
+    low, high = _bracket(lambda t: reaches(excess(t)), mean)
+    if inverse.delays.powers and inverse.can_expand(high, MOST_PIECES):
+        every = (n * inverse.delays.unit for n in inverse.delays.kinks(high, MOST_PIECES) or ())
+        kinks = [t for t in every if t > low]
+        # Far out, kinks are many and faint; only an atom or a gap can hold a quantile exactly.
+        if len(kinks) <= 16 or not inverse.delays.repeats:
+            i = bisect_left(kinks, True, key=lambda t: reaches(excess(t)))
+            low, high = kinks[i - 1] if i else low, kinks[i] if i < len(kinks) else high
+            if i < len(kinks):
+                before = excess(high, from_left=True)
+                if calculus.is_nothing(before) or before.real < 0:
+                    return balls.from_fraction(high)
+    return _root(calculus, excess, lambda t: inverse.at("pdf", t), low, high)
+
+
+def _first_count(reached: Callable[[int], bool], start: int) -> int:
+    low, high = -1, max(start, 7)
+    for _ in range(_MOST_DOUBLINGS):
+        if reached(high):
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (low, middle) if reached(middle) else (middle, high)
+            return high
+        low, high = high, 2 * high + 1
+    raise OutOfReach("the quantile is too large")
+
+
+def _bracket(reached: Callable[[Fraction], bool], scale: Fraction) -> tuple[Fraction, Fraction]:
+    """Two times at most a factor 2 apart, with the quantile between them."""
+    # An odd start keeps the search off round numbers, where a quantile may lie exactly.
+    start = Fraction(2) ** (
+        scale.numerator.bit_length() - scale.denominator.bit_length()
+    ) * Fraction(1021, 1024)
+    direction = -1 if reached(start) else 1
+
+    def beyond(k: int) -> bool:
+        return reached(start * Fraction(2) ** (direction * k)) == (direction > 0)
+
+    near, far = 0, 1
+    while not beyond(far):
+        near, far = far, far + 1 + far // 4
+        if far > _MOST_DOUBLINGS:
+            raise OutOfReach("the quantile is too large or too small")
+    far = near + 1 + bisect_left(range(near + 1, far), True, key=beyond)
+    low, high = sorted(start * Fraction(2) ** (direction * k) for k in (far - 1, far))
+    return low, high
+
+
+def _root(
+    calculus: Balls,
+    excess: Callable[[Fraction], acb],
+    density: Callable[[Fraction], acb],
+    low: Fraction,
+    high: Fraction,
+) -> acb:
+    """Newton's method, with bisection wherever that is the better step."""
+    t, last, width = (low * 509 + high * 515) / 1024, high - low, high / 2**calculus.target
+    for _ in range(2 * calculus.target + 50):
+        value, slope = excess(t), density(t)
+        step = value / slope
+        if step.is_finite() and (0 in value or abs(step) < balls.from_fraction(width).real):
+            reach = max(width, 4 * balls.to_fraction(step.abs_upper()))
+            if excess(t - reach).real < 0 and excess(t + reach).real > 0:
+                return balls.widened(balls.from_fraction(t), balls.from_fraction(reach).real)
+        if 0 in value:
+            break
+        low, high = (t, high) if value.real < 0 else (low, t)
+        if high - low < width:
+            return balls.from_fraction(low).union(balls.from_fraction(high))
+        move = balls.to_fraction(step.real) if step.is_finite() else last
+        moved = balls.to_fraction(balls.from_fraction(t - move).real)
+        if not (low < moved < high and abs(move) < last * 3 / 4):
+            moved = (low + high) / 2
+        t, last = moved, abs(moved - t) if moved != (low + high) / 2 else high - low
+    raise Undecided("a quantile")

@@ -1,0 +1,207 @@
+"""The singularity that governs a tail: the first on the real axis beyond the regular point.
+
+Write x for the distance from that point: s = −x, or z = e^x. The transform converges for as long
+as no divisor in it has changed its sign. For a matrix those are its leading minors.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+from flint import acb, arb
+
+from numeric_bridge import balls, fitted_laws
+from numeric_bridge.errors import OutOfReach, Singular, Undecided
+from symbolic.calculus.derivative import derivative_at
+from symbolic.calculus.frame import Frame
+from symbolic.equations.matrix import MatrixEquation
+from symbolic.equations.solution import Solution
+from symbolic.errors import ModelError
+from symbolic.laws.fitted import LawTransform
+from symbolic.nodes import Argument, S, Z, distinct_parts, symbols_in
+from symbolic.variables.quantities import TailParameter
+
+if TYPE_CHECKING:
+    from numeric_bridge.arithmetic import Balls
+    from numeric_bridge.distributions.delays import Delays
+
+Signs = set[tuple[Any, int]]
+
+
+def mass_of(expr: sp.Expr, argument: Argument) -> sp.Expr:
+    return derivative_at(expr, argument, argument.regular_point, 0)
+
+
+def ends_with_delays(delays: Delays) -> bool:
+    """Whether the law is made of fixed and uniform times only, and so ends at its longest delay."""
+
+    def elementary(x: sp.Expr) -> bool:
+        if S not in symbols_in(x) or x == S:
+            return True
+        if isinstance(x, sp.exp):
+            return delays.rests.get(x.args[0]) == 0
+        if x.is_Pow:
+            return bool(x.exp.is_Integer) and (x.base == S or (x.exp > 0 and elementary(x.base)))
+        return bool(x.is_Add or x.is_Mul) and all(map(elementary, x.args))
+
+    return elementary(delays.expr)
+
+
+@dataclass(frozen=True)
+class Edge:
+    """`rate` is 0 for a heavy tail and None for a transform that converges everywhere."""
+
+    rate: arb | None
+    residue: acb | None = None
+    """lim (rate − x)·F, if the singularity is a simple pole."""
+
+
+class _Watch(Frame):
+    def __init__(self, calculus: Any, variable: sp.Symbol, value: Any, signs: Signs) -> None:
+        super().__init__(calculus, variable, value)
+        self.signs = signs
+
+    def spawn(self, variable: sp.Symbol, value: Any, anchor: sp.Expr | None = None) -> Frame:
+        outside = value.real > 1 if variable == Z else value.real < 0
+        if outside and 0 in value.imag:
+            return _Watch(self.calculus, variable, acb(value.real), self.signs)
+        return Frame(self.calculus, variable, value)
+
+    def note(self, key: Any, value: acb) -> None:
+        self.signs.add((key, 1 if value.real > 0 else -1 if value.real < 0 else 0))
+
+    def compute(self, expr: sp.Expr) -> Any:
+        if expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0):
+            self.note(expr.base, self(expr.base))
+        elif isinstance(expr, sp.log):
+            self.note(expr.args[0], self(expr.args[0]))
+        elif isinstance(expr, Solution) and isinstance(expr.args[0], MatrixEquation):
+            equation, argument = expr.args[0], expr.args[2]
+            if not self.depends_on(equation):
+                self.shared(("minors", equation, argument), lambda: self.minors(equation, argument))
+        return super().compute(expr)
+
+    def minors(self, equation: MatrixEquation, argument: sp.Expr) -> bool:
+        rows = balls.to_array(equation.kernel.at(self.enter(equation.variable, argument)))
+        for k in range(len(rows)):
+            self.note((equation, k), rows[0, 0])
+            rows = rows[1:, 1:] - rows[1:, :1] * (rows[:1, 1:] / rows[0, 0])
+        return True
+
+
+class _Axis:
+    def __init__(self, calculus: Balls, expr: sp.Expr, argument: Argument) -> None:
+        self.calculus, self.expr, self.argument = calculus, expr, argument
+
+    def at(self, x: arb) -> tuple[acb | None, Signs]:
+        """The transform, if it is real and positive there, and the signs of its divisors."""
+        signs: Signs = set()
+        point = acb(x.exp() if self.argument == Z else -x)
+        try:
+            value = _Watch(self.calculus, self.argument, point, signs)(self.expr)
+        except (Singular, Undecided, OutOfReach):
+            return None, signs
+        return (value if value.is_finite() and 0 in value.imag and value.real > 0 else None), signs
+
+    def edge(self, bits: int, start: arb) -> Edge:
+        for _ in range(4 * len(list(distinct_parts(self.expr))) + 8):
+            value, signs = self.at(start)
+            if value is None:
+                return Edge(arb(0))
+
+            def alive(x: arb, signs: Signs = signs) -> bool:
+                value, found = self.at(x)
+                return value is not None and found <= signs
+
+            low, high = start, start * 256
+            largest = balls.two_to(
+                12 if self.argument == Z else 2 * self.calculus.problem.input_bits + 12
+            )
+            while alive(high):
+                if high > largest:
+                    return Edge(None)
+                low, high = high, (high * 256).mid()
+            while high - low > low * balls.two_to(-2 * bits - 8):
+                middle = (
+                    (low * high).sqrt() if high > 4 * low else (low * 509 + high * 515) / 1024
+                ).mid()
+                low, high = (middle, high) if alive(middle) else (low, middle)
+            if found := self.examine(low, bits):
+                return found
+            start = (high * (1 + balls.two_to(-bits))).mid()
+        raise OutOfReach("the singularity that governs the tail was not found")
+
+    def examine(self, x: arb, bits: int) -> Edge | None:
+        """None if a divisor changed its sign here but the transform is regular all the same."""
+        gaps = [x * balls.two_to(-k) for k in (bits - 8, bits)]
+        far, near = (self.at((x - gap).mid())[0] for gap in gaps)
+        after = self.at((x + gaps[1]).mid())[0]
+        if far is None or near is None:
+            raise Undecided("the singularity that governs the tail")
+        rate = x + arb(0, 1) * gaps[1]
+        if after is not None and abs(after - near) < abs(near) * balls.two_to(-bits // 2):
+            return None
+        first, second = far * gaps[0], near * gaps[1]
+        if not abs(first - second) < abs(second) * balls.two_to(-bits // 4):
+            return Edge(rate)
+        return Edge(rate, balls.widened(second, 4 * abs(first - second)))
+
+
+def edge(calculus: Balls, expr: sp.Expr, argument: Argument, bits: int) -> Edge:
+    def find() -> Edge:
+        laws = [x.args[0] for x in distinct_parts(expr) if isinstance(x, LawTransform)]
+        if any(fitted_laws.has_heavy_tail(calculus, law) for law in laws):
+            return Edge(arb(0))
+        problem = calculus.problem
+        decay, tiny = problem.decay, min(3 * problem.input_bits, 400) + 24
+        wanted = bits + min(2 * problem.input_bits, 200)
+        with calculus.deeper(extra=max(0, 3 * wanted + 2 * tiny + 64 - calculus.bits)) as deeper:
+            found = _Axis(deeper, expr, argument).edge(wanted, balls.two_to(-tiny) * arb(1.0137))
+        problem.decay = decay
+        return found
+
+    return calculus.remember(("edge", expr, bits), find)
+
+
+def safe_rate(calculus: Balls, expr: sp.Expr, argument: Argument) -> arb | None:
+    """A rate just below the tail's, or None if there is no exponential tail to exploit."""
+    try:
+        rate = edge(calculus, expr, argument, 48).rate
+    except OutOfReach:
+        return None
+    return rate.lower() if rate is not None and rate > 0 else None
+
+
+def require_convergence(calculus: Balls, variable: Any, point: acb) -> None:
+    """Outside its region a transform's formula has a value even where the expectation has none."""
+    argument = variable.argument
+    if not (abs(point) > 1 if argument == Z else point.real < 0):
+        return
+    distance = abs(point).log() if argument == Z else -point.real
+    rate = edge(calculus, variable.expression, argument, 48).rate
+    if rate is not None and not distance < rate:
+        limit = (
+            f"|z| < {rate.exp().str(10, radius=False)}"
+            if argument == Z
+            else f"Re s > {(-rate).str(10, radius=False)}"
+        )
+        raise ModelError(f"the transform of {variable} diverges at this point; it needs {limit}")
+
+
+def evaluate(calculus: Balls, node: TailParameter) -> acb:
+    variable = node.subject
+    found = edge(calculus, variable.expression, variable.argument, calculus.target + 12)
+    if found.rate is None:
+        raise ModelError(f"{variable} has no exponential tail: it is bounded, or decays faster")
+    if found.rate.is_zero():
+        raise ModelError(f"{variable} has a heavy tail, which has no exponential decay rate")
+    if node.is_rate:
+        return acb(found.rate)
+    if found.residue is None:
+        raise ModelError(
+            f"the tail of {variable} is not a constant times an exponential: the singularity that "
+            "governs it is a branch point or a repeated pole"
+        )
+    return found.residue / (found.rate.expm1() if variable.argument == Z else found.rate)

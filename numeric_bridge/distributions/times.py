@@ -1,0 +1,182 @@
+"""The distribution of a time: which way of inverting its transform suits a point."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+from flint import acb, arb
+
+from numeric_bridge import balls
+from numeric_bridge.distributions import tails
+from numeric_bridge.distributions.bromwich import Line, octave
+from numeric_bridge.distributions.delays import Delays
+from numeric_bridge.errors import Undecided
+from symbolic.calculus.frame import Frame
+from symbolic.nodes import S
+
+if TYPE_CHECKING:
+    from numeric_bridge.arithmetic import Balls
+
+FEW_PIECES, MOST_PIECES = 40, 1500
+_MOST_GROWTH = 6000
+_MOST_NODES = 20_000
+
+
+class Inverse:
+    """The functions of t that belong to one transform F.
+
+    `kind` says which: 'pdf' inverts F itself, 'cdf' inverts F/s, and 'sf' inverts (F(0) − F)/s.
+    All are continuous from the right.
+    """
+
+    def __init__(self, calculus: Balls, expr: sp.Expr) -> None:
+        self.calculus, self.expr = calculus, expr
+        self.delays = Delays(calculus, expr)
+        self.lines: dict[Any, Line] = {}
+
+    @classmethod
+    def of(cls, calculus: Balls, expr: sp.Expr) -> Inverse:
+        return calculus.remember(("inverse", expr), lambda: cls(calculus, expr))
+
+    def mass(self, calculus: Balls) -> acb:
+        return calculus.number(tails.mass_of(self.expr, S))
+
+    def at(self, kind: str, t: Fraction, *, from_left: bool = False) -> acb:
+        calculus, delays = self.calculus, self.delays
+        if t < 0:
+            return self.mass(calculus) if kind == "sf" else balls.ZERO
+        if t == 0 or (delays.powers and self.can_expand(t, FEW_PIECES)):
+            return self.by_pieces(kind, t, from_left=from_left)
+        budget = 16 * calculus.target if delays.present else max(_MOST_NODES, 16 * calculus.target)
+        value, met = self.directly(kind, t, most=budget)
+        if not met and delays.powers and self.can_expand(t, MOST_PIECES):
+            return self.by_pieces(kind, t, from_left=from_left)
+        if not met and delays.present:
+            value, met = self.directly(kind, t, most=_MOST_NODES, kinked=True)
+        if not met:
+            calculus.problem.shortfall = (
+                "the distribution has kinks, or sharp peaks, too near this point"
+            )
+        return value
+
+    def can_expand(self, t: Fraction, most: int) -> bool:
+        return self.delays.kinks(t, most) is not None and self.delays.abscissa * t < _MOST_GROWTH
+
+    def image(self, kind: str, line: Line, pick: Callable[[Any], acb]) -> Callable[[acb, Any], acb]:
+        if kind == "sf":
+            with self.calculus.deeper(extra=line.extra) as deeper:
+                mass = self.mass(deeper)
+            return lambda s, value: (mass - pick(value)) / s
+        return lambda s, value: pick(value) / s if kind == "cdf" else pick(value)
+
+    def directly(
+        self, kind: str, t: Fraction, *, most: int, kinked: bool = False
+    ) -> tuple[acb, bool]:
+        def on_line(abscissa: arb | int) -> tuple[acb, bool]:
+            key = (octave(t), abscissa == 0)
+            if key not in self.lines:
+                self.lines[key] = Line(
+                    self.calculus, lambda c, s: Frame(c, S, s)(self.expr), octave(t), abscissa
+                )
+            line = self.lines[key]
+            return line.invert(t, self.image(kind, line, lambda x: x), most=most, kinked=kinked)
+
+        value, met = on_line(0)
+        if kind != "cdf" and met and balls.size(value) < -self.calculus.target // 2:
+            # Next to the pole that governs the tail, the error is relative to the tail.
+            rate = tails.safe_rate(self.calculus, self.expr, S)
+            if rate is not None and rate * balls.from_fraction(t).real > 16:
+                shifted, shifted_met = on_line(-rate)
+                if balls.radius(shifted) < balls.radius(value):
+                    return shifted, shifted_met or met
+        return value, met
+
+    def by_pieces(self, kind: str, t: Fraction, *, from_left: bool) -> acb:
+        calculus, delays = self.calculus, self.delays
+        last = int(t / delays.unit) if delays.powers else 0
+        if (
+            kind != "cdf"
+            and delays.powers
+            and tails.ends_with_delays(delays)
+            and last >= delays.longest
+        ):
+            return balls.ZERO
+        if kind == "sf":
+            return self.mass(calculus) - self.by_pieces("cdf", t, from_left=from_left)
+        # A round order lets nearby points share the pieces.
+        grain = 1 << max(0, last.bit_length() - 2)
+        order, total = (last // grain + 1) * grain, balls.ZERO
+        with calculus.deeper(extra=delays.abscissa * float(t) * 1.45 + 8):
+            for n in delays.kinks(t, MOST_PIECES) or [0]:
+                if age := t - n * delays.unit:
+                    total += self.piece(kind, n, age, order)
+                elif not from_left:
+                    total += self.start_of_piece(kind, n)
+        return total
+
+    def piece(self, kind: str, n: int, age: Fraction, order: int) -> acb:
+        calculus, delays, exponent = self.calculus, self.delays, octave(age)
+        key = ("pieces", exponent)
+        if key not in self.lines or self.lines[key].near_value.order < order:
+            growth = (
+                1.45 * delays.abscissa * float(min(Fraction(2) ** exponent, order * delays.unit))
+            )
+            self.lines[key] = Line(
+                calculus,
+                lambda c, s: delays.pieces(c, s, order),
+                exponent,
+                arb(delays.abscissa),
+                growth,
+            )
+        line = self.lines[key]
+        if n not in line.near_value.terms:
+            return balls.ZERO
+        image = self.image(kind, line, lambda series: series.terms.get(n, balls.ZERO))
+        value, met = line.invert(age, image, most=16 * line.bits)
+        if not met:
+            value, met = line.invert(age, image, most=_MOST_NODES // 2, kinked=True)
+        if not met:
+            calculus.problem.shortfall = (
+                "the distribution has kinks, or sharp peaks, too near this point"
+            )
+        return value
+
+    def start_of_piece(self, kind: str, n: int) -> Any:
+        """The atom where a piece starts is F_n(∞), and the density is lim s·(F_n(s) − F_n(∞))."""
+        calculus = self.calculus
+        decay = calculus.problem.decay
+
+        def far(exponent: int, arithmetic: Balls) -> acb:
+            series = self.delays.pieces(arithmetic, acb(balls.two_to(exponent)), n + 1)
+            return series.terms.get(n, balls.ZERO)
+
+        # Arb's exponents are unbounded, so even a transform that decays like 1/log s gets there.
+        limit = _limit(*(far(2 ** (calculus.target + k), calculus) for k in (8, 16)))
+        if kind == "pdf":
+            step = calculus.target + 2 * calculus.problem.input_bits + 16
+            with calculus.deeper(extra=2 * step) as deeper:
+                atom = _limit(*(far(2 ** (deeper.target + k), deeper) for k in (8, 16)))
+                limit = _limit(
+                    *((far(k, deeper) - atom) * balls.two_to(k) for k in (step, 2 * step))
+                )
+        calculus.problem.decay = decay
+        return limit
+
+
+def _limit(early: acb, late: acb) -> Any:
+    """What two terms, very far apart in a sequence that is asymptotically a power, tend to."""
+    if not (early.is_finite() and late.is_finite()):
+        raise Undecided("an atom of a distribution")
+    if late.abs_upper() * 1.5 < early.abs_lower():
+        if late.abs_upper() * 16 < early.abs_lower():
+            return balls.ZERO
+        raise Undecided("whether a limit is zero")
+    if early.abs_upper() * 16 < late.abs_lower() and 0 not in early:
+        return balls.INFINITY
+    return balls.widened(
+        acb(late.real), 4 * abs(late.mid() - early.mid()) if math.isfinite(balls.size(late)) else 0
+    )

@@ -1,0 +1,26 @@
+"""Why a number could not be given."""
+
+from __future__ import annotations
+
+
+class PrecisionError(ArithmeticError):
+    """The digits that were asked for could not be confirmed. `reached` says how many were."""
+
+    def __init__(self, message: str, reached: int = 0) -> None:
+        super().__init__(message, reached)
+        self.reached = reached
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class Undecided(ArithmeticError):
+    """A step needs more working precision than it has."""
+
+
+class Singular(ArithmeticError):
+    """A step divides by something that may be zero, perhaps at a removable singularity."""
+
+
+class OutOfReach(ArithmeticError):
+    """A method would need more work than its stated limit, at any precision."""

@@ -1,0 +1,85 @@
+"""SymPy's functions and constants in balls. Only those listed here are evaluated."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from flint import acb, acb_poly, arb
+
+from numeric_bridge.errors import Singular, Undecided
+from symbolic.errors import ModelError
+
+
+def _whole(rounding: Callable[[arb], arb]) -> Callable[[acb], acb]:
+    def apply(x: acb) -> acb:
+        if not (result := rounding(x.real)).is_exact():
+            raise Undecided("which side of a whole number a value lies on")
+        return acb(result)
+
+    return apply
+
+
+def _extreme(choose: Callable[[arb, arb], arb]) -> Callable[..., acb]:
+    def apply(first: acb, *others: acb) -> acb:
+        result = first.real
+        for other in others:
+            result = choose(result, other.real)
+        return acb(result)
+
+    return apply
+
+
+_SAME_NAME = "exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh erf erfc gamma"
+_FUNCTIONS: dict[Any, Callable[..., acb]] = {
+    **{getattr(sp, name): getattr(acb, name) for name in _SAME_NAME.split()},
+    sp.Abs: lambda x: acb(abs(x)),
+    sp.re: lambda x: acb(x.real),
+    sp.im: lambda x: acb(x.imag),
+    sp.arg: lambda x: acb(x.arg()),
+    sp.sign: acb.sgn,
+    sp.conjugate: acb.conjugate,
+    sp.floor: _whole(arb.floor),
+    sp.ceiling: _whole(arb.ceil),
+    sp.Max: _extreme(arb.max),
+    sp.Min: _extreme(arb.min),
+    sp.factorial: lambda x: (x + 1).gamma(),
+    sp.binomial: lambda n, k: (n - k + 1).rising(k) * (k + 1).rgamma(),
+    sp.RisingFactorial: acb.rising,
+    sp.loggamma: acb.lgamma,
+    sp.polygamma: lambda order, x: x.polygamma(order),
+    sp.expint: lambda order, x: x.expint(order),
+    sp.Ei: acb.ei,
+    sp.uppergamma: lambda a, x: x.gamma_upper(a),
+    sp.lowergamma: lambda a, x: x.gamma_lower(a),
+    sp.besseli: lambda order, x: x.bessel_i(order),
+    sp.besselj: lambda order, x: x.bessel_j(order),
+    sp.besselk: lambda order, x: x.bessel_k(order),
+    sp.LambertW: lambda x, branch=0: x.lambertw(int(acb(branch).real.unique_fmpz())),
+    sp.zeta: acb.zeta,
+    sp.polylog: lambda order, x: x.polylog(order),
+}
+CONSTANTS: dict[Any, Callable[[], acb]] = {
+    sp.pi: acb.pi,
+    sp.E: lambda: acb(1).exp(),
+    sp.I: lambda: acb(0, 1),
+    sp.EulerGamma: lambda: acb(arb.const_euler()),
+    sp.GoldenRatio: lambda: (1 + acb(5).sqrt()) / 2,
+}
+
+
+def apply(function: Any, *arguments: Any) -> acb:
+    if function not in _FUNCTIONS:
+        raise ModelError(
+            f"the function {function} has no tested numerical form, so it has no value"
+        )
+    return _FUNCTIONS[function](*arguments)
+
+
+def roots(coefficients: list[acb], tolerance: arb) -> list[acb]:
+    """Of a polynomial with distinct roots, given from the constant term up."""
+    try:
+        return list(acb_poly(coefficients).roots(tol=tolerance))
+    except ValueError:
+        raise Singular from None

@@ -1,0 +1,112 @@
+"""Linear systems and eigenvalues in balls."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import flint
+import numpy as np
+from flint import acb, acb_mat
+
+from numeric_bridge import balls
+from numeric_bridge.errors import Singular
+
+_LARGEST_INVERTED = 14
+_USABLE_DEFECT = 2.0**-20
+
+
+class Solver:
+    """Division by a matrix.
+
+    A large one is inverted once in float64. Each solution is then refined against residuals in
+    balls, at N² operations a step, and the last residual bounds its error.
+    """
+
+    def __init__(self, matrix: acb_mat) -> None:
+        self.matrix = matrix
+        self.direct_solves = 0
+
+    @cached_property
+    def approximate(self) -> np.ndarray | None:
+        with np.errstate(all="ignore"):
+            floats = balls.to_floats(balls.to_array(self.matrix))
+            try:
+                inverse = np.linalg.inv(floats)
+            except np.linalg.LinAlgError:
+                return None
+            defect = (abs(floats) @ abs(inverse).sum(axis=1)).max() * 2.0**-52
+            defect = max(defect, (abs(inverse) @ abs(floats).sum(axis=1)).max() * 2.0**-52)
+        return inverse if defect < _USABLE_DEFECT else None
+
+    @cached_property
+    def inverse(self) -> acb_mat:
+        try:
+            return self.matrix.inv()
+        except ZeroDivisionError:
+            raise Singular from None
+
+    def left(self, rows: acb_mat) -> acb_mat:
+        if self.matrix.nrows() <= _LARGEST_INVERTED:
+            return rows * self.inverse
+        if self.approximate is not None:
+            return _refined(rows, lambda x: x * self.matrix, lambda r, a: r @ a, self.approximate)
+        if self.worth_inverting():
+            return rows * self.inverse
+        return _direct(self.matrix.transpose(), rows.transpose()).transpose()
+
+    def right(self, columns: acb_mat) -> acb_mat:
+        if self.matrix.nrows() <= _LARGEST_INVERTED:
+            return self.inverse * columns
+        if self.approximate is not None:
+            return _refined(
+                columns, lambda x: self.matrix * x, lambda r, a: a @ r, self.approximate
+            )
+        return self.inverse * columns if self.worth_inverting() else _direct(self.matrix, columns)
+
+    def worth_inverting(self) -> bool:
+        self.direct_solves += 1
+        return self.direct_solves > 2
+
+
+def _direct(matrix: acb_mat, columns: acb_mat) -> acb_mat:
+    try:
+        if all(map(balls.is_real, [*matrix.entries(), *columns.entries()])):
+            return acb_mat(matrix.real.solve(columns.real))
+        return matrix.solve(columns)
+    except ZeroDivisionError:
+        raise Singular from None
+
+
+def _refined(given: acb_mat, multiply: Any, divide: Any, inverse: np.ndarray) -> acb_mat:
+    largest = max(map(balls.size, given.entries()))
+    if not np.isfinite(largest):
+        return given
+    exponent, residual = int(largest), given
+    solution = acb_mat(given.nrows(), given.ncols())
+    # Residuals are scaled by a power of two, so that float64 can hold them at any precision.
+    for _ in range(flint.ctx.prec // 16 + 4):
+        scaled = balls.to_array(residual * acb(balls.two_to(-exponent)))
+        floats, noise = balls.to_floats(scaled), balls.radii(scaled)
+        if abs(floats).max() <= 4 * noise.max():
+            break
+        step = balls.to_matrix(balls.from_floats(divide(floats, inverse)))
+        solution = (solution + step * acb(balls.two_to(exponent))).mid()
+        residual = given - multiply(solution)
+        exponent += max(-900, int(np.log2(abs(floats).max())) - 40)
+    else:
+        scaled = balls.to_array(residual * acb(balls.two_to(-exponent)))
+        floats, noise = balls.to_floats(scaled), balls.radii(scaled)
+    bound = 2 * divide(abs(floats) + noise, abs(inverse))
+    errors = balls.from_floats(bound + _USABLE_DEFECT * bound.max()) * balls.two_to(exponent)
+    return balls.to_matrix(balls.all_widened(balls.to_array(solution), errors))
+
+
+def eigen(matrix: acb_mat, known: acb | None) -> tuple[list[acb], acb_mat]:
+    try:
+        values, vectors = matrix.eig(right=True)
+    except ValueError:
+        raise Singular from None
+    if known is not None:
+        values[min(range(len(values)), key=lambda i: balls.size(values[i] - known))] = known
+    return values, vectors

@@ -1,0 +1,127 @@
+"""The infinite product that solves x(s) = K(s) x(g(s))."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from flint import acb, arb
+
+from numeric_bridge import balls
+from numeric_bridge.errors import OutOfReach, Singular, Undecided
+from symbolic.calculus.frame import Frame
+from symbolic.calculus.series import Series
+from symbolic.equations.iteration import IterationEquation, at_fixed_point
+from symbolic.errors import ModelError
+
+if TYPE_CHECKING:
+    from numeric_bridge.arithmetic import Balls
+
+_MOST_FACTORS = 200_000
+
+
+class Product:
+    """Factors are multiplied until the orbit is near g's fixed point ω.
+
+    The rest of the product is x's Taylor series at ω, which the equation gives term by term. Its
+    last terms say how near is near enough.
+    """
+
+    def __init__(self, calculus: Balls, equation: IterationEquation) -> None:
+        self.calculus, self.equation = calculus, equation
+        variable, point = equation.variable, equation.variable.regular_point
+        order = min(48, max(12, calculus.bits // 10))
+        pinned = equation.first_image == point
+        start = calculus.number(equation.first_image)
+        self.fixed_point = start if pinned else self.find_fixed_point(start)
+        factor, inner = (
+            calculus.taylor(f, variable, point, order)
+            if pinned
+            else calculus.taylor_near(f, variable, self.fixed_point, order)
+            for f in (equation.K, equation.g)
+        )
+        self.require_convergence(calculus.head(factor), inner.terms.get(1, balls.ZERO))
+        self.tail = at_fixed_point(calculus, factor, inner)
+        last = [
+            (k, balls.size(c))
+            for k, c in self.tail.terms.items()
+            if k >= max(1, self.tail.order - 4)
+        ]
+        if not last or any(x == math.inf for _, x in last):
+            raise Singular
+        reach = min(
+            min((-calculus.bits - x) / k for k, x in last),
+            balls.size(self.fixed_point) + 64 if not pinned else 64,
+        )
+        self.reach = balls.two_to(math.floor(reach))
+        self.scale = balls.ONE
+        if not pinned:
+            first = calculus.head(calculus.taylor(equation.K, variable, point, 1))
+            self.scale = 1 / (first * self.at(Frame(calculus, variable, start)))
+
+    def find_fixed_point(self, x: acb) -> acb:
+        """Newton's method, with plain iteration for as long as g is too steep for it."""
+        calculus, equation = self.calculus, self.equation
+        for _ in range(400 + calculus.bits // 8):
+            series = calculus.taylor_near(equation.g, equation.variable, x, 2)
+            image, slope = calculus.head(series), series.terms.get(1, balls.ZERO)
+            if not image.is_finite() or 1 in slope:
+                break
+            if not abs(slope) < 1:
+                x = image.mid()
+                continue
+            step = (image - x) / (1 - slope)
+            if 0 in step:
+                return balls.widened(x, 2 * step.abs_upper())
+            x = (x + step).mid()
+        if equation.proved:
+            raise Undecided("the fixed point of an iteration")
+        raise ModelError("g is not a contraction: its iterates approach no fixed point")
+
+    def require_convergence(self, factor: acb, slope: acb) -> None:
+        if abs(slope) >= 1:
+            raise ModelError("g is not a contraction: its slope at its fixed point is 1 or more")
+        if 1 not in factor:
+            raise ModelError(
+                f"the product diverges: K is {factor.real.str(10, radius=False)}, not 1, at the "
+                f"fixed point {self.fixed_point.real.str(10, radius=False)} of g"
+            )
+        if not abs(slope) < 1:
+            raise Undecided("whether g is a contraction")
+        if (1 - abs(slope)) * _MOST_FACTORS < 5:
+            raise OutOfReach(
+                f"g contracts so slowly that the product needs more than {_MOST_FACTORS} factors"
+            )
+
+    def at(self, frame: Frame) -> Any:
+        calculus, equation = frame.calculus, self.equation
+        product = self.scale
+        for _ in range(10 * _MOST_FACTORS):
+            offset = frame.value - self.fixed_point
+            distance = _norm(offset)
+            if not distance.is_finite() or calculus.head(frame.value).rad() > 16 * self.reach:
+                raise Singular
+            if distance < self.reach:
+                return self.near_fixed_point(offset) * product
+            if calculus.equals(calculus.head(frame.value), equation.variable.regular_point):
+                return equation.values(frame)[0] * product / self.scale
+            product = frame(equation.K) * product
+            frame = Frame(calculus, equation.variable, frame(equation.g))
+        raise OutOfReach("the iterates of g do not approach its fixed point from this point")
+
+    def near_fixed_point(self, offset: Any) -> Any:
+        total: Any = balls.ZERO
+        for k in reversed(range(self.tail.order)):
+            total = offset * total + self.tail.terms[k]
+        error = balls.two_to(3 - self.calculus.bits)
+        if not isinstance(total, Series):
+            return balls.widened(total, error)
+        # The dropped terms reach powers of ε that the kept ones may not.
+        if offset.order <= 256 and offset.positive_part().valuation == 1:
+            total = total + Series(dict.fromkeys(range(offset.order), balls.ZERO), offset.order)
+        return total.map(lambda c: balls.widened(c, error))
+
+
+def _norm(value: Any) -> arb:
+    terms = value.terms.values() if isinstance(value, Series) else [value]
+    return sum((c.abs_upper() for c in terms), arb(0))

@@ -1,0 +1,123 @@
+"""Solve for the unknowns u. Quantities of one model share its zeros and its boundary vector."""
+
+from __future__ import annotations
+
+import cmath
+from collections import OrderedDict
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from flint import acb, acb_mat
+
+from numeric_bridge import balls
+from numeric_bridge.errors import Singular, Undecided
+from numeric_bridge.linear import Solver
+from numeric_bridge.zeros.location import locate
+from numeric_bridge.zeros.pencil import Pencil
+from numeric_bridge.zeros.simple import Group
+from symbolic.calculus.frame import Frame
+from symbolic.equations.matrix import MatrixEquation, Zero
+from symbolic.errors import ModelError, UnstableQueueError
+from symbolic.nodes import symbols_in
+
+if TYPE_CHECKING:
+    from numeric_bridge.arithmetic import Balls
+
+_MODELS_KEPT = 16
+_SOLVED: OrderedDict[Any, Solved] = OrderedDict()
+
+
+@dataclass
+class Solved:
+    groups: list[Group]
+    real: bool
+    bits: int = 0
+    unknowns: list[acb] = field(default_factory=list)
+
+
+def _solved(calculus: Balls, equation: MatrixEquation) -> Solved:
+    def find() -> Solved:
+        if equation.proved and equation.is_singular:
+            drift = equation.regular_point(calculus).drift
+            if drift.real < 0 or calculus.is_nothing(drift):
+                raise UnstableQueueError("the queue is unstable: its load is 1 or more")
+        # A real equation takes real values on the real axis.
+        frame = Frame(calculus, equation.variable, acb(0.4375))
+        sides = (equation.kernel, equation.boundary, equation.source)
+        real = equation.zero_count == 0 or all(
+            balls.is_real(frame(f)) for side in sides if side for f in side.functions
+        )
+        real = real and all(balls.is_real(calculus.number(x)) for x in symbols_in(equation))
+        return Solved(locate(calculus, equation, real=real), real)
+
+    symbols = symbols_in(equation)
+    if not symbols.isdisjoint(calculus.bound) or (symbols and calculus.nudge is not None):
+        return calculus.remember(("solved", equation), find)
+    key = equation, frozenset((x, calculus.problem.values.get(x)) for x in symbols)
+    solved = _SOLVED[key] = _SOLVED.get(key) or find()
+    _SOLVED.move_to_end(key)
+    while len(_SOLVED) > _MODELS_KEPT:
+        _SOLVED.popitem(last=False)
+    return solved
+
+
+def solve(calculus: Balls, equation: MatrixEquation) -> list[acb]:
+    solved = _solved(calculus, equation)
+    if solved.bits >= calculus.bits:
+        return solved.unknowns
+    unknowns = _from_conditions(calculus, equation, solved)
+    # A nudge can move the points at which a source is taken, so that result is not kept.
+    if calculus.nudge is None or equation.source is None:
+        solved.unknowns, solved.bits = unknowns, calculus.bits
+    return unknowns
+
+
+def _from_conditions(calculus: Balls, equation: MatrixEquation, solved: Solved) -> list[acb]:
+    count, variable = len(equation.unknowns), equation.variable
+    kernel = Pencil(calculus, equation.kernel, variable)
+    sides = [Pencil(calculus, x, variable) for x in (equation.boundary, equation.source) if x]
+    columns = []
+    for group in solved.groups:
+        for column in group.conditions(kernel, sides).T.tolist():
+            if solved.real:
+                parts = ("real", "imag")[: 1 + group.paired]
+                columns += [[acb(getattr(x, part)) for x in column] for part in parts]
+            else:
+                columns.append(column)
+    if equation.source is None:
+        columns = [[*column, balls.ZERO] for column in columns]
+    if equation.is_singular:
+        columns += equation.regular_point(calculus).conditions()
+    if len(columns) != count:
+        raise Undecided("which zeros of det M are conjugate")
+    system = acb_mat([column[:count] for column in columns])
+    try:
+        unknowns = Solver(system).right(acb_mat([[-column[count]] for column in columns])).entries()
+    except Singular:
+        unknowns = [acb("nan")]
+    if all(x.is_finite() for x in unknowns):
+        return list(unknowns)
+    if not equation.proved and calculus.bits > calculus.problem.zero_bits + 8 * count:
+        raise ModelError(
+            "the conditions at the zeros of det M do not fix the unknowns: two rows of R may be "
+            "dependent, or R may vanish at a zero"
+        )
+    raise Undecided("the boundary vector")
+
+
+def zero(calculus: Balls, node: Zero) -> acb:
+    equation = node.equation
+
+    def ordered() -> list[acb]:
+        kernel, found = Pencil(calculus, equation.kernel, equation.variable), []
+        for group in _solved(calculus, equation).groups:
+            zeros = group.zeros(kernel)
+            found += zeros + [z.conjugate() for z in zeros if group.paired]
+        return sorted(found, key=_order)
+
+    return calculus.remember(("zeros", equation), ordered)[int(node.args[1])]
+
+
+def _order(z: acb) -> tuple[float, float]:
+    point = complex(z) if 0 not in z.imag else complex(float(z.real))
+    return float(f"{abs(point):.11e}"), cmath.phase(point)

@@ -1,0 +1,86 @@
+"""A fast start in float64, for M(z) = zD + the rest, with as many zeros as rows.
+
+The zeros and their null vectors are the eigenpairs of a first-passage matrix S. Each step of its
+fixed-point iteration costs one eigendecomposition. Newton's method then finishes each pair.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from numeric_bridge.zeros.pencil import Pencil, depth
+from symbolic.nodes import Z
+
+_MOST_STEPS = 300
+_MEMORY = 6
+
+
+def starts(pencil: Pencil, null: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Ever better zeros and null vectors, without the pair that belongs to the regular point."""
+    inverse = np.linalg.inv(pencil.linear_part)
+    if pencil.variable == Z:
+        passage = -inverse @ pencil.dense(pencil.factors(np.array([2.0**-20])))[0]
+    else:
+        passage = np.diag(abs(inverse) @ pencil.absolute_rest(np.array([2.0**60])))
+    regular = float(pencil.variable.regular_point)
+    history: list[tuple[np.ndarray, np.ndarray]] = []
+    threshold, real = 0.1, not np.iscomplexobj(passage) and not pencil.calculus.bound
+    for step in range(_MOST_STEPS):
+        zeros, vectors = np.linalg.eig(passage)
+        free = np.ones(len(zeros), dtype=bool)
+        if null is not None:
+            # Holding the known pair in place keeps the iteration fast in heavy traffic.
+            candidates = np.flatnonzero(
+                abs(zeros - regular) <= abs(zeros - regular).min() * (1 + 1e-9)
+            )
+            pinned = candidates[abs(null @ vectors[:, candidates]).argmax()]
+            free[pinned], zeros[pinned], vectors[:, pinned] = False, regular, null
+        inside = _pulled_inside(pencil, zeros[free])
+        residual = inverse @ pencil.apply(pencil.factors(inside), vectors[:, free])
+        images = (vectors * zeros).astype(np.result_type(vectors, zeros, residual))
+        images[:, free] = vectors[:, free] * inside - residual
+        image = np.linalg.solve(vectors.T, images.T).T
+        image = image.real if real and _nearly_real(image) else image
+        change = abs(residual).max()
+        if not np.isfinite(change):
+            return
+        settled = change < 1e-13 * abs(zeros).max() or step == _MOST_STEPS - 1
+        if settled or change < threshold * _smallest_gap(zeros):
+            yield inside, vectors[:, free]
+            threshold /= 300
+        if settled:
+            return
+        history = [*history[1 - _MEMORY :], (image, image - passage)] if step else []
+        passage = _extrapolated(history) if len(history) > 1 else image
+
+
+def _nearly_real(matrix: np.ndarray) -> bool:
+    return bool(abs(matrix.imag).max() <= 0.1 * abs(matrix.real).max())
+
+
+def _pulled_inside(pencil: Pencil, zeros: np.ndarray) -> np.ndarray:
+    """A transform need not exist outside the region."""
+    if (depth(pencil.variable, zeros) > 0).all():
+        return zeros
+    if pencil.variable == Z:
+        return np.where(abs(zeros) < 1, zeros, 0.999 * zeros / np.maximum(abs(zeros), 1))
+    return np.where(zeros.real > 0, zeros, zeros - 2 * zeros.real + 1e-9 * abs(zeros).max())
+
+
+def _smallest_gap(zeros: np.ndarray) -> float:
+    gaps = abs(zeros[:, None] - zeros)
+    np.fill_diagonal(gaps, np.inf)
+    return float(min(max(gaps.min(), 1e-7 * abs(zeros).max()), abs(zeros).max()))
+
+
+def _extrapolated(history: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """Anderson's acceleration: the mix of recent images whose residuals cancel best."""
+    images, residuals = (np.array([x.ravel() for x in each]) for each in zip(*history, strict=True))
+    differences = residuals[1:] - residuals[:-1]
+    gram = differences.conj() @ differences.T
+    gram += np.eye(len(gram)) * (1e-12 * gram.diagonal().real + 1e-300)
+    weights = np.linalg.solve(gram, differences.conj() @ residuals[-1])
+    result: np.ndarray = images[-1] - weights @ (images[1:] - images[:-1])
+    return result.reshape(history[0][0].shape)

@@ -1,0 +1,219 @@
+"""Find all the zeros that an equation needs, or say why their number is wrong."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from flint import acb
+
+from numeric_bridge import balls
+from numeric_bridge.errors import Undecided
+from numeric_bridge.zeros import first_passage, subdivision
+from numeric_bridge.zeros.clusters import Cluster
+from numeric_bridge.zeros.pencil import Pencil, depth
+from numeric_bridge.zeros.simple import BallZero, FloatZeros, Group, polish
+from symbolic.equations.matrix import MatrixEquation
+from symbolic.errors import ModelError
+from symbolic.nodes import Z
+
+if TYPE_CHECKING:
+    from numeric_bridge.arithmetic import Balls
+
+_LONGEST_PERIOD = 64
+
+
+def locate(calculus: Balls, equation: MatrixEquation, *, real: bool) -> list[Group]:
+    pencil = Pencil(calculus, equation.kernel, equation.variable)
+    if equation.proved:
+        if equation.zero_count == 0:
+            return []
+        if equation.zero_count + equation.is_singular == equation.size:
+            with np.errstate(all="ignore"):
+                if groups := _in_floats(pencil, equation, real=real):
+                    return groups
+    return _by_subdivision(pencil, equation, real=real)
+
+
+def _starts(pencil: Pencil, equation: MatrixEquation) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    if (earlier := pencil.calculus.problem.starts.get(equation)) is not None:
+        yield earlier
+    null = np.ones(equation.size) if equation.is_singular else None
+    try:
+        yield from first_passage.starts(pencil, null)
+    except np.linalg.LinAlgError:
+        return
+
+
+def _in_floats(pencil: Pencil, equation: MatrixEquation, *, real: bool) -> list[Group] | None:
+    """A theorem gives the number of zeros, so that many distinct ones inside are all of them."""
+    zeros = None
+    for zeros, vectors in _starts(pencil, equation):
+        try:
+            groups, points, settled = _polished(pencil, zeros, vectors, real=real)
+        except np.linalg.LinAlgError:
+            continue
+        if len(points) == equation.zero_count and (settled & _well_apart(pencil, points)).all():
+            nulls = [each for g in groups for each in [g.vectors, g.vectors.conj()][: 1 + g.paired]]
+            pencil.calculus.problem.starts[equation] = points, np.hstack(nulls)
+            return list(groups)
+    return None if zeros is None else _with_clusters(pencil, zeros, vectors, real=real)
+
+
+def _polished(
+    pencil: Pencil, zeros: np.ndarray, vectors: np.ndarray, *, real: bool
+) -> tuple[list[FloatZeros], np.ndarray, np.ndarray]:
+    if real:
+        on_axis, above = zeros.imag == 0, zeros.imag > 0
+        pivots = vectors[abs(vectors).argmax(axis=0), np.arange(len(zeros))]
+        batches = [
+            (zeros[on_axis].real, (vectors / pivots)[:, on_axis].real, False),
+            (zeros[above], vectors[:, above], True),
+        ]
+    else:
+        batches = [(zeros.astype(complex), vectors.astype(complex), False)]
+    groups, points, settled = [], [np.zeros(0)], [np.zeros(0, dtype=bool)]
+    for some, theirs, paired in batches:
+        if len(some):
+            group, flags = polish(pencil, some, theirs, paired=paired)
+            groups.append(group)
+            points += [group.points, group.points.conj()][: 1 + paired]
+            settled += [flags] * (1 + paired)
+    return groups, np.concatenate(points), np.concatenate(settled)
+
+
+def _well_apart(pencil: Pencil, points: np.ndarray) -> np.ndarray:
+    """From each other and from the edge of the region, by more than float64 can mistake."""
+    scales = np.ones(len(points)) if pencil.variable == Z else abs(points)
+    floor = 1e-9 * (1 if pencil.variable == Z else abs(points).max(initial=0))
+    gaps = abs(points[:, None] - points)
+    np.fill_diagonal(gaps, np.inf)
+    inside = depth(pencil.variable, points) > np.maximum(1e-6 * scales, floor)
+    result: np.ndarray = inside & (gaps.min(axis=1, initial=np.inf) > 1e-7 * scales)
+    return result
+
+
+def _with_clusters(
+    pencil: Pencil, zeros: np.ndarray, vectors: np.ndarray, *, real: bool
+) -> list[Group] | None:
+    """Gather zeros that nearly coincide, and count each cluster by the argument principle."""
+    depths = depth(pencil.variable, zeros)
+    if not (depths > 1e-6 * abs(zeros).max()).all():
+        return None
+    for tolerance in (1e-6, 1e-4, 1e-2):
+        near = abs(zeros[:, None] - zeros) < tolerance * np.minimum(depths[:, None], depths)
+        for _ in range(len(zeros).bit_length()):
+            near = near.astype(float) @ near > 0
+        alone = near.sum(axis=1) == 1
+        try:
+            simple, points, settled = _polished(pencil, zeros[alone], vectors[:, alone], real=real)
+        except np.linalg.LinAlgError:
+            continue
+        members = [zeros[row] for row in np.unique(near[~alone], axis=0)]
+        everything = np.concatenate([points, [each.mean() for each in members]])
+        if (
+            len(points) != alone.sum()
+            or not settled.all()
+            or not _well_apart(pencil, everything).all()
+        ):
+            continue
+        found = [subdivision.Found(acb(complex(z)), 1, balls.ZERO) for z in points]
+        for each in members:
+            centre = complex(each.mean())
+            found.append(subdivision.Found(acb(centre), len(each), acb(abs(each - centre).max())))
+        clusters = _groups(pencil, found, real=real, first=len(points))
+        if clusters and all(isinstance(c, Cluster) and c.holds_its_count(pencil) for c in clusters):
+            return [*simple, *clusters]
+    return None
+
+
+def _groups(
+    pencil: Pencil, found: list[subdivision.Found], *, real: bool, first: int = 0
+) -> list[Group] | None:
+    """What refines found[first:]. A circle lies midway, in ratio, between its zeros and others."""
+    groups: list[Group] = []
+    for i, each in list(enumerate(found))[first:]:
+        point = each.point
+        others = [abs(point - x.point).mid() for j, x in enumerate(found) if j != i]
+        room = min([depth(pencil.variable, point).mid(), *others])
+        paired = real and bool(abs(point.imag) > room / 4)
+        if paired and point.imag < 0:
+            continue
+        if real and not paired:
+            point = acb(point.real)
+        if each.count == 1:
+            groups.append(BallZero(point, acb((room / 2).mid()), paired))
+            continue
+        spread = (each.spread.real + room * balls.two_to(-20)).mid()
+        if not 16 * spread < room:
+            return None
+        groups.append(Cluster(point, acb((spread * room).sqrt().mid()), each.count, paired))
+    return groups
+
+
+def _by_subdivision(pencil: Pencil, equation: MatrixEquation, *, real: bool) -> list[Group]:
+    calculus, wanted = pencil.calculus, equation.zero_count
+    search, longest = subdivision.Search(pencil), 3 * calculus.problem.input_bits + 40
+    high = None
+    if equation.variable != Z:
+        radius = pencil.dominance_radius(2.0**-60)
+        high = math.log(2 * radius) if radius else 0.7 * calculus.problem.input_bits + 8
+    # The number of zeros of a user's equation is not known, so its search starts wide.
+    length, sliver = (8, 6) if equation.proved else (longest // 2, 16)
+    while True:
+        box = subdivision.strip((high or 0) - length * (1 + bool(high)), high or length, sliver)
+        count = search.count(box)
+        if count == wanted and not equation.proved and equation.variable == Z:
+            _refuse_zeros_on_edge(pencil)
+        if count >= wanted or length > longest:
+            break
+        if equation.variable == Z:
+            _refuse_zeros_on_edge(pencil)
+        length, sliver = 2 * length, min(2 * sliver, 24) if high else 2 * sliver
+    if count != wanted:
+        raise _mismatch(equation, count)
+    found = search.isolate(box)
+    with calculus.deeper(extra=3 * length):
+        groups = _groups(pencil, found, real=real)
+    if groups is None:
+        raise Undecided("a cluster of zeros of det M")
+    return groups
+
+
+def _refuse_zeros_on_edge(pencil: Pencil) -> None:
+    """A periodic chain of lengths and types puts a zero at a root of unity."""
+    calculus = pencil.calculus
+
+    def look() -> int | None:
+        for period in range(2, max(_LONGEST_PERIOD, pencil.size) + 1):
+            if 0 in pencil.at((acb(2) / period).exp_pi_i()).det():
+                with calculus.deeper(extra=300 + 4 * calculus.problem.input_bits) as deeper:
+                    matrix = Pencil(deeper, pencil.matrix, pencil.variable).at(
+                        (acb(2) / period).exp_pi_i()
+                    )
+                    if (value := matrix.det()).is_finite() and 0 in value:
+                        return period
+        return None
+
+    if period := calculus.remember(("period", pencil.matrix), look):
+        point = "-1" if period == 2 else f"exp(2*pi*i/{period})"
+        raise ModelError(
+            f"det M has a zero on the unit circle, at z = {point}. The queue length and the state "
+            f"are periodic together, with period {period}, so the steady state may depend on the "
+            "start and is not unique"
+        )
+
+
+def _mismatch(equation: MatrixEquation, count: int) -> Exception:
+    if equation.proved:
+        return Undecided("the zeros of det M")
+    region = "unit disk" if equation.variable == Z else "right half-plane"
+    unknowns, others = len(equation.unknowns), len(equation.unknowns) - equation.zero_count
+    return ModelError(
+        f"the zeros and the unknowns do not match in number: det M has {count} zeros inside the "
+        f"{region} and the regular point gives {others} more conditions, but there are {unknowns} "
+        "unknowns. Check that the load is below 1, that R has a row for each unknown, and that M "
+        "has no pole in the region"
+    )

@@ -1,0 +1,210 @@
+"""A matrix function at many points at once, in float64 or in balls."""
+
+from __future__ import annotations
+
+import operator
+from functools import cached_property, lru_cache, reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+from flint import acb, acb_mat
+
+from numeric_bridge import balls
+from symbolic.calculus.frame import Frame
+from symbolic.equations.matrices import IDENTITY, Layered, Table
+from symbolic.nodes import Argument, Z, symbols_in
+
+if TYPE_CHECKING:
+    from numeric_bridge.arithmetic import Balls
+
+_BALL_EXP, _BALL_LOG = np.frompyfunc(acb.exp, 1, 1), np.frompyfunc(acb.log, 1, 1)
+
+
+def depth(variable: Argument, z: Any) -> Any:
+    """How far a point lies inside the region. It is negative outside."""
+    return 1 - abs(z) if variable == Z else z.real
+
+
+@lru_cache(maxsize=4096)
+def additive_terms(expr: sp.Expr, variable: sp.Symbol) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+    """(constant, function) pairs whose products sum to `expr`."""
+    if variable not in symbols_in(expr):
+        return ((expr, sp.S.One),)
+    if expr.is_Add:
+        return tuple(pair for arg in expr.args for pair in additive_terms(arg, variable))
+    if not expr.is_Mul:
+        return ((sp.S.One, expr),)
+    varying = [x for x in expr.args if variable in symbols_in(x)]
+    if len(varying) > 1:
+        return ((sp.S.One, expr),)
+    constant = sp.Mul(*(x for x in expr.args if x is not varying[0]))
+    return tuple((constant * c, f) for c, f in additive_terms(varying[0], variable))
+
+
+def linear_coefficient(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    return sp.Add(*(c for c, f in additive_terms(expr, variable) if f == variable))
+
+
+class Vectorised:
+    """Scalar expressions at an array of points: of floats, or of balls."""
+
+    def __init__(self, calculus: Balls, variable: sp.Symbol, points: np.ndarray) -> None:
+        self.calculus, self.variable, self.points = calculus, variable, points
+        self.in_floats = points.dtype != object
+        self.known: dict[sp.Expr, Any] = {variable: points}
+        if self.in_floats:
+            self.floats: dict[sp.Expr, Any] = calculus.remember("floats", dict)
+
+    @cached_property
+    def frames(self) -> list[Frame]:
+        return [Frame(self.calculus, self.variable, acb(z)) for z in self.points.tolist()]
+
+    def __call__(self, expr: sp.Expr) -> Any:
+        result = self.known.get(expr)
+        if result is None:
+            result = self.known[expr] = self.compute(expr)
+        return result
+
+    def constant(self, expr: sp.Expr) -> Any:
+        if not self.in_floats:
+            return self.calculus.number(expr)
+        if expr not in self.floats:
+            value = complex(self.calculus.number(expr))
+            self.floats[expr] = value if value.imag else value.real
+        return self.floats[expr]
+
+    def compute(self, expr: sp.Expr) -> Any:
+        if self.variable not in symbols_in(expr):
+            return self.constant(expr)
+        if expr.is_Add:
+            return reduce(operator.add, map(self, expr.args))
+        if expr.is_Mul:
+            return reduce(operator.mul, map(self, expr.args))
+        if expr.is_Pow:
+            if expr.exp is sp.S.NegativeOne:
+                return 1 / self(expr.base)
+            return self(expr.base) ** (expr.exp.p if expr.exp.is_Integer else self(expr.exp))
+        if isinstance(expr, sp.exp):
+            return (np.exp if self.in_floats else _BALL_EXP)(self(expr.args[0]))
+        if isinstance(expr, sp.log):
+            return (np.log if self.in_floats else _BALL_LOG)(self(expr.args[0]))
+        values = np.empty(len(self.points), dtype=object)
+        values[:] = [frame(expr) for frame in self.frames]
+        return balls.to_floats(values) if self.in_floats else values
+
+
+class Pencil:
+    """Σ diag(f(z))·C, for one `Layered` matrix."""
+
+    def __init__(self, calculus: Balls, matrix: Layered, variable: Argument) -> None:
+        self.calculus, self.matrix, self.variable = calculus, matrix, variable
+        self.size = matrix.shape[1]
+
+    def table(self, table: Table, *, in_floats: bool) -> Any:
+        def in_balls() -> acb_mat:
+            rows = [[balls.ZERO] * table.shape[1] for _ in range(table.shape[0])]
+            for row, entries in zip(rows, table.numbers(self.calculus), strict=True):
+                for j, value in entries:
+                    row[j] = value
+            return acb_mat(rows)
+
+        calculus = self.calculus.owner(table)
+        matrix = calculus.remember(("balls", table), in_balls)
+        if not in_floats:
+            return matrix
+        return calculus.remember(("floats", table), lambda: balls.to_floats(balls.to_array(matrix)))
+
+    def factors(self, points: np.ndarray) -> list[np.ndarray]:
+        """For each layer, the array whose entry (i, l) is f_i(points[l])."""
+        values = Vectorised(self.calculus, self.variable, points)
+        arrays = []
+        for functions, _ in self.matrix.layers:
+            rows = [values(f) for f in functions]
+            kind = np.result_type(points, *set(map(_kind, rows))) if values.in_floats else object
+            array = np.empty((len(rows), len(points)), dtype=kind)
+            for i, row in enumerate(rows):
+                array[i] = row
+            arrays.append(array)
+        return arrays
+
+    def apply(self, factors: list[np.ndarray], vectors: np.ndarray) -> np.ndarray:
+        """The array whose column l is M(points[l])·vectors[:, l]."""
+        in_floats = vectors.dtype != object
+        operand = vectors if in_floats else balls.to_matrix(vectors)
+        parts = []
+        for array, (_, table) in zip(factors, self.matrix.layers, strict=True):
+            if table is IDENTITY:
+                parts.append(array * vectors)
+            elif in_floats:
+                parts.append(array * (self.table(table, in_floats=True) @ operand))
+            else:
+                parts.append(array * balls.to_array(self.table(table, in_floats=False) * operand))
+        result: np.ndarray = reduce(operator.add, parts)
+        return result
+
+    def dense(self, factors: list[np.ndarray]) -> np.ndarray:
+        """The float matrices, one for each point."""
+        tables = [
+            None if c is IDENTITY else self.table(c, in_floats=True) for _, c in self.matrix.layers
+        ]
+        kind = np.result_type(*factors, *(c for c in tables if c is not None))
+        result = np.zeros((factors[0].shape[1], *self.matrix.shape), dtype=kind)
+        diagonal = np.arange(self.size)
+        for array, table in zip(factors, tables, strict=True):
+            if table is None:
+                result[:, diagonal, diagonal] += array.T
+            else:
+                result += array.T[:, :, None] * table
+        return result
+
+    def at(self, z: acb) -> acb_mat:
+        return self.matrix.at(Frame(self.calculus, self.variable, z))
+
+    @cached_property
+    def linear_part(self) -> np.ndarray:
+        """The D in M(z) = zD + the rest."""
+        constants = Vectorised(self.calculus, self.variable, np.zeros(1))
+        columns = [
+            np.array([[constants(linear_coefficient(f, self.variable))] for f in functions])
+            for functions, _ in self.matrix.layers
+        ]
+        result: np.ndarray = self.dense(columns)[0]
+        return result
+
+    def dominance_radius(self, floor: float) -> float | None:
+        """A bound on |s| at all zeros with Re s ≥ 0: beyond it the linear part dominates.
+
+        Each other term is taken to be largest on the real axis, as a transform is.
+        """
+        with np.errstate(all="ignore"):
+            try:
+                inverse = abs(np.linalg.inv(self.linear_part))
+            except np.linalg.LinAlgError:
+                return None
+            radius = floor
+            for _ in range(60):
+                bound = (inverse @ self.absolute_rest(np.array([floor, radius]))).max()
+                if not np.isfinite(bound):
+                    return None
+                if bound <= radius:
+                    return radius
+                radius = 1.1 * bound
+        return None
+
+    def absolute_rest(self, points: np.ndarray) -> np.ndarray:
+        """The largest row sums of |the rest| at these points, term by term."""
+        values, sums = Vectorised(self.calculus, self.variable, points), np.zeros(self.size)
+        for functions, table in self.matrix.layers:
+            weights = 1 if table is IDENTITY else abs(self.table(table, in_floats=True)).sum(axis=1)
+            terms = [additive_terms(f, self.variable) for f in functions]
+            sizes = [
+                sum(np.max(abs(values(c) * values(f))) for c, f in pairs if f != self.variable)
+                for pairs in terms
+            ]
+            sums += weights * np.array(sizes)
+        return sums
+
+
+def _kind(value: Any) -> Any:
+    return value.dtype if isinstance(value, np.ndarray) else type(value)

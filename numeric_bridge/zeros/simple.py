@@ -1,0 +1,190 @@
+"""Refine simple zeros z, each with its null vector v, by Newton's method on M(z) v = 0.
+
+One entry of v, the pivot, is held at 1, and the step in z takes its place among the unknowns.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from flint import acb, acb_mat
+
+from numeric_bridge import balls
+from numeric_bridge.errors import Singular, Undecided
+from numeric_bridge.linear import Solver
+from numeric_bridge.zeros.pencil import Pencil, depth
+from symbolic.nodes import Z
+
+_MOST_FLOAT_STEPS = 8
+_WORST_CONDITION = 1e9
+
+
+class Group(Protocol):
+    """Some of the zeros. With a real equation, one of each conjugate pair stands for both."""
+
+    paired: bool
+
+    def conditions(self, kernel: Pencil, sides: list[Pencil]) -> np.ndarray:
+        """Columns c with (u, 1)·c = 0, one for each zero; the rows are those of the sides."""
+
+    def zeros(self, kernel: Pencil) -> list[acb]: ...
+
+
+def _conditions(sides: list[Pencil], zeros: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.vstack([side.apply(side.factors(zeros), vectors) for side in sides])
+
+
+def _scales(pencil: Pencil, zeros: np.ndarray) -> np.ndarray:
+    return np.ones(len(zeros)) if pencil.variable == Z else abs(zeros)
+
+
+@dataclass
+class FloatZeros:
+    """Zeros whose Jacobians float64 can invert. Each residual in balls gains about 12 digits."""
+
+    points: np.ndarray
+    vectors: np.ndarray
+    pivots: np.ndarray
+    inverses: np.ndarray
+    paired: bool
+    refined: tuple[np.ndarray, np.ndarray] | None = None
+
+    def refine(self, kernel: Pencil) -> tuple[np.ndarray, np.ndarray]:
+        if self.refined is None:
+            zeros, vectors = balls.from_floats(self.points), balls.from_floats(self.vectors)
+        else:
+            zeros, vectors = map(balls.midpoints, self.refined)
+        bits, columns = kernel.calculus.bits, np.arange(len(zeros))
+        scales, exponent, last = _scales(kernel, self.points), 0, None
+        for _ in range(bits // 8 + 4):
+            residual = kernel.apply(kernel.factors(zeros), vectors)
+            if last is None and self.refined is not None:
+                exponent = int(max(-bits, min(0, max(map(balls.size, residual.flat)))))
+            if exponent < -600:
+                residual = residual * acb(balls.two_to(-exponent))
+            unit = exponent if exponent < -600 else 0
+            step = np.einsum("lij,jl->il", self.inverses, balls.to_floats(residual))
+            if not np.isfinite(step).all():
+                raise Singular
+            size = math.log2(max(abs(step).max(), 1e-300)) + unit
+            sizes = abs(step).max(axis=0)
+            shift = step[self.pivots, columns] * scales
+            step[self.pivots, columns] = 0
+            moves = [balls.from_floats(x) for x in (shift, step)]
+            if unit:
+                moves = [x * acb(balls.two_to(unit)) for x in moves]
+            zeros, vectors = zeros - moves[0], vectors - moves[1]
+            gain = None if last is None else size - last
+            if gain is not None and (gain > -8 or size + gain < 4 - bits):
+                break
+            last, exponent = size, int(size) - 40
+        noise = np.einsum("lij,jl->il", abs(self.inverses), balls.radii(residual)).max(axis=0)
+        errors = balls.from_floats(
+            2 * noise + 16 * sizes * 2.0 ** min(0, gain or 0)
+        ) * balls.two_to(unit)
+        self.refined = zeros, vectors
+        return balls.all_widened(zeros, errors * scales), balls.all_widened(vectors, errors)
+
+    def conditions(self, kernel: Pencil, sides: list[Pencil]) -> np.ndarray:
+        return _conditions(sides, *self.refine(kernel))
+
+    def zeros(self, kernel: Pencil) -> list[acb]:
+        return list(self.refine(kernel)[0])
+
+
+def polish(
+    pencil: Pencil, zeros: np.ndarray, vectors: np.ndarray, *, paired: bool
+) -> tuple[FloatZeros, np.ndarray]:
+    """Newton's method in float64, and which of the zeros it has settled."""
+    columns = np.arange(len(zeros))
+    pivots = abs(vectors).argmax(axis=0)
+    vectors = vectors / vectors[pivots, columns]
+    sizes = np.ones(len(zeros))
+    for count in range(_MOST_FLOAT_STEPS):
+        scales = _scales(pencil, zeros)
+        h = 2.0**-11 * np.minimum(scales, 4 * abs(depth(pencil.variable, zeros)))
+        points = np.concatenate([zeros + k * h for k in (0, 1, -1, 2, -2)])
+        stencil = [array.reshape(len(array), 5, -1) for array in pencil.factors(points)]
+        values = [f[:, 0] for f in stencil]
+        slopes = [
+            (8 * (f[:, 1] - f[:, 2]) - f[:, 3] + f[:, 4]) * (scales / (12 * h)) for f in stencil
+        ]
+        jacobians = pencil.dense(values).astype(np.result_type(vectors, *values), copy=False)
+        jacobians[columns, :, pivots] = pencil.apply(slopes, vectors).T
+        residual = pencil.apply(values, vectors)
+        final = sizes.max() < 1e-6 or count == _MOST_FLOAT_STEPS - 1
+        if final:
+            inverses = np.linalg.inv(jacobians)
+            step = np.einsum("lij,jl->il", inverses, residual)
+        else:
+            step = np.linalg.solve(jacobians, residual.T[:, :, None])[:, :, 0].T
+        sizes = np.nan_to_num(abs(step).max(axis=0), nan=np.inf)
+        zeros = zeros - step[pivots, columns] * scales
+        step[pivots, columns] = 0
+        vectors = vectors - step
+        if final:
+            break
+    rows = sum(abs(f) for f in values) + abs(pencil.apply(slopes, vectors))
+    condition = np.einsum("lij,jl->il", abs(inverses), rows).max(axis=0)
+    settled = (sizes < 1e-9) & (condition < _WORST_CONDITION)
+    return FloatZeros(zeros, vectors, pivots, inverses, paired), settled
+
+
+@dataclass
+class BallZero:
+    """A simple zero that is refined wholly in balls. No other zero lies within `reach` of it."""
+
+    point: acb
+    reach: acb
+    paired: bool
+    vector: acb_mat | None = None
+    pivot: int = 0
+
+    def refine(self, kernel: Pencil) -> tuple[acb, acb_mat]:
+        bits, size, z = kernel.calculus.bits, kernel.size, self.point
+        vector = self.vector if self.vector is not None else self.first_vector(kernel)
+        h = acb((balls.two_to(-bits // 2) * self.reach.real).mid())
+        for _ in range(40):
+            matrix = kernel.at(z)
+            slope = (kernel.at(z + h) - matrix) * vector * (1 / h)
+            residual = matrix * vector
+            for i in range(size):
+                matrix[i, self.pivot] = slope[i, 0]
+            step = Solver(matrix).right(residual)
+            shift, step[self.pivot, 0] = step[self.pivot, 0], 0
+            if not all(x.is_finite() for x in [shift, *step.entries()]):
+                break
+            if 0 in shift and all(0 in x for x in step.entries()):
+                self.point, self.vector = z, vector
+                errors = [2 * x.abs_upper() for x in step.entries()]
+                entries = map(balls.widened, vector.entries(), errors)
+                return balls.widened(z, 2 * shift.abs_upper()), acb_mat(size, 1, list(entries))
+            z, vector = (z - shift).mid(), (vector - step).mid()
+            if not abs(z - self.point) < self.reach.real:
+                break
+        raise Undecided("a zero of det M")
+
+    def first_vector(self, kernel: Pencil) -> acb_mat:
+        """Inverse iteration, from just beside the zero."""
+        if kernel.size == 1:
+            return acb_mat([[1]])
+        solver = Solver(kernel.at((self.point + self.reach * balls.two_to(-24)).mid()))
+        vector = acb_mat([[acb(i + 2).sqrt()] for i in range(kernel.size)])
+        try:
+            vector = solver.right(solver.right(vector).mid()).mid()
+        except Singular:
+            raise Undecided("a null vector of M") from None
+        self.pivot = max(range(kernel.size), key=lambda i: balls.size(vector[i, 0]))
+        vector = (vector * (1 / vector[self.pivot, 0])).mid()
+        vector[self.pivot, 0] = 1
+        return vector
+
+    def conditions(self, kernel: Pencil, sides: list[Pencil]) -> np.ndarray:
+        z, vector = self.refine(kernel)
+        return np.vstack([balls.to_array(side.at(z) * vector) for side in sides])
+
+    def zeros(self, kernel: Pencil) -> list[acb]:
+        return [self.refine(kernel)[0]]
