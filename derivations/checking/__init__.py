@@ -1,0 +1,1 @@
+"""Compare a claim with what the engine derives."""

@@ -1,0 +1,75 @@
+"""The `lindley` command."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import json
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from tqdm import tqdm
+
+from derivations import papers, verification
+
+
+def _paper(key: str) -> str:
+    if key.lower() not in papers.KEYS:
+        raise argparse.ArgumentTypeError(f"no paper {key!r}; choose from {', '.join(papers.KEYS)}")
+    return key.lower()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lindley", description="Re-derive papers on queues, and check what they print."
+    )
+    parser.add_argument("--version", action="version", version=f"lindley {version('lindley')}")
+    which = argparse.ArgumentParser(add_help=False)
+    which.add_argument(
+        "papers",
+        nargs="*",
+        type=_paper,
+        metavar="PAPER",
+        help=f"{', '.join(papers.KEYS)}; all by default",
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    verify = commands.add_parser(
+        "verify",
+        parents=[which],
+        help="check each claim of the papers",
+        description="The exit status is 1 if a verdict differs from the one on record. A misprint "
+        "that is on record is a finding, and leaves it 0.",
+    )
+    verify.add_argument("--json", action="store_true", help="print a list of objects")
+    verify.set_defaults(run=_verify)
+    return parser
+
+
+def _verify(keys: Sequence[str], options: argparse.Namespace) -> int:
+    found = []
+    for finding in verification.findings(keys):
+        found.append(finding)
+        if not options.json:
+            tqdm.write(str(finding))
+            sys.stdout.flush()
+    if options.json:
+        print(json.dumps([each.as_dict() for each in found], indent=1))
+    else:
+        print(verification.summary(found))
+    return int(not all(each.is_as_recorded for each in found))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A console with a narrow code page should show an escape, not stop the run.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return int(options.run(list(dict.fromkeys(options.papers or papers.KEYS)), options))
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
