@@ -1,0 +1,1 @@
+"""Lindley's speed beside its peers. Run `python -m tests.benchmarks [ROW ...]`."""
