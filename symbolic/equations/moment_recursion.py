@@ -9,12 +9,17 @@ from typing import Any
 import sympy as sp
 
 from symbolic import inputs, limits
-from symbolic.calculus.derivative import derivative_at
+from symbolic.calculus.derivative import DerivativeAt, derivative_at
+from symbolic.closed_forms.exact import is_explicit, limit_at, slope_at
+from symbolic.closed_forms.tidy import nodes_in, replaced
+from symbolic.equations.derivatives import derivative, matrix_derivative
 from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrices import Layered
 from symbolic.equations.matrix import MatrixEquation
+from symbolic.equations.solution import Source
 from symbolic.nodes import Argument, Label, S
-from symbolic.printing import latex, name_latex
+from symbolic.typesetting.breaking import aligned_rows
+from symbolic.typesetting.labels import equality, matrix_formulas, vector, written
 
 ORDER = sp.Symbol("r", integer=True, nonnegative=True)
 _INDEX = sp.Symbol("k", integer=True, nonnegative=True)
@@ -51,7 +56,7 @@ class MomentRecursion:
         return MomentRecursion(self.lines + other.lines, lambda: self.build() + other.build())
 
     def latex(self) -> str:
-        body = " \\\\\n".join(f"& {line.latex}" for line in self.lines)
+        body = aligned_rows([line.latex for line in self.lines])
         return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
 
     def _repr_latex_(self) -> str:
@@ -66,32 +71,16 @@ def _terms(total: sp.Sum) -> sp.Expr:
     return sp.Add(*(total.function.xreplace({index: sp.Integer(k)}) for k in range(low, high + 1)))
 
 
-def _derivative(function: sp.Expr, variable: Argument, order: Any) -> sp.Expr:
-    """At the regular point. A polynomial is differentiated at once, so that zeros show."""
-    point = variable.regular_point
-    if not function.is_polynomial(variable):
-        return derivative_at(function, variable, point, order)
-    shifted = sp.Poly(function.xreplace({variable: variable + point}), variable)
-    return sp.Add(
-        *(c * sp.factorial(k) * sp.KroneckerDelta(order, k) for (k,), c in shifted.terms())
-    )
-
-
-def _matrix_derivative(matrix: Layered, variable: Argument, order: Any) -> list[list[sp.Expr]]:
-    layers = [([_derivative(f, variable, order) for f in fs], c) for fs, c in matrix.layers]
-    return Layered.of(matrix.shape[1], layers).tolist()
-
-
 def matrix_recursion(equation: MatrixEquation) -> MomentRecursion:
     """Leibniz's rule on x M = u R + b at order r, and at order r + 1 times the null vector."""
     variable, r, k = equation.variable, ORDER, _INDEX
     states = range(equation.size)
 
     def moments(order: Any) -> list[sp.Expr]:
-        return [_derivative(x, variable, order) for x in equation.entries(variable)]
+        return [derivative(x, variable, order) for x in equation.entries(variable)]
 
     def flow(order: Any, k: Any) -> list[sp.Expr]:
-        kernel, x = _matrix_derivative(equation.kernel, variable, k), moments(order - k)
+        kernel, x = matrix_derivative(equation.kernel, variable, k), moments(order - k)
         return [
             sp.binomial(order, k) * sp.Add(*(x[i] * kernel[i][j] for i in states)) for j in states
         ]
@@ -102,7 +91,7 @@ def matrix_recursion(equation: MatrixEquation) -> MomentRecursion:
             [weight * entry for entry in row]
             for side, weights in sides
             if side
-            for weight, row in zip(weights, _matrix_derivative(side, variable, order), strict=True)
+            for weight, row in zip(weights, matrix_derivative(side, variable, order), strict=True)
         ]
         return [sp.Add(*column) for column in zip(*rows, strict=True)]
 
@@ -119,73 +108,103 @@ def matrix_recursion(equation: MatrixEquation) -> MomentRecursion:
             found.append(sp.Eq(lead, given - sp.Sum(lower, (k, 2, r + 1)), evaluate=False))
         return found
 
-    return MomentRecursion(_matrix_lines(equation), build)
+    point = f"{variable} = {variable.regular_point}"
+    key = rf"\text{{where }}(k)\text{{ marks the derivative of order }}k\text{{ at }}{point}"
+    null = [written(r"M^{(0)} \mathbf{e} = 0")] * (equation.is_singular and equation.size > 1)
+    lines = [*rule_lines(equation), written(key), *null, *derivative_lines(equation)]
+    return MomentRecursion(tuple(lines), build)
 
 
-def _matrix_lines(equation: MatrixEquation) -> tuple[Label, ...]:
-    x, u, point = equation.letter, equation.args[5][1].name, equation.variable.regular_point
-    row, unknowns = (rf"\mathbf{{{name_latex(letter)}}}" for letter in (x, u))
+def solution_name(source: Source) -> Label:
+    """The whole row x, with the tilde of a Laplace-Stieltjes transform."""
+    if source.size == 1:
+        return source.total(source.variable).function_label
+    name = vector(source.letter, source.size)
+    return written(r"\tilde{#0}", name) if source.variable == S else name
 
-    def right(order: str) -> Label:
-        parts = [(f"{u} R^({order})", rf"{unknowns}\,R^{{({order})}}")] * bool(equation.boundary)
-        parts += [(f"b^({order})", rf"\mathbf{{b}}^{{({order})}}")] * bool(equation.source)
-        return Label(*(" + ".join(each) for each in zip(*parts, strict=True)))
 
-    lines = [
-        Label(
-            f"{x}^(r) M^(0) = {right('r').text} - sum_(k=1..r) C(r, k) {x}^(r-k) M^(k)",
-            rf"{row}^{{(r)}} M^{{(0)}} = {right('r').latex}"
-            rf" - \sum_{{k=1}}^{{r}} \binom{{r}}{{k}} {row}^{{(r-k)}} M^{{(k)}}",
-        )
-    ]
-    if equation.null_vector:
-        lines.append(
-            Label(
-                f"(r+1) {x}^(r) M^(1) e = ({right('r+1').text}"
-                f" - sum_(k=2..r+1) C(r+1, k) {x}^(r+1-k) M^(k)) e",
-                rf"(r+1)\,{row}^{{(r)}} M^{{(1)}} \mathbf{{e}} = \Big({right('r+1').latex}"
-                rf" - \sum_{{k=2}}^{{r+1}} \binom{{r+1}}{{k}} {row}^{{(r+1-k)}} M^{{(k)}}\Big)"
-                r"\mathbf{e}",
-            )
-        )
-    sign = "(-1)^r E[X^r; state]" if equation.variable == S else "E[X(X-1)...(X-r+1); state]"
-    lines.append(
-        Label(
-            f"where ^(k) is the k-th derivative at {equation.variable} = {point}, M^(0) e = 0, "
-            f"and {x}^(r) = {sign}",
-            rf"\text{{where }} {{}}^{{(k)}} \text{{ is the derivative of order }} k \text{{ at }}"
-            rf" {equation.variable} = {point} \text{{, and }} M^{{(0)}} \mathbf{{e}} = 0",
-        )
+def unknowns_name(equation: MatrixEquation) -> Label:
+    if len(equation.unknowns) == 1:
+        return equation.unknowns[0].label
+    return vector(equation.args[5][1].name, len(equation.unknowns))
+
+
+def right_side(equation: MatrixEquation, ending: str) -> Label:
+    """u R + b, with `ending` after R and b."""
+    source = r"\mathbf{b}" if equation.size > 1 else "b"
+    parts = [rf"#0\,R{ending}"] * bool(equation.boundary) + [source + ending] * bool(
+        equation.source
     )
-    for name, side in (("M", equation.kernel), ("R", equation.boundary)):
-        if side and max(side.shape) <= _LARGEST_SHOWN:
-            entries = sp.Matrix(_matrix_derivative(side, equation.variable, _INDEX))
-            lines.append(
-                Label(f"{name}^(k) = {entries.tolist()}", f"{name}^{{(k)}} = {latex(entries)}")
-            )
-    return tuple(lines)
+    return written(" + ".join(parts), unknowns_name(equation))
+
+
+def rule_lines(equation: MatrixEquation) -> list[Label]:
+    """The recursion in matrices. For one state the first line is void, since M^(0) = 0."""
+    parts = (solution_name(equation), *(right_side(equation, f"^{{({k})}}") for k in ("r", "r+1")))
+    balance = r"#0^{(r)} M^{(0)} = #1 - \sum_{k=1}^{r} \binom{r}{k} #0^{(r-k)} M^{(k)}"
+    rest = r"#2 - \sum_{k=2}^{r+1} \binom{r+1}{k} #0^{(r+1-k)} M^{(k)}"
+    if not equation.is_singular:
+        return [written(balance, *parts)]
+    if equation.size == 1:
+        return [written(r"(r+1)\,#0^{(r)} M^{(1)} = " + rest, *parts)]
+    closing = rf"(r+1)\,#0^{{(r)}} M^{{(1)}} \mathbf{{e}} = \left({rest}\right) \mathbf{{e}}"
+    return [written(balance, *parts), written(closing, *parts)]
+
+
+def sides(equation: MatrixEquation) -> list[tuple[str, Layered]]:
+    named = [("M", equation.kernel), ("R", equation.boundary), ("b", equation.source)]
+    return [(name, side) for name, side in named if side]
+
+
+def derivative_lines(equation: MatrixEquation) -> list[Label]:
+    """Orders 0 and 1 stand apart, which leaves order k free of the equation's linear terms."""
+    lines, variable = [], equation.variable
+    for name, side in sides(equation):
+        if max(side.shape) > _LARGEST_SHOWN:
+            continue
+        for order in (0, 1):
+            rows = matrix_derivative(side, variable, sp.Integer(order))
+            rows = [[_worked_out(x, variable) for x in row] for row in rows]
+            lines += matrix_formulas(f"{name}#0^{{({order})}}", rows)
+        *higher, last = matrix_formulas(
+            f"{name}#0^{{(k)}}", matrix_derivative(side, variable, _INDEX, least=2)
+        )
+        lines += [*higher, written(r"#0, \quad k \ge 2", last)]
+    return lines
+
+
+def _worked_out(entry: sp.Expr, variable: Argument) -> sp.Expr:
+    """Put in the derivatives of order 0 and 1 of explicit formulas."""
+    values = {}
+    for node in nodes_in(entry):
+        if isinstance(node, DerivativeAt) and is_explicit(body := node.args[0].args[1]):
+            value = (slope_at if node.args[2] else limit_at)(body, variable, node.args[1])
+            values[node] = sp.oo if value is None else value
+    return replaced(entry, values)
+
+
+def iteration_rule(equation: IterationEquation) -> Label:
+    return written(
+        r"#0^{(r)}(#1) = \sum_{k=0}^{r} \binom{r}{k} K^{(r-k)}(#1)\,(#0 \circ g)^{(k)}(#1)",
+        solution_name(equation),
+        equation.variable.regular_point,
+    )
+
+
+def iteration_parts(equation: IterationEquation) -> list[Label]:
+    parts = (("K", equation.K), ("g", equation.g))
+    return [equality(written(f"{name}({equation.variable})"), f) for name, f in parts]
 
 
 def iteration_recursion(equation: IterationEquation) -> MomentRecursion:
     """Leibniz's rule on x = K·x(g)."""
     variable, r, k = equation.variable, ORDER, _INDEX
+    point = variable.regular_point
     term = (
         sp.binomial(r, k)
-        * _derivative(equation.K, variable, r - k)
-        * _derivative(equation.total(equation.g), variable, k)
+        * derivative_at(equation.K, variable, point, r - k)
+        * derivative_at(equation.total(equation.g), variable, point, k)
     )
-    rule = sp.Eq(
-        _derivative(equation.total(variable), variable, r), sp.Sum(term, (k, 0, r)), evaluate=False
-    )
-    name, point = equation.total(variable).function_label, variable.regular_point
-    line = Label(
-        f"{name.text}^(r)({point}) = sum_(k=0..r) C(r, k) K^(r-k)({point})"
-        f" ({name.text} o g)^(k)({point})",
-        rf"{name.latex}^{{(r)}}({point}) = \sum_{{k=0}}^{{r}} \binom{{r}}{{k}}"
-        rf" K^{{(r-k)}}({point})\,({name.latex} \circ g)^{{(k)}}({point})",
-    )
-    parts = (
-        Label(f"{letter}({variable}) = {f}", f"{letter}({variable}) = {latex(f)}")
-        for letter, f in (("K", equation.K), ("g", equation.g))
-    )
-    return MomentRecursion((line, *parts), lambda: [rule])
+    whole = derivative_at(equation.total(variable), variable, point, r)
+    rule = sp.Eq(whole, sp.Sum(term, (k, 0, r)), evaluate=False)
+    return MomentRecursion((iteration_rule(equation), *iteration_parts(equation)), lambda: [rule])

@@ -1,0 +1,253 @@
+"""The steps that each kind of equation contributes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import singledispatch
+
+import sympy as sp
+
+from derivations.derivation.meanings import meaning
+from derivations.derivation.route import Route
+from derivations.derivation.steps import Step
+from derivations.derivation.where import LONGEST_FORMULA, definitions, shown, with_definitions
+from symbolic import ClosedFormError, IterationEquation, MatrixEquation
+from symbolic.closed_forms.exact import Exact
+from symbolic.closed_forms.tidy import size
+from symbolic.equations import moment_recursion as recursion
+from symbolic.equations.matrices import Layered
+from symbolic.equations.matrix_function import MatrixFunction
+from symbolic.equations.recurrence import Recurrence
+from symbolic.equations.solution import Source
+from symbolic.nodes import Label, Z, distinct_parts
+from symbolic.typesetting.labels import LARGEST_MATRIX, equality, matrix_formulas, written
+
+_MOST_CONDITIONS = 4
+
+
+@singledispatch
+def steps_of(source: Source, route: Route, calculus: Exact) -> Iterator[Step]:
+    """`calculus` has done the derivation, as far as that went, and remembers what it found."""
+    yield Step("Equation", written("This defines $#0$.", _name(source)), (source.label,))
+
+
+def _name(source: Source) -> Label:
+    return recursion.solution_name(source)
+
+
+def _matrix(name: str, matrix: Layered, variable: sp.Symbol) -> list[Label]:
+    if max(matrix.shape) <= LARGEST_MATRIX:
+        return matrix_formulas(f"{name}#0({variable})", matrix.tolist())
+    return [equality(written(f"{name}({variable})"), matrix.label)]
+
+
+def _abbreviations(source: Source, route: Route) -> list[Label]:
+    inside = set(distinct_parts(source)) if route.abbreviations else set()
+    found = sorted((x for x in route.abbreviations if x in inside), key=str)
+    lines = [equality(x.transform(x.argument), x.expression) for x in found]
+    return lines if len(lines) <= 9 else [*lines[:2], written(r"\text{and so on}")]
+
+
+@steps_of.register
+def _(equation: MatrixEquation, route: Route, calculus: Exact) -> Iterator[Step]:
+    z, names = equation.variable, (_name(equation), recursion.unknowns_name(equation))
+    region = "the unit disk" if z == Z else "the right half-plane"
+    stated = f"As stated, for a transform $#0$ that is analytic in {region}."
+    parts = [line for name, side in recursion.sides(equation) for line in _matrix(name, side, z)]
+    yield Step(
+        "Equation",
+        written(meaning(equation, route.models) or stated, *names),
+        (written(rf"#0({z})\,M({z}) = #1", names[0], recursion.right_side(equation, f"({z})")),),
+        (*parts, *_abbreviations(equation, route)),
+    )
+    if equation.unknowns:
+        yield _boundary(equation, calculus, region)
+    if equation in route.expanded:
+        yield _expansion(equation)
+        yield _recursion(equation, calculus)
+    if equation in route.solved:
+        right = recursion.right_side(equation, f"({z})")
+        right = (
+            written(r"\left(#0\right)", right) if equation.boundary and equation.source else right
+        )
+        yield Step(
+            "Solution",
+            written(r"Wherever $\det M$ is not 0, the equation is linear in $#0$.", names[0]),
+            (written(rf"#0({z}) = #1\,M({z})^{{-1}}", names[0], right),),
+        )
+
+
+def _boundary(equation: MatrixEquation, calculus: Exact, region: str) -> Step:
+    z, count = equation.variable, equation.zero_count
+    determinant = r"\det M" if equation.size > 1 else "M"
+    reasons, formulas = [], []
+    if count > 0:
+        zeros = "one zero" if count == 1 else f"{count} zeros"
+        reasons.append(f"$#0$ is analytic at the {zeros} of ${determinant}$ inside {region}")
+        formulas += _at_zeros(equation, determinant)
+    if equation.weights:
+        reasons.append("the probabilities sum to 1")
+    if equation.needs_solvability:
+        reasons.append(f"the equation can be solved at ${z} = {z.regular_point}$")
+    reason = f"$#1$ is fixed because {', and '.join(reasons)}."
+    if count > 1:
+        reason += " At a repeated zero, derivatives vanish too."
+    conditions: list[tuple[sp.Expr, sp.Expr]] = []
+    if len(equation.unknowns) <= _MOST_CONDITIONS and equation.size <= _MOST_CONDITIONS:
+        with suppress(ClosedFormError):
+            conditions = [each.args for each in equation.boundary_conditions()]
+    conditions = [pair for pair in conditions if size(pair[0]) <= LONGEST_FORMULA // 4]
+    found = list(zip(equation.zeros, calculus.memory.get(("zeros", equation)) or (), strict=False))
+    values = zip(equation.unknowns, calculus.memory.get(("unknowns", equation), ()), strict=False)
+    found += [(u, value) for u, value in values if not value.has(*equation.unknowns)]
+    found = [(node, value) for node, value in found if size(value) <= LONGEST_FORMULA]
+    lines, where = with_definitions(conditions + found, skip=equation.unknowns + equation.zeros)
+    names = (_name(equation), recursion.unknowns_name(equation))
+    return Step("Boundary conditions", written(reason, *names), (*formulas, *lines), where)
+
+
+def _at_zeros(equation: MatrixEquation, determinant: str) -> list[Label]:
+    count, z = equation.zero_count, equation.variable
+    zero = rf"\hat{{{z}}}" + "_i" * (count > 1)
+    right = recursion.right_side(equation, f"({zero})")
+    if equation.size > 1:
+        right = written(r"\left(#0\right)", right) if equation.source else right
+        right = written(rf"#0 \operatorname{{adj}} M({zero})", right)
+    which = "" if count == 1 else r", \quad i = 1, " + r"\dots, " * (count > 2) + str(count)
+    return [written(rf"{determinant}({zero}) = 0, \quad #0 = 0{which}", right)]
+
+
+def _expansion(equation: MatrixEquation) -> Step:
+    z = equation.variable
+    power = "(z - 1)^k" if z == Z else "s^k"
+    moments = (
+        "factorial moments" if z == Z else r"moments, with the sign $(-1)^k$"
+    ) + ", by state" * (equation.size > 1)
+    return Step(
+        "Expansion",
+        written(
+            f"Write $(k)$ for the derivative of order $k$ at ${z} = {z.regular_point}$. Those of "
+            f"$#0$ are its {moments}.",
+            _name(equation),
+        ),
+        (
+            written(rf"#0({z}) = \sum_{{k \ge 0}} #0^{{(k)}} {power}/k!", _name(equation)),
+            *recursion.derivative_lines(equation),
+        ),
+    )
+
+
+def _recursion(equation: MatrixEquation, calculus: Exact) -> Step:
+    reason = "Compare the terms of order $r$."
+    if equation.is_singular and equation.size == 1:
+        reason = "Since $M^{(0)} = 0$, order $r + 1$ of the equation gives order $r$ of $#0$."
+    elif equation.is_singular:
+        reason += (
+            r" Since $M^{(0)} \mathbf{e} = 0$, they fix $#0^{(r)}$ only up to a multiple of the "
+            r"$\pi$ with $\pi M^{(0)} = 0$. The next order, times $\mathbf{e}$, gives that multiple."
+        )
+    point = calculus.memory.get(("regular", equation))
+    if point is not None and point.rows:
+        reason += f" It is needed up to $r = {len(point.rows) - 1}$."
+    where = []
+    if equation.is_singular and 1 < equation.size <= LARGEST_MATRIX:
+        entries = [shown(x) for x in equation.null_vector or ()]
+        listed = Label(*(", ".join(each) for each in zip(*entries, strict=True)))
+        where = [written(r"\mathbf{e} = \left(#0\right)^{\mathsf{T}}", listed)]
+    lines = tuple(recursion.rule_lines(equation))
+    return Step("Recursion", written(reason, _name(equation)), lines, tuple(where))
+
+
+@steps_of.register
+def _(equation: IterationEquation, route: Route, calculus: Exact) -> Iterator[Step]:
+    s, name, point = equation.variable, _name(equation), equation.variable.regular_point
+    yield Step(
+        "Equation",
+        written(meaning(equation, route.models) or "As stated, with $g$ a contraction.", name),
+        (written(rf"#0({s}) = K({s})\,#0(g({s}))", name),),
+        tuple(recursion.iteration_parts(equation)),
+    )
+    yield Step(
+        "Boundary conditions",
+        written(
+            f"Iterating gives a product, in which $g_n$ is $g$ applied $n$ times. The probabilities "
+            f"sum to 1, so $#0({point}) = 1$, and that fixes its constant.",
+            name,
+        ),
+        (written(rf"#0({s}) = \prod_{{n \ge 0}} K(g_n({s}))/K(g_n({point}))", name),),
+    )
+    if equation not in route.expanded:
+        return
+    image = equation.first_image
+    ending = (
+        f"$g$ keeps ${point}$ fixed, so each order follows from the lower ones."
+        if image == point
+        else f"The derivatives at $g({point})$ that remain are those of the product."
+    )
+    at_point = [(written(f"g({point})"), image)]
+    with suppress(ClosedFormError):
+        factor = calculus.head(calculus.taylor(equation.K, s, point, 1))
+        at_point.append((written(f"K({point})"), factor))
+    yield Step(
+        "Expansion",
+        written(f"Expand $K$ and $g$ at ${s} = {point}$, where the derivatives are moments."),
+        tuple(equality(left, shown(right)) for left, right in at_point),
+        definitions([right for _, right in at_point]),
+    )
+    yield Step(
+        "Recursion",
+        written(f"Apply Leibniz's rule to the equation. {ending}"),
+        (recursion.iteration_rule(equation),),
+    )
+
+
+@steps_of.register
+def _(chain: Recurrence, route: Route, calculus: Exact) -> Iterator[Step]:
+    _, start, kernel, refill, steps = chain.args
+    name = _name(chain)
+    yield Step(
+        "Recursion",
+        written(
+            "A step refills an empty queue, adds the arrivals and removes one customer. It is "
+            "taken $#1$ times, so $#0(z) = #0_{#1}(z)$.",
+            name,
+            steps,
+        ),
+        (
+            written(
+                r"z\,#0_{m+1}(z) = \left(#0_m(z) + \left(#1\right) #0_m(0)\right) A(z)",
+                name,
+                refill,
+            ),
+        ),
+        (
+            equality(
+                written("#0_0(z)", name), start.label if chain.size > 1 else start.tolist()[0][0]
+            ),
+            *_matrix("A", kernel, Z),
+            *_abbreviations(chain, route),
+        ),
+    )
+
+
+@steps_of.register
+def _(function: MatrixFunction, route: Route, calculus: Exact) -> Iterator[Step]:
+    z, inner, body = function.variable, function.args[2].args[0], function.function
+    if isinstance(body, sp.Tuple):
+        parts = matrix_formulas(f"f#0({inner})", [body]) if len(body) <= LARGEST_MATRIX else []
+    else:
+        parts = [equality(written(f"f({inner})"), body)]
+    how = (
+        "It is a ratio of polynomials in that matrix."
+        if function.ratio
+        else r"On an eigenvector with the eigenvalue $\mu$, it acts as $f(\mu)$."
+    )
+    if not isinstance(body, sp.Tuple) and function.order > 1:
+        how += " Its entries are numbered row by row."
+    yield Step(
+        "Matrix argument",
+        written(f"The transform $f$ is taken at the matrix $X({z})$. {how}"),
+        (written(rf"#0({z}) = f(X({z}))", _name(function)),),
+        (*parts, *_matrix("X", function.args[1], z)),
+    )

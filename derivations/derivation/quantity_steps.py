@@ -1,0 +1,181 @@
+"""The steps from a model to a variable's transform, and from that to a quantity."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+from sympy.functions.combinatorial.numbers import stirling
+
+from derivations.derivation.route import known_mean
+from derivations.derivation.steps import Step
+from derivations.derivation.where import shown
+from symbolic.closed_forms.tidy import nodes_in, size
+from symbolic.equations.matrices import Layered, Table
+from symbolic.nodes import Argument, Label, Node, S
+from symbolic.printing import primes
+from symbolic.typesetting.labels import LARGEST_MATRIX, equality, matrix_formulas, written
+from symbolic.variables.measures import Characteristic
+from symbolic.variables.quantities import (
+    Correlation,
+    FactorialMoment,
+    Moment,
+    Probability,
+    Quantile,
+    TailParameter,
+    Transform,
+    Variance,
+)
+from symbolic.variables.random_variable import RandomVariable
+
+_LONGEST_SUM, _LONGEST_DEFINITION, _HIGHEST_ORDER_WRITTEN_OUT = 8, 150, 6
+
+
+def model_step(model: Any) -> Step:
+    pairs = zip(model.parameters, model.args, strict=True)
+    lines = [line for name, value in pairs for line in _parameter(name, value)]
+    return Step("Model", written(rf"A \texttt{{{type(model).__name__}}}, with"), tuple(lines))
+
+
+def _parameter(name: str, value: Any) -> list[Label]:
+    if isinstance(value, Argument) or value == sp.Tuple():
+        return []
+    tex = name if len(name) == 1 else rf"\text{{{name.replace('_', ' ')}}}"
+    if isinstance(value, Table | Layered) and max(value.shape) <= LARGEST_MATRIX:
+        return matrix_formulas(tex + "#0", value.tolist())
+    if not isinstance(value, sp.Tuple):
+        return [equality(written(tex), value)]
+    if len(set(value)) == 1 and not isinstance(value[0], sp.Tuple):
+        return [equality(written(tex), value[0])]
+    if len(value) > LARGEST_MATRIX:
+        return [written(rf"{tex} = \left[\text{{{len(value)} entries}}\right]")]
+    width = max(len(x) if isinstance(x, sp.Tuple) else 0 for x in value)
+    rows = [x if isinstance(x, sp.Tuple) else [x] * width for x in value] if width else [value]
+    return matrix_formulas(tex + "#0", rows)
+
+
+def _transform_name(variable: RandomVariable) -> Label:
+    """As a function: F for a count and F with a tilde for a time, with the variable below."""
+    return written(r"\tilde{F}_{#0}" if variable.argument == S else "F_{#0}", variable.label)
+
+
+def _in_short(expr: sp.Expr) -> Label:
+    """A sum over many states shows its first terms."""
+    if expr.is_Add and len(expr.args) > _LONGEST_SUM and size(expr) > _LONGEST_DEFINITION:
+        first = sp.Add(*sorted(expr.args, key=lambda x: (len(str(x)), str(x)))[:2])
+        return written(rf"#0 + \dots \quad \text{{({len(expr.args)} terms)}}", shown(first))
+    return shown(expr)
+
+
+def transform_step(variable: RandomVariable) -> Step:
+    x, expression = variable.argument, variable.expression
+    kind = "Laplace-Stieltjes transform" if x == S else "generating function"
+    is_built = any(hasattr(node, "function_label") for node in nodes_in(expression))
+    origin = "in terms of what is known by now" if is_built else "as it follows from the model"
+    whole = Transform(variable, x)
+    return Step(
+        "Transform",
+        written(f"The {kind} of $#0$, {origin}.", variable.label),
+        (written(f"#0({x}) = #1 = #2", _transform_name(variable), whole, _in_short(expression)),),
+    )
+
+
+def quantity_step(node: Node) -> Step | None:
+    if (mean := known_mean(node)) is not None:
+        reason = "Little's law gives this mean more simply than the transform does."
+        return Step("Mean", written(reason), (equality(node, _in_short(mean)),))
+    if isinstance(node, Characteristic):
+        return _definition(node)
+    if isinstance(node, Moment):
+        return _moment(node)
+    if isinstance(node, Variance):
+        first, second = (Moment(node.subject, k) for k in (1, 2))
+        moments = [x for x in (first, second) if known_mean(x) is None]
+        return Step(
+            "Variance",
+            written("Take the first two moments from the derivatives of the transform."),
+            (written("#0 = #1 - #2^2", node, second, first), *map(_moment_line, moments)),
+        )
+    if isinstance(node, Probability):
+        return _inversion(node)
+    if isinstance(node, Quantile):
+        tail = node.subject.sf(sp.Symbol("x"))
+        line = written(r"#0 = \min\{x \ge 0 : #1 \le #2\}", node, tail, 1 - node.args[1])
+        return Step("Quantile", written("Invert the transform, and solve for the tail."), (line,))
+    if isinstance(node, TailParameter):
+        return _tail(node)
+    return None
+
+
+def _definition(node: Characteristic) -> Step:
+    definition = node.definition
+    if isinstance(definition, Correlation):
+        parts = map(_in_short, definition.args)
+        line = written(r"#0 = \left(#1\right)/\sqrt{\left(#2\right) \left(#3\right)}", node, *parts)
+    else:
+        line = equality(node, _in_short(definition))
+    name = node.name.replace("_", " ")
+    return Step("Definition", written(f"The {name}, in terms of the model."), (line,))
+
+
+def _moment_line(node: Moment) -> Label:
+    variable, k = node.args
+    name, point = _transform_name(variable), variable.argument.regular_point
+
+    def at_point(order: Any) -> Label:
+        return written(f"#0{primes(order)}({point})", name)
+
+    if variable.argument == S:
+        return written("#0 = " + "-" * int(k % 2) + "#1", node, at_point(k))
+    if isinstance(node, FactorialMoment) or k == 0:
+        return equality(node, at_point(k))
+    if k > _HIGHEST_ORDER_WRITTEN_OUT:
+        total = rf"#0 = \sum_{{j=1}}^{{{k}}} S({k}, j)\,#1^{{(j)}}(1)"
+        return written(total + r"\quad \text{with Stirling's numbers }S", node, name)
+    terms = [
+        written("#0" if (weight := stirling(k, j)) == 1 else rf"{weight}\,#0", at_point(sp.S(j)))
+        for j in range(k, 0, -1)
+    ]
+    return equality(node, Label(*(" + ".join(each) for each in zip(*terms, strict=True))))
+
+
+def _moment(node: Moment) -> Step:
+    x = node.subject.argument
+    reason = written(f"Differentiate the transform at ${x} = {x.regular_point}$.")
+    return Step("Moment", reason, (_moment_line(node),) if node.args[1].is_Integer else ())
+
+
+def _inversion(node: Probability) -> Step:
+    variable, kind = node.subject, node.kind
+    x, name = variable.argument, _transform_name(variable)
+    image = f"#0({x})"
+    if kind == "sf":
+        image = rf"\left(#0({x.regular_point}) - {image}\right)"
+    if kind in ("cdf", "sf"):
+        image += "/s" if x == S else "/(1 - z)"
+    if x == S:
+        atom = ", less its atoms" if kind == "pdf" else ""
+        reason = f"Invert this Laplace transform{atom}. If it is rational, sum its residues."
+        line = rf"#1 = \mathcal{{L}}^{{-1}}\left[{image}\right]\left(#2\right)"
+        return Step("Inversion", written(reason), (written(line, name, node, node.at),))
+    index = node.at if kind == "pmf" else sp.floor(node.at)
+    return Step(
+        "Inversion",
+        written("Take a coefficient of the power series at $z = 0$."),
+        (written(rf"#1 = [z^{{#2}}]\,{image}", name, node, index),),
+    )
+
+
+def _tail(node: TailParameter) -> Step:
+    variable = node.subject
+    rate, constant = variable.tail_asymptotics()
+    pole = "s = -#0" if variable.argument == S else "z = e^{#0}"
+    return Step(
+        "Tail",
+        written(
+            f"The pole nearest to the regular point, at ${pole}$, gives the rate, and its residue "
+            "gives the constant.",
+            rate,
+        ),
+        (written(r"#0 \sim #1\,e^{-#2 x}", variable.sf(sp.Symbol("x")), constant, rate),),
+    )

@@ -1,0 +1,1 @@
+"""Formulas as a paper sets them: signs and order, widths, and breaks across lines."""
