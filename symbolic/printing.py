@@ -21,7 +21,7 @@ _ESCAPES = {
     "~": r"\sim{}",
     " ": r"\ ",
     "`": r"\grave{\ }",
-    **{c: "{" + c + "}" for c in "'+-*=<>,;:[]"},
+    **{c: "{" + c + "}" for c in "'+-*=<>,;:[]()"},
     **{c: "\\" + c for c in "#$%&_{}"},
 }
 _ACCENTS = dict(
@@ -33,8 +33,11 @@ _ACCENTS = dict(
 )
 _LOWERED_DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _SUBSCRIPTED = re.compile(r"(\\?[^\W\d_]+)(?:_([^\W_]+|\d+,\d+)|(\d+)|_\{([^\W_]+|\d+,\d+)\})")
+_SHORT_FENCE = re.compile(
+    r"(?:\\mathopen\{\})?\\left([(\[])((?:(?!\\left|\\frac|\\sum|\\begin).){1,32}?)\\right([)\]])"
+)
 _WIDEST_BMATRIX = 10
-_LONGEST_UNDER_A_SUM = 60
+_LONGEST_UNDER_A_SUM, _LONGEST_OVER_A_NUMBER = 60, 24
 
 
 def _greek(name: str) -> str | None:
@@ -118,6 +121,12 @@ class Printer(_Arranged, LatexPrinter):
         if not term.bottom:
             return self._factors(term.top, bare=False)
         top, bottom = (self._factors(x, bare=len(x) == 1) for x in (term.top, term.bottom))
+        if bottom.isdigit() and not top.isdigit() and len(top) > _LONGEST_OVER_A_NUMBER:
+            count = int(term.top[0][0].is_Integer and term.top[0][1] == 1)
+            number, rest = (
+                self._factors(x, bare=False) for x in (term.top[:count], term.top[count:])
+            )
+            return rf"\frac{{{number}}}{{{bottom}}} " + r"\cdot " * rest[0].isdigit() + rest
         return rf"\frac{{{top}}}{{{bottom}}}"
 
     def _factors(self, powers: list[Power], *, bare: bool) -> str:
@@ -141,6 +150,10 @@ class Printer(_Arranged, LatexPrinter):
             tex = rf"\left({tex}\right)"
         slashed = exponent.is_Rational and not exponent.is_Integer
         return f"{tex}^{{{exponent if slashed else self._print(exponent)}}}"
+
+    def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
+        exponent = self._print(expr.args[0])
+        return rf"\exp{applied(exponent)}" if r"\frac" in exponent else f"e^{{{exponent}}}"
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return name_latex(expr.name)
@@ -204,8 +217,8 @@ def _is_primed(expr: sp.Basic) -> bool:
 
 
 def applied(arguments: str) -> str:
-    """The brackets after a function's name. Ones that grow also leave a gap, so few should."""
-    return f"({arguments})" if len(arguments) < 12 else rf"\mathopen{{}}\left({arguments}\right)"
+    """The brackets after a function's name, without the gap that TeX leaves before them."""
+    return rf"\mathopen{{}}\left({arguments}\right)"
 
 
 def grid(rows: list[list[str]]) -> str:
@@ -234,7 +247,8 @@ def latex(expr: Any) -> str:
     >>> print(latex(-rho / (rho - 1)))
     \frac{\rho}{1 - \rho}
     """
-    return str(Printer().doprint(expr))
+    # Brackets that can grow leave gaps around them, so short contents get plain ones.
+    return _SHORT_FENCE.sub(r"\1\2\3", Printer().doprint(expr))
 
 
 def text(expr: Any) -> str:

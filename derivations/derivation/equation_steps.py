@@ -21,7 +21,7 @@ from symbolic.equations.matrix_function import MatrixFunction
 from symbolic.equations.recurrence import Recurrence
 from symbolic.equations.solution import Source
 from symbolic.nodes import Label, Z, distinct_parts
-from symbolic.typesetting.labels import LARGEST_MATRIX, equality, matrix_formulas, written
+from symbolic.typesetting.labels import LARGEST_MATRIX, equality, joined, matrix_formulas, written
 
 _MOST_CONDITIONS = 4
 
@@ -87,7 +87,7 @@ def _boundary(equation: MatrixEquation, calculus: Exact, region: str) -> Step:
         reasons.append(f"$#0$ is analytic at the {zeros} of ${determinant}$ inside {region}")
         formulas += _at_zeros(equation, determinant)
     if equation.weights:
-        reasons.append("the probabilities sum to 1")
+        reasons.append("the probabilities sum to 1" if equation.proved else "it is normalised")
     if equation.needs_solvability:
         reasons.append(f"the equation can be solved at ${z} = {z.regular_point}$")
     reason = f"$#1$ is fixed because {', and '.join(reasons)}."
@@ -128,7 +128,7 @@ def _expansion(equation: MatrixEquation) -> Step:
         "Expansion",
         written(
             f"Write $(k)$ for the derivative of order $k$ at ${z} = {z.regular_point}$. Those of "
-            f"$#0$ are its {moments}.",
+            f"$#0$ are {moments}.",
             _name(equation),
         ),
         (
@@ -145,15 +145,17 @@ def _recursion(equation: MatrixEquation, calculus: Exact) -> Step:
     elif equation.is_singular:
         reason += (
             r" Since $M^{(0)} \mathbf{e} = 0$, they fix $#0^{(r)}$ only up to a multiple of the "
-            r"$\pi$ with $\pi M^{(0)} = 0$. The next order, times $\mathbf{e}$, gives that multiple."
+            r"$\pi$ with $\pi M^{(0)} = 0$. The next order, times $\mathbf{e}$, gives it."
         )
     point = calculus.memory.get(("regular", equation))
     if point is not None and point.rows:
         reason += f" It is needed up to $r = {len(point.rows) - 1}$."
     where = []
-    if equation.is_singular and 1 < equation.size <= LARGEST_MATRIX:
-        entries = [shown(x) for x in equation.null_vector or ()]
-        listed = Label(*(", ".join(each) for each in zip(*entries, strict=True)))
+    null = equation.null_vector or []
+    if len(null) > 1 and set(null) == {1}:
+        reason = reason.replace(r"\mathbf{e} = 0$,", r"\mathbf{e} = 0$ for a column of ones,")
+    elif 1 < len(null) <= LARGEST_MATRIX:
+        listed = joined([shown(x) for x in null])
         where = [written(r"\mathbf{e} = \left(#0\right)^{\mathsf{T}}", listed)]
     lines = tuple(recursion.rule_lines(equation))
     return Step("Recursion", written(reason, _name(equation)), lines, tuple(where))
@@ -171,8 +173,8 @@ def _(equation: IterationEquation, route: Route, calculus: Exact) -> Iterator[St
     yield Step(
         "Boundary conditions",
         written(
-            f"Iterating gives a product, in which $g_n$ is $g$ applied $n$ times. The probabilities "
-            f"sum to 1, so $#0({point}) = 1$, and that fixes its constant.",
+            "Iterating gives a product, in which $g_n$ is $g$ applied $n$ times. The "
+            f"probabilities sum to 1, so $#0({point}) = 1$, and that fixes its constant.",
             name,
         ),
         (written(rf"#0({s}) = \prod_{{n \ge 0}} K(g_n({s}))/K(g_n({point}))", name),),

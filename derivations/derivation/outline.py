@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.derivation.abbreviations import abbreviated
 from derivations.derivation.equation_steps import steps_of
 from derivations.derivation.quantity_steps import model_step, quantity_step, transform_step
 from derivations.derivation.route import Route
@@ -68,19 +69,24 @@ def _result(expr: sp.Expr, name: Label) -> tuple[Step, sp.Expr | None]:
         return _no_closed_form(name, error), None
     with suppress(ClosedFormError):
         result = closed_form(expr)
-    parts = [named, *(x.definition for x in all_nodes(named) if isinstance(x, Named))]
+    parts = _parts(named)
     if is_explicit(result) and size(result) <= max(
         _LONGEST_WITHOUT_NAMES, sum(map(size, parts)) / 2
     ):
-        named, parts = result, [result]
+        named = result
+    named = abbreviated(named)
     reason = "Put the steps together."
-    if max(map(size, parts)) > LONGEST_FORMULA:
+    if max(map(size, _parts(named))) > LONGEST_FORMULA:
         reason += r" What is too long to show is in \texttt{doit()}."
     return Step("Result", written(reason), *with_definitions([(name, named)])), result
 
 
+def _parts(expr: sp.Expr) -> list[sp.Expr]:
+    return [expr, *(x.definition for x in all_nodes(expr) if isinstance(x, Named))]
+
+
 def _no_closed_form(name: Label, error: ClosedFormError) -> Step:
-    reason = r"There is no closed form for $#0$, but \texttt{evaluate} gives its value."
+    reason = r"No closed form is derived for $#0$, but \texttt{evaluate} gives its value."
     return Step("Result", written(reason, name), remark=f"The reason: {error.args[0]}.")
 
 

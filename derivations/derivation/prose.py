@@ -19,19 +19,42 @@ _SIGNS = {
     "√": r"\surd",
     "§": r"\mathsection",
     "½": r"\frac{1}{2}",
-    **{
-        sign: "\\" + command
-        for sign, command in zip(
-            "≤≥≠≈→↔⇒⇔×·±∞∑∏∫∈∘∂…↓↑∼",
-            ["le", "ge", "ne", "approx", "to", "leftrightarrow", "Rightarrow", "Leftrightarrow", "times", "cdot", "pm", "infty", "Sigma", "Pi", "int", "in", "circ", "partial", "ldots", "downarrow", "uparrow", "sim"],
-            strict=True,
-        )
-    },
+    "≤": r"\le",
+    "≥": r"\ge",
+    "≠": r"\ne",
+    "≈": r"\approx",
+    "∼": r"\sim",
+    "∈": r"\in",
+    "→": r"\to",
+    "⇒": r"\Rightarrow",
+    "⇔": r"\Leftrightarrow",
+    "↓": r"\downarrow",
+    "×": r"\times",
+    "·": r"\cdot",
+    "±": r"\pm",
+    "∘": r"\circ",
+    "…": r"\ldots",
+    "∞": r"\infty",
+    "∑": r"\Sigma",
+    "∏": r"\Pi",
+    "∫": r"\int",
+    "∂": r"\partial",
 }
 _MARKS = {
     **{c: "\\" + c for c in "#%&_"},
-    "^": r"\^{}", '"': "''", "–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''",
-    "[": "{[}", "]": "{]}", "*": "{*}", "ß": r"{\ss}", "ø": r"{\o}",
+    "^": r"\^{}",
+    '"': "''",
+    "–": "--",
+    "—": "---",
+    "‘": "`",
+    "’": "'",
+    "“": "``",
+    "”": "''",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "ß": r"{\ss}",
+    "ø": r"{\o}",
 }
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030c\u0327", "`'^~=.\"vc", strict=True)
@@ -73,7 +96,7 @@ def text_latex(text: str) -> str:
     r"""For text mode. Greek letters, signs and short subscripts are set as mathematics.
 
     >>> print(text_latex("ρ ≤ 99% & μ_1"))
-    $\rho$ $\le$ 99\% \& $\mu_{1}$
+    ${\rho}$ $\le$ 99\% \& ${\mu}_{1}$
     """
     parts = _SUBSCRIPTED.split(unicodedata.normalize("NFC", text))
     return "".join(f"${name_latex(x)}$" if i % 2 else _run(x) for i, x in enumerate(parts))

@@ -14,7 +14,8 @@ from symbolic.closed_forms.tidy import nodes_in, size
 from symbolic.equations.matrices import Layered, Table
 from symbolic.nodes import Argument, Label, Node, S
 from symbolic.printing import primes
-from symbolic.typesetting.labels import LARGEST_MATRIX, equality, matrix_formulas, written
+from symbolic.queues.semi_markov import SINGLE
+from symbolic.typesetting.labels import LARGEST_MATRIX, equality, joined, matrix_formulas, written
 from symbolic.variables.measures import Characteristic
 from symbolic.variables.quantities import (
     Correlation,
@@ -38,7 +39,7 @@ def model_step(model: Any) -> Step:
 
 
 def _parameter(name: str, value: Any) -> list[Label]:
-    if isinstance(value, Argument) or value == sp.Tuple():
+    if isinstance(value, Argument) or value in (sp.Tuple(), SINGLE):
         return []
     tex = name if len(name) == 1 else rf"\text{{{name.replace('_', ' ')}}}"
     if isinstance(value, Table | Layered) and max(value.shape) <= LARGEST_MATRIX:
@@ -71,7 +72,7 @@ def transform_step(variable: RandomVariable) -> Step:
     x, expression = variable.argument, variable.expression
     kind = "Laplace-Stieltjes transform" if x == S else "generating function"
     is_built = any(hasattr(node, "function_label") for node in nodes_in(expression))
-    origin = "in terms of what is known by now" if is_built else "as it follows from the model"
+    origin = "from the above" if is_built else "from the model"
     whole = Transform(variable, x)
     return Step(
         "Transform",
@@ -82,7 +83,7 @@ def transform_step(variable: RandomVariable) -> Step:
 
 def quantity_step(node: Node) -> Step | None:
     if (mean := known_mean(node)) is not None:
-        reason = "Little's law gives this mean more simply than the transform does."
+        reason = "Little's law, or a like balance, gives this mean without the transform."
         return Step("Mean", written(reason), (equality(node, _in_short(mean)),))
     if isinstance(node, Characteristic):
         return _definition(node)
@@ -136,7 +137,7 @@ def _moment_line(node: Moment) -> Label:
         written("#0" if (weight := stirling(k, j)) == 1 else rf"{weight}\,#0", at_point(sp.S(j)))
         for j in range(k, 0, -1)
     ]
-    return equality(node, Label(*(" + ".join(each) for each in zip(*terms, strict=True))))
+    return equality(node, joined(terms, " + "))
 
 
 def _moment(node: Moment) -> Step:

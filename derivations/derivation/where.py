@@ -12,7 +12,7 @@ from symbolic import ClosedFormError
 from symbolic.closed_forms.tidy import nodes_in, replaced, size, vanishes
 from symbolic.equations.matrix import Unknown, Zero
 from symbolic.nodes import Label, Named, Node
-from symbolic.typesetting.labels import equality, label, written
+from symbolic.typesetting.labels import equality, joined, label, written
 
 LONGEST_FORMULA = 600
 """In operations: about half a page."""
@@ -46,16 +46,29 @@ def _natural(node: Node) -> list[str]:
     return [x.zfill(6) if x.isdigit() else x for x in re.split(r"(\d+)", node.label.text)]
 
 
+def _family(node: Node) -> str:
+    return re.sub(r"\d+", "", node.label.text)
+
+
+def _precedence(node: Node) -> tuple[bool, int, list[str]]:
+    return node.label.text != "rho", len(_family(node)), _natural(node)
+
+
 def _names(exprs: Iterable[sp.Expr], skip: Collection[Node]) -> dict[Node, sp.Expr | None]:
     """The nodes of the formulas, then those of their definitions, and so on."""
     found: dict[Node, sp.Expr | None] = {}
     layer = list(exprs)
     while layer:
         fresh = {x for expr in layer for x in nodes_in(expr) if x not in found and x not in skip}
-        meanings = {node: _meaning(node) for node in sorted(fresh, key=_natural)}
+        meanings = {node: _meaning(node) for node in sorted(fresh, key=_precedence)}
         found |= meanings
         layer = [x for x in meanings.values() if x is not None and size(x) <= LONGEST_FORMULA]
-    return found
+    # Names that differ only in their numbers stand together, and the zeros come last.
+    families = list(dict.fromkeys(map(_family, found)))
+    order = sorted(
+        found, key=lambda x: (isinstance(x, Zero), families.index(_family(x)), _natural(x))
+    )
+    return {node: found[node] for node in order}
 
 
 def _renaming(names: Iterable[Node]) -> dict[sp.Expr, sp.Expr]:
@@ -106,7 +119,7 @@ def with_definitions(
     if (more := len(where) - _MOST_DEFINITIONS) > 0:
         where[-more:] = [written(rf"\text{{and {more} more definitions}}")]
     if open_unknowns:
-        together = Label(*(", ".join(each) for each in zip(*sorted(open_unknowns), strict=True)))
+        together = joined(open_unknowns)
         verb = "follow" + "s" * (len(open_unknowns) == 1)
         where.append(written(rf"#0\ \text{{{verb} from the boundary conditions}}", together))
     return tuple(equality(*map(renamed, pair)) for pair in equalities), tuple(where)

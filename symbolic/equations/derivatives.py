@@ -14,6 +14,7 @@ from symbolic.laws.fitted import LawTransform
 from symbolic.laws.general import law_of
 from symbolic.nodes import Argument, S
 from symbolic.variables.quantities import FactorialMoment, Moment, Transform
+from symbolic.variables.random_variable import Joint
 
 
 def derivative(function: sp.Expr, variable: Argument, order: Any, least: int = 0) -> sp.Expr:
@@ -70,7 +71,7 @@ def _of_linear_argument(function: sp.Expr, variable: Argument, order: Any) -> sp
     if not has_moments or variable in law.free_symbols or start != law.argument.regular_point:
         return None
     if order == 0:
-        return sp.S.One if isinstance(law, TimeLaw | CountLaw) else Moment(law, 0)
+        return Moment(law, 0) if isinstance(law, Joint) else sp.S.One
     if law.argument == S:
         return (-slope) ** order * Moment(law, order)
     return slope**order * FactorialMoment(law, order)

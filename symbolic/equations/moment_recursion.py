@@ -17,9 +17,10 @@ from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrices import Layered
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.equations.solution import Source
-from symbolic.nodes import Argument, Label, S
-from symbolic.typesetting.breaking import aligned_rows
-from symbolic.typesetting.labels import equality, matrix_formulas, vector, written
+from symbolic.nodes import Argument, Label, Named, S
+from symbolic.printing import primes
+from symbolic.typesetting.breaking import LINE, aligned_rows, fits
+from symbolic.typesetting.labels import equality, joined, matrix_formulas, vector, written
 
 ORDER = sp.Symbol("r", integer=True, nonnegative=True)
 _INDEX = sp.Symbol("k", integer=True, nonnegative=True)
@@ -159,27 +160,32 @@ def sides(equation: MatrixEquation) -> list[tuple[str, Layered]]:
 def derivative_lines(equation: MatrixEquation) -> list[Label]:
     """Orders 0 and 1 stand apart, which leaves order k free of the equation's linear terms."""
     lines, variable = [], equation.variable
+    functions: dict[sp.Expr, Label] = {}
     for name, side in sides(equation):
         if max(side.shape) > _LARGEST_SHOWN:
             continue
-        for order in (0, 1):
-            rows = matrix_derivative(side, variable, sp.Integer(order))
-            rows = [[_worked_out(x, variable) for x in row] for row in rows]
-            lines += matrix_formulas(f"{name}#0^{{({order})}}", rows)
-        *higher, last = matrix_formulas(
-            f"{name}#0^{{(k)}}", matrix_derivative(side, variable, _INDEX, least=2)
-        )
-        lines += [*higher, written(r"#0, \quad k \ge 2", last)]
-    return lines
+        found = []
+        for order in (sp.S.Zero, sp.S.One, _INDEX):
+            rows = matrix_derivative(side, variable, order, least=2 * (order == _INDEX))
+            rows = [[_readable(x, variable, functions) for x in row] for row in rows]
+            found += matrix_formulas(f"{name}#0^{{({order})}}", rows)
+        found[-1] = written(r"#0 \quad (k \ge 2)", found[-1])
+        together = joined(found, r", \quad ")
+        lines += [together] if fits(together.latex, LINE - 30) else found
+    return lines + [equality(written(f"#0({variable})", x), f) for f, x in functions.items()]
 
 
-def _worked_out(entry: sp.Expr, variable: Argument) -> sp.Expr:
-    """Put in the derivatives of order 0 and 1 of explicit formulas."""
+def _readable(entry: sp.Expr, variable: Argument, functions: dict[sp.Expr, Label]) -> sp.Expr:
+    """Work out derivatives of order 0 and 1 where possible; name the functions in the others."""
     values = {}
-    for node in nodes_in(entry):
-        if isinstance(node, DerivativeAt) and is_explicit(body := node.args[0].args[1]):
-            value = (slope_at if node.args[2] else limit_at)(body, variable, node.args[1])
+    for node in (x for x in nodes_in(entry) if isinstance(x, DerivativeAt)):
+        body, point, order = node.args[0].args[1], node.args[1], node.args[2]
+        if order in (0, 1) and is_explicit(body):
+            value = (slope_at if order else limit_at)(body, variable, point)
             values[node] = sp.oo if value is None else value
+        elif not hasattr(body, "function_label"):
+            name = functions.setdefault(body, written(rf"\psi_{{{len(functions) + 1}}}"))
+            values[node] = Named(*written(f"#0{primes(order)}({point})", name), node)
     return replaced(entry, values)
 
 

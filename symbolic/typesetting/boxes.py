@@ -17,7 +17,9 @@ _WRAPPERS = re.compile(
 )
 _FRACTIONS = (r"\frac", r"\binom")
 SIGNS = frozenset(["+", "-", r"\pm"])
-RELATIONS = frozenset([r"=", r"<", r">", r":", r"\le", r"\leq", r"\ge", r"\geq", r"\ne", r"\neq", r"\sim", r"\approx", r"\mid", r"\to", r"\in"])
+RELATIONS = frozenset(
+    [*"=<>:", *("\\" + x for x in ("le", "leq", "ge", "geq", "ne", "neq", "sim", "mid", "to"))]
+)
 _PRODUCTS = frozenset([r"\cdot", r"\times", r"\circ", r"\wedge", r"\vee"])
 LARGE_OPERATORS = (r"\sum", r"\prod", r"\int")
 _WIDTHS = {
@@ -32,8 +34,14 @@ _WIDTHS = {
     **dict.fromkeys([r"\quad", r"\infty", r"\%"], 10.0),
     **dict.fromkeys([r"\dots", r"\ldots", r"\cdots"], 13.4),
     **dict.fromkeys(LARGE_OPERATORS, 17.8),
-    "m": 8.8, "w": 7.5, r"\,": 1.7, r"\;": 2.8, "\\ ": 3.4, r"\qquad": 20.0,
-    r"\&": 7.8, r"\#": 8.4,
+    "m": 8.8,
+    "w": 7.5,
+    r"\,": 1.7,
+    r"\;": 2.8,
+    "\\ ": 3.4,
+    r"\qquad": 20.0,
+    r"\&": 7.8,
+    r"\#": 8.4,
 }
 
 

@@ -47,7 +47,7 @@ def _split(boxes: list[Box], starts: Callable[[Box, Box], bool]) -> list[list[Bo
         if not runs or (depth <= 0 and starts(runs[-1][-1], box)):
             runs.append([])
         runs[-1].append(box)
-        depth += (box.tex == "(") - (box.tex == ")")
+        depth += (box.tex in ("(", "[")) - (box.tex in (")", "]"))
     return runs
 
 
@@ -82,7 +82,7 @@ def _factor(boxes: list[Box], room: float) -> Iterator[_Piece]:
         yield _Piece(source(boxes), whole)
         return
     for box in boxes:
-        if width([box]) <= room - _SLACK or (box.kind == "symbol" and not box.scripts):
+        if width([box]) <= room / 2:
             yield _Piece(source([box]), width([box]))
         else:
             yield from _opened(box, room)
@@ -122,6 +122,14 @@ def _fraction(top: list[Box], bottom: list[Box], *, room: float) -> list[_Piece]
     is_sum = any(box.tex in SIGNS for box in top)
     above = _bracketed(top, room, "[]", "") if is_sum else _pieces(top, room)
     if width(bottom) <= room / 2:
+        factors = [] if is_sum else _split(top, _starts_factor)
+        widest = max(factors, key=width, default=top)
+        others = [box for factor in factors if factor is not widest for box in factor]
+        if others and width(others) <= room / 2 and r"\cdot" not in source(top):
+            fraction = _piece(rf"\frac{{{source(others)}}}{{{source(bottom)}}}")
+            rest = _pieces(widest, room)
+            rest[0].joint = r"\times "
+            return [fraction, *rest]
         above[0].joint = r"\times "
         return [_piece(rf"\frac{{1}}{{{source(bottom)}}}"), *above]
     below = _bracketed(bottom, room, "[]", "^{-1}")
@@ -161,8 +169,8 @@ def aligned_rows(formulas: Sequence[str], room: float = LINE, *, packed: bool = 
     formulas share a line.
 
     >>> print(aligned_rows(["x = a + b + c + d + e + f + g"], 100))
-    x &= a + b + c + d \\
-     &\quad {} + e + f + g
+    x &= a + b + c + d + e \\
+     &\quad {} + f + g
     """
     parsed = [parse(formula) for formula in formulas]
     cuts = [next((i for i, x in enumerate(each) if x.tex in RELATIONS), 0) for each in parsed]
@@ -178,6 +186,7 @@ def aligned_rows(formulas: Sequence[str], room: float = LINE, *, packed: bool = 
             continue
         first, *others = _lines(boxes[cut:], room - left)
         rows += [f"{source(boxes[:cut])} &{first}", *(f" &{line}" for line in others)]
-        spare = room - left - width(boxes[cut:])
+        has_matrix = any(box.kind == "grid" for box in boxes)
+        spare = 0 if has_matrix else room - left - width(boxes[cut:])
     # After \\, a row that starts with [ or * would be read as an option.
     return " \\\\\n".join("{}" * row.startswith(("[", "*")) + row for row in rows)

@@ -57,6 +57,13 @@ def equality(left: Any, right: Any) -> Label:
     return written("#0 = #1", left, right)
 
 
+def joined(labels: Sequence[Label], separator: str = ", ") -> Label:
+    between = written(separator)
+    return Label(
+        between.text.join(x.text for x in labels), between.latex.join(x.latex for x in labels)
+    )
+
+
 def vector(name: str, size: int) -> Label:
     """A user's name for a row, in bold if it has several entries."""
     tex = name_latex(name)
@@ -70,7 +77,7 @@ def matrix_formulas(template: str, rows: Sequence[Sequence[Any]]) -> list[Label]
     `template` names the matrix, with #0 where the subscript of an entry goes.
     """
     name, cells = written(template, Label("", "")), [[label(x) for x in row] for row in rows]
-    if len(rows) == len(rows[0]) == 1:
+    if len(rows) == len(rows[0]) == 1 or all(x is sp.S.Zero for row in rows for x in row):
         return [equality(name, cells[0][0])]
     listed = ", ".join(f"[{', '.join(x.text for x in row)}]" for row in cells)
     whole = equality(name, Label(f"[{listed}]", grid([[x.latex for x in row] for row in cells])))

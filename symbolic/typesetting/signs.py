@@ -45,27 +45,38 @@ def product(expr: sp.Expr) -> Product:
 
 def _turned(negative: bool, powers: list[Power]) -> tuple[bool, list[Power]]:
     sums = [i for i, (base, k) in enumerate(powers) if base.is_Add and k.is_Integer]
-    leaning = {i: _leaning(powers[i][0]) for i in sums}
-    turn = {i for i in sums if leaning[i] < 0}
+    leanings = {i: leaning(powers[i][0]) for i in sums}
+    turn = {i for i in sums if leanings[i] < 0}
     odd = [i for i in sums if powers[i][1].is_odd]
     if (negative + len(turn.intersection(odd))) % 2:
         # One sum can take up the minus sign: the one that cares least, and rather above the line.
-        free = [i for i in odd if -3 < leaning[i] <= (1 if turn.intersection(odd) else 0)]
+        free = [
+            i
+            for i in odd
+            if -3 < leanings[i] <= (1 if turn.intersection(odd) else 0)
+            and not (leanings[i] == -2 and _is_idleness(*powers[i]))
+        ]
         if free:
-            turn ^= {min(free, key=lambda i: (abs(leaning[i]), bool(powers[i][1] < 0)))}
+            turn ^= {min(free, key=lambda i: (abs(leanings[i]), bool(powers[i][1] < 0)))}
     return bool((negative + len(turn.intersection(odd))) % 2), [
         (-base if i in turn else base, k) for i, (base, k) in enumerate(powers)
     ]
 
 
-def _leaning(total: sp.Expr) -> int:
+def _is_idleness(total: sp.Expr, exponent: sp.Expr) -> bool:
+    """Whether this is likely ρ − 1 below the line, and not such a thing as shape − 1."""
+    rest = total.as_coeff_Add()[1]
+    return bool(exponent < 0) and (not rest.is_Symbol or rest.name in ("rho", "ρ"))
+
+
+def leaning(total: sp.Expr) -> int:
     """How much better a sum reads than its negative: 3 for a + b, 2 for 1 − a, 1 for a + b − c."""
     signs = [-1 if product(term).negative else 1 for term in total.args]
     constant = total.as_coeff_Add()[0]
     if len(set(signs)) == 1:
         return 3 * signs[0]
-    if abs(constant) == 1:
-        return 2 * int(constant)
+    if constant.is_Rational and constant != 0:
+        return 2 if constant > 0 else -2
     return (sum(signs) > 0) - (sum(signs) < 0)
 
 
@@ -83,10 +94,12 @@ def _rank(base: sp.Expr) -> int:
     if base.is_number:
         return 0 if base.is_Number else 1
     if base.is_Atom:
-        # A moment such as E[G] follows plain letters.
+        # A moment such as E[G] follows plain letters, and a short sum such as 1 − p.
         name = _spelling(base)
-        return 4 if "[" in name or "(" in name else 2 if base.is_Symbol else 3
-    return 5 if base.is_Add else 6
+        return 5 if "[" in name or "(" in name else 2 if base.is_Symbol else 3
+    if base.is_Add:
+        return 4 if len(base.args) == 2 and _degree(base) <= 1 else 7
+    return 6
 
 
 @lru_cache(maxsize=16_384)
