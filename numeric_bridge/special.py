@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from numeric_bridge import differences, fitted_laws
 from numeric_bridge.distributions import probabilities, quantiles, tails
+from numeric_bridge.renewal import methods as renewal
 from numeric_bridge.zeros import boundary_vector
 from symbolic.calculus.derivative import DerivativeAt
 from symbolic.calculus.frame import Frame
@@ -17,6 +18,8 @@ from symbolic.equations.matrix import Zero
 from symbolic.errors import ModelError
 from symbolic.laws.fitted import LawTransform
 from symbolic.nodes import Node
+from symbolic.renewal.counts import CountMoment
+from symbolic.renewal.lags import AfterSteps, Fading
 from symbolic.variables.quantities import Probability, Quantile, TailParameter, Transform
 
 if TYPE_CHECKING:
@@ -50,6 +53,9 @@ _METHODS: dict[type, Any] = {
     Probability: lambda node, calculus, _: probabilities.evaluate(calculus, node),
     Quantile: lambda node, calculus, _: quantiles.evaluate(calculus, node),
     TailParameter: lambda node, calculus, _: tails.evaluate(calculus, node),
+    CountMoment: lambda node, calculus, _: renewal.count_moment(calculus, node),
+    AfterSteps: lambda node, calculus, _: renewal.after_steps(calculus, node),
+    Fading: lambda node, calculus, _: renewal.fading(calculus, node),
 }
 for _kind, _method in _METHODS.items():
     evaluate_special.register(_kind, _method)

@@ -22,6 +22,7 @@ from symbolic.queues.bulk_service import BulkServiceQueue
 from symbolic.queues.gated import GatedQueue
 from symbolic.queues.markov_dependent import MarkovDependentQueue
 from symbolic.queues.semi_markov import SemiMarkovQueue
+from symbolic.renewal.process import MarkovRenewalProcess
 
 __all__ = [
     "BulkServiceQueue",
@@ -47,6 +48,7 @@ __all__ = [
     "LogNormal",
     "Lomax",
     "MarkovDependentQueue",
+    "MarkovRenewalProcess",
     "MatrixEquation",
     "Mixture",
     "ModelError",

@@ -1,0 +1,1 @@
+"""Numbers for the counts of a Markov renewal process."""

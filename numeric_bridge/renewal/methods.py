@@ -1,0 +1,56 @@
+"""The numerical methods of the nodes in `symbolic.renewal`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from flint import acb
+
+from numeric_bridge import balls
+from numeric_bridge.distributions.delays import exact_value
+from numeric_bridge.distributions.probabilities import at_real_point
+from numeric_bridge.renewal.inversion import InvertedCounts
+from numeric_bridge.renewal.markov import MarkovCounts
+from symbolic import inputs
+from symbolic.renewal.counts import CountMoment, Epochs, MeanCount
+from symbolic.renewal.lags import AfterSteps, Fading
+
+if TYPE_CHECKING:
+    from numeric_bridge.arithmetic import Balls
+
+
+def count_moment(calculus: Balls, node: CountMoment) -> Any:
+    epochs, is_mean = node.epochs, isinstance(node, MeanCount)
+    split = 2 if is_mean else 3
+    types, times = [int(j) for j in node.args[1:split]], node.args[split:]
+    if type(epochs) is Epochs and not epochs.last and (rates := epochs.exit_rates):
+        chain = calculus.remember(epochs, lambda: MarkovCounts(calculus, epochs, rates))
+        method: Any = chain.mean if is_mean else chain.covariance
+        value = method(*types, *map(calculus.number, times))
+        # A type that is many steps from the start is reached with a high power of a short time.
+        if 0 not in (t := calculus.number(times[0])):
+            calculus.problem.note_decay(-epochs.size * balls.size(t))
+        return acb(value.real)
+    counts = calculus.remember(epochs, lambda: InvertedCounts(calculus, epochs))
+    if is_mean:
+        return at_real_point(calculus, times[0], lambda t: counts.mean(types[0], t))
+
+    def at(t: Any) -> Any:
+        return at_real_point(calculus, times[1], lambda r: counts.covariance(*types[:2], t, r))
+
+    return at_real_point(calculus, times[0], at)
+
+
+def _steps(calculus: Balls, expr: Any) -> int:
+    return inputs.integer(exact_value(calculus, expr), "lag")
+
+
+def after_steps(calculus: Balls, node: AfterSteps) -> Any:
+    return node.multiplied(calculus.constants, _steps(calculus, node.args[3]))
+
+
+def fading(calculus: Balls, node: Fading) -> Any:
+    """A step shrinks it by at most a product of a few of the model's numbers."""
+    problem = calculus.problem
+    problem.note_decay(_steps(calculus, node.args[1]) * problem.input_bits)
+    return calculus.number(node.args[0])

@@ -1,0 +1,1 @@
+"""Markov renewal processes, and the counts of their epochs by type."""

@@ -1,0 +1,237 @@
+"""The number M_j(t) of epochs of type j in (0, t]: its mean and its crosscovariances.
+
+With R the Markov renewal function and m_j(t) = E[M_j(t)], the pairs of epochs give
+
+    E[M_j(t) M_k(t + r)] = δ_jk m_j(t) + (m_k * R_kj)(t) + ∫₀ᵗ R_jk(t + r − u) dm_j(u).
+
+Where the process has a level as well as a type, the last two terms are sums over the levels.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from symbolic import inputs
+from symbolic.calculus.frame import Frame
+from symbolic.closed_forms.inversion import inverse_laplace
+from symbolic.closed_forms.tidy import short
+from symbolic.equations.matrices import Layered
+from symbolic.errors import ClosedFormError, ModelError
+from symbolic.limits import CLOSED_FORM_STATES
+from symbolic.nodes import Label, Node, S, Structure, Z
+from symbolic.printing import latex
+from symbolic.variables.measures import Characteristic
+
+if TYPE_CHECKING:
+    from symbolic.closed_forms.exact import Exact
+
+
+class Epochs(Structure):
+    """A Markov renewal process on finitely many types, whose kernel has the transform K(s).
+
+    `start` gives the chance of each type at time 0. The process ends at a type in `last`.
+    """
+
+    bound = (S, Z)
+
+    @classmethod
+    def of(cls, kernel: Layered, start: Any, *more: Any, last: Any = ()) -> Epochs:
+        return cls(kernel, sp.Tuple(*start), sp.Tuple(*last), *more)
+
+    @property
+    def kernel(self) -> Layered:
+        kernel: Layered = self.args[0]
+        return kernel
+
+    @property
+    def start(self) -> tuple[sp.Expr, ...]:
+        return tuple(self.args[1])
+
+    @property
+    def last(self) -> list[int]:
+        return [int(j) for j in self.args[2]]
+
+    @property
+    def size(self) -> int:
+        return self.kernel.shape[0]
+
+    @cached_property
+    def exit_rates(self) -> list[sp.Expr] | None:
+        """The rate of each type, if the time that follows it is exponential whatever comes next."""
+        rates = []
+        for factors in zip(*(factors for factors, _ in self.kernel.layers), strict=True):
+            means = {exponential_mean(f) for f in factors if f != 0}
+            if len(means) > 1 or not (mean := means.pop()):
+                return None
+            rates.append(1 / mean)
+        return rates
+
+
+class LevelledEpochs(Epochs):
+    """A process of M/G/1 type: each type comes with a level, which `start` marks with z.
+
+    During a step the level rises with a Poisson stream, and at its end it falls by one. At level
+    0, a step first waits for the stream's next event.
+    """
+
+    @property
+    def rate(self) -> sp.Expr:
+        return self.args[3]
+
+
+def exponential_mean(transform: sp.Expr) -> sp.Expr | None:
+    """The m for which a transform is a multiple of 1/(1 + ms), if there is one."""
+    if transform.has(Node) or not transform.is_rational_function(S):
+        return None
+    top, bottom = sp.fraction(sp.cancel(transform))
+    if top.has(S) or sp.degree(bottom, S) > 1:
+        return None
+    return sp.cancel(bottom.diff(S) / bottom.subs(S, 0))
+
+
+class CountMoment(Node):
+    """`args` are the epochs, then one or two types, then the times."""
+
+    def __new__(cls, epochs: Epochs, *parameters: Any) -> CountMoment:
+        return sp.Expr.__new__(cls, epochs, *map(sp.S, parameters))
+
+    @property
+    def epochs(self) -> Epochs:
+        epochs: Epochs = self.args[0]
+        return epochs
+
+    def value(self, frame: Frame) -> Any:
+        if frame.depends_on(self):
+            return frame.with_parameter(self)
+        return frame.calculus.special(self, frame.calculus.constants)
+
+
+class MeanCount(CountMoment):
+    """E[M_j(t)], from (epochs, j, t)."""
+
+    @property
+    def label(self) -> Label:
+        _, j, t = self.args
+        return Label(f"E[M_{j + 1}({t})]", rf"\mathbb{{E}}\left[M_{{{j + 1}}}({latex(t)})\right]")
+
+    def closed_form(self, calculus: Exact) -> sp.Expr:
+        epochs, j, t = self.args
+        means = _transforms(calculus, epochs)[0]
+        return inverse_laplace(means[j] / S, S, calculus.number(t))
+
+
+class CountCovariance(CountMoment):
+    """Cov(M_j(t), M_k(t + r)), from (epochs, j, k, t, r)."""
+
+    @property
+    def label(self) -> Label:
+        _, j, k, t, lag = self.args
+        return Label(
+            f"Cov(M_{j + 1}({t}), M_{k + 1}({t + lag}))",
+            rf"\operatorname{{Cov}}\left(M_{{{j + 1}}}({latex(t)}), "
+            rf"M_{{{k + 1}}}({latex(t + lag)})\right)",
+        )
+
+    def closed_form(self, calculus: Exact) -> sp.Expr:
+        epochs, j, k = self.args[:3]
+        t, lag = sp.Dummy("t", positive=True), sp.Dummy("r", positive=True)
+        means, renewal = _transforms(calculus, epochs)
+        ahead = renewal[j, k] / S
+        if self.args[4] != 0:
+            # The transform in x of R(x + r) is a divided difference, inverted in r.
+            other = sp.Dummy("s")
+            difference = sp.cancel((ahead.xreplace({S: other}) - ahead) / (S - other))
+            ahead = inverse_laplace(difference, other, lag)
+            if ahead.has(sp.RootSum):
+                raise ClosedFormError("the poles of the renewal function are not explicit")
+        behind = (means[j] * int(j == k) + means[k] * renewal[k, j]) / S
+        terms = [behind, *(means[j] * term for term in sp.Add.make_args(ahead))]
+        product = sp.Add(*(_inverted(term, t) for term in terms))
+        first, second = (inverse_laplace(means[i] / S, S, x) for i, x in ((j, t), (k, t + lag)))
+        times = {t: calculus.number(self.args[3]), lag: calculus.number(self.args[4])}
+        return _by_exponentials(product - first * second, t, lag).xreplace(times)
+
+
+def _inverted(term: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    constant, transform = term.as_independent(S, as_Add=False)
+    return constant * inverse_laplace(transform, S, t)
+
+
+def _by_exponentials(formula: sp.Expr, *times: sp.Symbol) -> sp.Expr:
+    """One term for each product of powers and exponentials of the times."""
+
+    def terms(part: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+        if not part.has(*times):
+            return [(part, sp.S.One)]
+        if part.is_Add:
+            return [term for x in part.args for term in terms(x)]
+        if part.is_Mul or (part.is_Pow and part.base.is_Add):
+            first, rest = part.as_two_terms() if part.is_Mul else (part.base, part / part.base)
+            return [(a * b, f * g) for a, f in terms(first) for b, g in terms(rest)]
+        return [(sp.S.One, part)]
+
+    groups: dict[sp.Expr, list[sp.Expr]] = {}
+    for coefficient, function in terms(formula):
+        growth = [x for x in sp.Mul.make_args(function) if isinstance(x, sp.exp)]
+        exponent = sp.factor(sp.Add(*(x.args[0] for x in growth)))
+        groups.setdefault(function / sp.Mul(*growth) * sp.exp(exponent), []).append(coefficient)
+    return sp.Add(*(sp.factor(sp.Add(*parts)) * f for f, parts in groups.items()))
+
+
+def _transforms(calculus: Exact, epochs: Epochs) -> tuple[sp.Matrix, sp.Matrix]:
+    """The transforms of the row of means, and of R = (I − K)⁻¹K."""
+
+    def solve() -> tuple[sp.Matrix, sp.Matrix]:
+        if isinstance(epochs, LevelledEpochs):
+            raise ClosedFormError("these counts have a closed form only for one exponential rate")
+        if epochs.size > CLOSED_FORM_STATES:
+            raise ClosedFormError(
+                f"{epochs.size} types are past the limit of {CLOSED_FORM_STATES} for a closed form"
+            )
+        kernel = sp.Matrix(epochs.kernel.tolist()).applyfunc(calculus.formula)
+        if not all(x.is_rational_function(S) for x in kernel):
+            raise ClosedFormError("the transform of the kernel is not rational")
+        going_on = sp.diag(*(int(j not in epochs.last) for j in range(epochs.size)))
+        renewal = calculus.solver(sp.eye(epochs.size) - kernel * going_on).right(kernel)
+        renewal = renewal.applyfunc(lambda x: short(sp.cancel(calculus.formula(x))))
+        start = sp.Matrix([[calculus.formula(x) for x in epochs.start]])
+        return (start * renewal).applyfunc(sp.cancel), renewal
+
+    return calculus.remember(("renewal", epochs), solve)
+
+
+class Count(Structure):
+    """The number of a model's epochs of type j in (0, t]. It has a mean and a variance."""
+
+    def __new__(cls, model: Any, j: Any, t: Any) -> Count:
+        kind = sp.Integer(inputs.state(j, model.size, "type"))
+        return sp.Basic.__new__(cls, model, kind, inputs.nonnegative(t, "t"))
+
+    def mean(self) -> sp.Expr:
+        model, j, t = self.args
+        return Characteristic(model, "count_mean", j, t)
+
+    def variance(self) -> sp.Expr:
+        model, j, t = self.args
+        return Characteristic(model, "count_variance", j, t)
+
+    def moment(self, k: Any) -> sp.Expr:
+        """E[M^k], for k up to 2."""
+        order = inputs.integer(k, "order")
+        if order > 2:
+            raise ModelError(f"a count in an interval has moments up to order 2, not {order}")
+        return [sp.S.One, self.mean(), self.variance() + self.mean() ** 2][order]
+
+    @property
+    def label(self) -> Label:
+        _, j, t = self.args
+        return Label(f"M_{j + 1}({t})", rf"M_{{{j + 1}}}\left({latex(t)}\right)")
+
+
+def count_pair(size: int, j: Any, k: Any, t: Any, lag: Any) -> tuple[Any, ...]:
+    """The checked parameters of a crosscovariance."""
+    types = (inputs.state(x, size, "type") for x in (j, k))
+    return *types, inputs.nonnegative(t, "t"), inputs.nonnegative(lag, "lag")

@@ -1,0 +1,250 @@
+"""A Markov renewal process on finitely many types."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from symbolic import inputs, limits
+from symbolic.closed_forms.exact import limit_at
+from symbolic.equations.chains import stationary, transition_matrix
+from symbolic.equations.matrices import IDENTITY, Layered, Table
+from symbolic.equations.matrix import transient_equation
+from symbolic.errors import ModelError
+from symbolic.laws.base import TimeLaw, require_law
+from symbolic.nodes import Label, S, Structure
+from symbolic.printing import latex
+from symbolic.renewal.counts import Count, CountCovariance, Epochs, MeanCount, count_pair
+from symbolic.renewal.lags import AfterSteps, Fading
+from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
+from symbolic.variables.quantities import Correlation
+from symbolic.variables.random_variable import RandomVariable, Unchecked
+
+MEAN = "E[M_@0(#1)]", r"\mathbb{E}\left[M_{@0}(#1)\right]"
+VARIANCE = "Var(M_@0(#1))", r"\operatorname{Var}\left(M_{@0}(#1)\right)"
+JOINT = "P(D_1 <= #0, D_2 <= #1)", r"\mathbb{P}\left(D_1 \le #0,\ D_2 \le #1\right)"
+
+
+def of_two_counts(name: str) -> tuple[str, str]:
+    tex = rf"\operatorname{{{name}}}\left(M_{{@0}}(#2), M_{{@1}}(#2 + #3)\right)"
+    return f"{name}(M_@0(#2), M_@1(#2 + #3))", tex
+
+
+def at_lag(letter: str) -> tuple[str, str]:
+    tex = rf"\operatorname{{Corr}}\left({letter}_0, {letter}_{{#0}}\right)"
+    return f"Corr({letter}_0, {letter}_#0)", tex
+
+
+class MarkovRenewalProcess(Structure):
+    """Epochs whose types form a Markov chain, and whose intervals depend on the types at both ends.
+
+    `intervals` is one law, N laws by row, or an N×N table whose entry (i, j) is the time from an
+    epoch of type i to the next, if that has type j. Time starts at an epoch, which is not counted.
+    `start` is its type, or the distribution of that; by default the stationary one. It matters to
+    the counts only: the measures of intervals are those of the steady state.
+
+    >>> import sympy as sp
+    >>> from symbolic import Erlang
+    >>> t = sp.Symbol("t", positive=True)
+    >>> MarkovRenewalProcess([[1]], Erlang(2, rate=1)).renewal_function(0, 0, t).doit()
+    t/2 - 1/4 + exp(-2*t)/4
+    """
+
+    bound = (S,)
+
+    def __new__(cls, P: Any, intervals: Any, start: Any = None) -> MarkovRenewalProcess:
+        if isinstance(intervals, Layered):
+            return sp.Basic.__new__(cls, transition_matrix(P.tolist()), intervals, start)
+        chain = transition_matrix(P)
+        size = chain.shape[0]
+        rows = []
+        for i, laws in enumerate(_spread(intervals, "intervals", size)):
+            row, groups = _spread(laws, f"intervals: row {i}", size), {}  # type: ignore[var-annotated]
+            for j, p in chain.nonzero[i]:
+                law = require_law(row[j], TimeLaw, f"intervals: entry ({i}, {j})")
+                groups.setdefault(law.expression, [sp.S.Zero] * size)[j] = p
+            rows.append(groups)
+        return cls._checked(chain, Layered.from_groups(rows, size), start)
+
+    @classmethod
+    def from_kernel(cls, K: Any, s: Any, start: Any = None) -> MarkovRenewalProcess:
+        """The process with K[i][j] = E[e^(−s·interval); next type j | type i]."""
+        rename = {inputs.symbol(s, "s"): S}
+        typed = inputs.rows(K if inputs.is_sequence(K) else [[K]], "K")
+        rows = [[inputs.number(x, "K").xreplace(rename) for x in row] for row in typed]
+        at_zero = [[limit_at(x, S, sp.S.Zero) for x in row] for row in rows]
+        chain = transition_matrix(at_zero, f"K at {s} = 0")
+        # An entry stays whole, since its terms may each have a pole at 0.
+        groups: list[dict[sp.Expr, list[sp.Expr]]] = [{} for _ in rows]
+        for group, row, nonzero in zip(groups, rows, chain.nonzero, strict=True):
+            for j, p in nonzero:
+                group.setdefault(row[j] / p, [sp.S.Zero] * len(rows))[j] = p
+        return cls._checked(chain, Layered.from_groups(groups, len(rows)), start)
+
+    @classmethod
+    def _checked(cls, chain: Table, kernel: Layered, start: Any) -> MarkovRenewalProcess:
+        size = chain.shape[0]
+        if not any(f.has(S) for f in kernel.functions):
+            raise ModelError("every interval is 0, so the process never gets past time 0")
+        if start is None:
+            weights = stationary(chain)
+        elif inputs.is_sequence(start):
+            weights = inputs.distribution(start, "start", size)
+        else:
+            weights = _unit(inputs.state(start, size, "start"), size)
+        return cls(chain, kernel, sp.Tuple(*weights))
+
+    @property
+    def size(self) -> int:
+        return int(self.args[0].shape[0])
+
+    @property
+    def P(self) -> sp.ImmutableMatrix:
+        return sp.ImmutableMatrix(self.args[0].tolist())
+
+    @property
+    def label(self) -> Label:
+        kernel = self.args[1]
+        return Label(
+            f"MarkovRenewalProcess(K(s)={kernel})",
+            rf"\text{{MarkovRenewalProcess}}\left(\tilde{{K}}(s) = {latex(kernel)}\right)",
+        )
+
+    def kernel(self, i: Any, j: Any, t: Any) -> sp.Expr:
+        """K_ij(t): the chance that the epoch after one of type i has type j, and comes by t."""
+        return Characteristic(self, "kernel", *self._types(i, j), inputs.number(t, "t"))
+
+    def renewal_function(self, i: Any, j: Any, t: Any) -> sp.Expr:
+        """R_ij(t): the mean number of epochs of type j in (0, t], after one of type i at 0."""
+        return Characteristic(self, "renewal", *self._types(i, j), inputs.nonnegative(t, "t"))
+
+    def count(self, j: Any, t: Any) -> Count:
+        """M_j(t), the number of epochs of type j in (0, t]."""
+        return Count(self, j, t)
+
+    def covariance(self, j: Any, k: Any, t: Any, lag: Any = 0) -> sp.Expr:
+        """Cov(M_j(t), M_k(t + lag))."""
+        return Characteristic(self, "count_covariance", *count_pair(self.size, j, k, t, lag))
+
+    def correlation(self, j: Any, k: Any, t: Any, lag: Any = 0) -> sp.Expr:
+        """The correlation of M_j(t) and M_k(t + lag)."""
+        return Characteristic(self, "count_correlation", *count_pair(self.size, j, k, t, lag))
+
+    def interval(self, of_type: Any = None) -> RandomVariable:
+        """The time between two epochs, by the later one's type; or between two of one type."""
+        if of_type is None:
+            return Measure(self, "interval")
+        return Measure(self, "return_time", *self._types(of_type))
+
+    def interval_correlation(self, lag: Any) -> sp.Expr:
+        """The correlation of two intervals that are `lag` apart."""
+        return Characteristic(self, "interval_correlation", steps_apart(lag))
+
+    def interval_joint_cdf(self, t1: Any, t2: Any) -> sp.Expr:
+        """The chance that an interval is at most t1 and the next at most t2."""
+        return Characteristic(self, "joint_cdf", inputs.number(t1, "t1"), inputs.number(t2, "t2"))
+
+    def _types(self, *typed: Any) -> list[int]:
+        return [inputs.state(x, self.size, "type") for x in typed]
+
+    @cached_property
+    def _epochs(self) -> Epochs:
+        return Epochs.of(self.args[1], self.args[2])
+
+    @cached_property
+    def _steady(self) -> list[sp.Expr]:
+        return stationary(self.args[0])
+
+    @declares("K_@0,@1(#2)", "K_{@0,@1}(#2)", steady=False)
+    def _kernel(self, i: sp.Integer, j: sp.Integer, t: sp.Expr) -> sp.Expr:
+        return part(self.args[1].tolist()[i][j]).cdf(t)
+
+    @declares("R_@0,@1(#2)", "R_{@0,@1}(#2)", steady=False)
+    def _renewal(self, i: sp.Integer, j: sp.Integer, t: sp.Expr) -> sp.Expr:
+        start = _unit(int(i), self.size)
+        return MeanCount(Epochs.of(self.args[1], start), j, inputs.nonnegative(t, "t"))
+
+    @declares(*MEAN, steady=False)
+    def _count_mean(self, j: sp.Integer, t: sp.Expr) -> sp.Expr:
+        return MeanCount(self._epochs, j, inputs.nonnegative(t, "t"))
+
+    @declares(*VARIANCE, steady=False)
+    def _count_variance(self, j: sp.Integer, t: sp.Expr) -> sp.Expr:
+        return self.covariance(j, j, t)
+
+    @declares(*of_two_counts("Cov"), steady=False)
+    def _count_covariance(self, *pair: sp.Expr) -> sp.Expr:
+        return CountCovariance(self._epochs, *count_pair(self.size, *pair))
+
+    @declares(*of_two_counts("Corr"), steady=False)
+    def _count_correlation(self, j: sp.Expr, k: sp.Expr, t: sp.Expr, lag: sp.Expr) -> sp.Expr:
+        variances = self.count(j, t).variance(), self.count(k, t + lag).variance()
+        return Correlation(self.covariance(j, k, t, lag), *variances)
+
+    @declares("D", argument=S, steady=False)
+    def _interval(self) -> Transforms:
+        return Transforms.by_state(row_times(self._steady, self.args[1]))
+
+    @declares("D^(@0)", "D^{(@0)}", S, steady=False)
+    def _return_time(self, j: sp.Integer) -> Transforms:
+        """x(s) counts the visits before the return, so x (I − K without column j) = e_j."""
+        kernel, size = self.args[1], self.size
+        M = Layered.diagonal([1] * size) + without_column(kernel, int(j)).scaled(-1)
+        visits = transient_equation(S, M, ("x", "u"), source=_unit(int(j), size)).entries(S)
+        return Transforms(row_times(visits, kernel)[j])
+
+    @declares(*at_lag("D"), steady=False)
+    def _interval_correlation(self, lag: sp.Expr) -> sp.Expr:
+        return lag_correlation(self.interval(), self.args[0], self.args[1], lag)
+
+    @declares(*JOINT, steady=False)
+    def _joint_cdf(self, t1: sp.Expr, t2: sp.Expr) -> sp.Expr:
+        pairs = zip(self.interval().parts, self.args[1].row_sums(), strict=True)
+        return sp.Add(*(part(first).cdf(t1) * part(second).cdf(t2) for first, second in pairs))
+
+
+def steps_apart(lag: Any) -> sp.Expr:
+    return inputs.whole(lag, "lag", 0, limits.STEPS)
+
+
+def part(transform: sp.Expr) -> RandomVariable:
+    """A time, or the share of one that falls on some event, given by its transform."""
+    return Unchecked(S, "D", sp.S(transform), [])
+
+
+def lag_correlation(time: RandomVariable, chain: Table, kernel: Layered, lag: sp.Expr) -> sp.Expr:
+    """E[D₀ Dᵣ] = π K₁ Pʳ⁻¹ K₁ 1 for r ≥ 1, where K₁ holds the first moments of the kernel."""
+    variance, rows = time.variance(), kernel.row_sums()
+    if steps_apart(lag) == 0:
+        return Correlation(variance, variance, variance)
+    if len(set(rows)) == 1:
+        return Correlation(sp.S.Zero, variance, variance)
+    means = {f: part(f).mean() for f in kernel.functions}
+    first = Layered.of(len(rows), [([means[f] for f in fs], table) for fs, table in kernel.layers])
+    deviations = [mean - time.mean() for mean in first.row_sums()]
+    covariance = AfterSteps.of(row_times(stationary(chain), first), chain, deviations, lag - 1)
+    return Correlation(Fading(covariance, lag), variance, variance)
+
+
+def row_times(row: Sequence[sp.Expr], matrix: Layered) -> list[sp.Expr]:
+    columns = zip(*matrix.tolist(), strict=True)
+    return [sp.Add(*(x * c for x, c in zip(row, column, strict=True))) for column in columns]
+
+
+def without_column(matrix: Layered, j: int) -> Layered:
+    def cleared(table: Any) -> Table:
+        rows = sp.eye(matrix.shape[0]).tolist() if table is IDENTITY else table.tolist()
+        return Table.of([[*row[:j], sp.S.Zero, *row[j + 1 :]] for row in rows])
+
+    return Layered.of(matrix.shape[1], [(f, cleared(table)) for f, table in matrix.layers])
+
+
+def _unit(index: int, size: int) -> list[sp.Expr]:
+    return [sp.Integer(i == index) for i in range(size)]
+
+
+def _spread(value: Any, name: str, size: int) -> list[Any]:
+    return inputs.sequence(value, name, size) if inputs.is_sequence(value) else [value] * size
