@@ -20,6 +20,8 @@ from symbolic.errors import ModelError
 # python-flint has one precision for the whole process, so threads take turns.
 LOCK = threading.RLock()
 ZERO, ONE = acb(0), acb(1)
+BEYOND_ANY_INPUT = 2**40
+"""A number with a binary exponent this large arises only in a limit, such as s → ∞."""
 _SQUARE = acb(arb(0, 1), arb(0, 1))
 _INTERVAL = acb(arb(0, 1))
 

@@ -21,6 +21,8 @@ _MOST_HALVINGS = 14
 
 def taylor(calculus: Balls, law: Any, s: acb, order: int) -> Series:
     """The transform's Taylor series at a point s ≠ 0."""
+    if balls.size(s) > balls.BEYOND_ANY_INPUT and isinstance(law, LogNormal | Weibull):
+        return Series({}, order)
     tilted = _TILTED[type(law)](calculus, law, s, order)
     return Series({k: x * (-1) ** k / math.factorial(k) for k, x in enumerate(tilted)}, order)
 
@@ -88,10 +90,10 @@ def _weibull(calculus: Balls, law: Weibull, s: acb, order: int) -> list[acb]:
     """Over y = shape·log(T/scale), on a line where both exponents in the integrand decay."""
     shape, scale = map(calculus.number, law.args)
     k, x = shape.real, s * scale
-    if x.real < 0 and k >= 1 and 0 in x.imag:
-        if k == 1:
-            return [math.factorial(j) * scale**j / (1 + x) ** (j + 1) for j in range(order)]
-        start = acb(((1 + abs(x)).log() * k / (k - 1)).mid())
+    if k == 1:
+        return [math.factorial(j) * scale**j / (1 + x) ** (j + 1) for j in range(order)]
+    if x.real < 0 and k > 1:
+        start = acb(((1 - x.real / k).log() * k / (k - 1)).mid())
     else:
         turn = x.arg() * k / (1 + k)
         if not abs(turn) < 1.55:

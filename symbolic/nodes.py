@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import sympy as sp
 from sympy.core.symbol import Str
 
+from symbolic.inputs import number
 from symbolic.printing import latex
 
 if TYPE_CHECKING:
@@ -83,7 +84,13 @@ class _Cached(sp.Basic):
         return super()._xreplace(inner) if inner else (self, False)
 
     def _eval_subs(self, old: Any, new: Any) -> Any:
-        return None if self._is_touched_by(old) else self
+        from symbolic.laws.general import is_general, specialise
+
+        if is_general(old):
+            return specialise(self, {old: new})
+        if not self._is_touched_by(old):
+            return self
+        return self._subs(old, number(new, str(old), real=False)) if new.has(sp.Float) else None
 
     def _eval_simplify(self, **_: Any) -> Any:
         return self

@@ -6,21 +6,21 @@ They stay to the right of every singularity, where each law's transform is safe 
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-from flint import acb, acb_mat, arb
+import flint
+from flint import acb, acb_mat, arb, fmpz_poly
 
 from numeric_bridge import balls
+from numeric_bridge.errors import Undecided
 
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
-
-Terms = Callable[[int], list[acb]]
-"""The first so many values of a transform on a line."""
 
 _MARGIN = 12
 
@@ -47,6 +47,9 @@ class Line:
         self.bits = calculus.target + _MARGIN + math.ceil(growth)
         self.extra = self.bits / 2 + growth + 16
         self.values: list[Any] = []
+        self.images: dict[Hashable, list[acb]] = {}
+        self.around: dict[int, list[Any]] = {}
+        self.exponent = exponent
         with calculus.deeper(extra=self.extra):
             self.near = (abscissa + arb(1.0137) / self.period).mid()
             self.position = (self.near + self.bits * arb(2).log() / (2 * self.period)).mid()
@@ -76,32 +79,66 @@ class Line:
         *,
         most: int,
         kinked: bool = False,
+        key: Hashable = None,
+        periods: Sequence[Fraction] = (),
     ) -> tuple[acb, bool]:
         """f(t), where image(s, value) is f's transform, and whether it met the target.
 
         The sum is accelerated as for a function that is analytic for t > 0, or, if `kinked`,
-        tapered so that kinks elsewhere do no harm. It uses at most about `most` nodes.
+        tapered so that kinks elsewhere do no harm. It uses at most about `most` nodes. Calls
+        with the same `key` have the same image, and share its values.
+
+        f may ripple with one of the `periods`. The sum looks settled long before it reaches such
+        a frequency, so it is made to reach it, or the ripple's size is added to the error.
         """
         with self.calculus.deeper(extra=self.extra):
             time = balls.from_fraction(t).real
-            angle = acb(time / self.period)
+            angle = t / Fraction(2) ** self.exponent
             bound = abs(image(acb(self.near), self.near_value)) * abs(self.near).max(
                 1 / self.period
             )
             floor = bound * (self.near * time).exp() * balls.two_to(_MARGIN - 4 - self.bits)
             factor = (self.position * time).exp() / self.period
-            known: list[acb] = []
+            known = [] if key is None else self.images.setdefault(key, [])
+            rule, bits = _tapered if kinked else _accelerated, self.bits * 3 // 2
 
-            def terms(count: int) -> list[acb]:
-                values = self.first(count)
-                for k in range(len(known), count):
-                    term = image(self.node(k), values[k]) * (angle * k).exp_pi_i()
-                    known.append(term if k else term / 2)
-                return known[:count]
+            def estimate(count: int) -> acb:
+                weights = rule(angle, count, bits, flint.ctx.prec)
+                values = self.first(length := weights.ncols())
+                known.extend(image(self.node(k), values[k]) for k in range(len(known), length))
+                return (weights * acb_mat(length, 1, known[:length]))[0, 0]
 
-            summed = _tapered if kinked else _accelerated
-            total, error, met = summed(terms, angle, self.bits * 3 // 2, floor / factor, most)
-            return balls.widened(acb(total.real * factor), error * factor + floor), met
+            start = 3 * bits // 2 if kinked else _plain_terms(bits)
+            tolerance, ripple = floor / factor, arb(0)
+            for period in periods:
+                centre = round(Fraction(2) ** (self.exponent + 1) / period)
+                size = self.ripple(centre, angle, image) if centre > 2 * bits else arb("inf")
+                if size > 4 * tolerance or not size.is_finite():
+                    if centre <= max(most // 3, 2 * bits):
+                        start = max(start, centre + centre // 4)
+                    else:
+                        ripple += 16 * size
+            total, error, met = _until_settled(estimate, start, tolerance, most)
+            value = balls.widened(acb(total.real * factor), (error + ripple) * factor + floor)
+            return value, met and ripple.is_zero()
+
+    def ripple(self, centre: int, angle: Fraction, image: Callable[[acb, Any], acb]) -> arb:
+        """What the nodes around `centre` add: nothing, unless there is a pole near them."""
+        bits = self.bits * 3 // 2
+        weights = _accelerated(angle, _plain_terms(bits), bits, flint.ctx.prec).entries()
+        points = [self.node(centre + k) for k in range(1 - len(weights), len(weights))]
+        if centre not in self.around:
+            self.around[centre] = self.evaluate(points)
+        row = [w.conjugate() for w in weights[:0:-1]] + [balls.ONE] + weights[1:]
+        terms = zip(row, points, self.around[centre], strict=True)
+        total = sum(w * image(s, value) for w, s, value in terms)
+        if not total.is_finite() or balls.radius(total) > self.noise(image):
+            raise Undecided("whether a distribution ripples")
+        return total.abs_lower()
+
+    def noise(self, image: Callable[[acb, Any], acb]) -> float:
+        """log₂ of the size below which a term cannot matter."""
+        return balls.size(image(acb(self.near), self.near_value)) - self.bits * 1.25
 
 
 def _until_settled(
@@ -122,21 +159,41 @@ def _until_settled(
         last = value
 
 
-def _accelerated(terms: Terms, angle: acb, bits: int, tolerance: arb, most: int) -> Any:
-    """Plain terms, then Cohen, Rodriguez Villegas and Zagier's weights, turned to this angle."""
-    length = int(bits / 2.15) + 2
-    weights = chebyshev_weights(angle, length)
+def _plain_terms(bits: int) -> int:
+    return min(bits // 4 + 4, bits // 16 + 64)
 
-    def estimate(plain: int) -> acb:
-        found = terms(plain + length)
-        return sum(found[:plain]) + (weights * acb_mat(length, 1, found[plain:]))[0, 0]
 
-    return _until_settled(estimate, length // 2 + 4, tolerance, most)
+def _turned(angle: Fraction, weights: list[Any]) -> acb_mat:
+    """The trapezoid rule's row: each weight times exp(iπk·angle), and the first one halved."""
+    row = [w * x for w, x in zip(weights, _phases(balls.from_fraction(angle)), strict=False)]
+    return acb_mat(1, len(row), [row[0] / 2, *row[1:]])
+
+
+def _phases(angle: acb) -> Iterator[acb]:
+    """exp(iπk·angle), each as one product: a running product would widen with every step."""
+    small = [(angle * k).exp_pi_i() for k in range(16)]
+    for start in itertools.count(0, 16):
+        large = (angle * start).exp_pi_i()
+        yield from (large * x for x in small)
+
+
+@lru_cache(maxsize=256)
+def _accelerated(angle: Fraction, plain: int, bits: int, precision: int) -> acb_mat:
+    """Plain terms, then Cohen, Rodriguez Villegas and Zagier's weights, turned to this angle.
+
+    `precision` is here, and below, only to tell the cached rows apart.
+    """
+    return _turned(angle, [balls.ONE] * plain + _fading(angle, bits, precision))
+
+
+@lru_cache(maxsize=8)
+def _fading(angle: Fraction, bits: int, precision: int) -> list[acb]:
+    return list(chebyshev_weights(balls.from_fraction(angle), int(bits / 2.15) + 2).entries())
 
 
 def chebyshev_weights(angle: acb, length: int) -> acb_mat:
     """The row of weights that sums terms of the form c_k·exp(iπk·angle), for smooth c_k."""
-    parts = [c * (-angle * k).exp_pi_i() for k, c in enumerate(_chebyshev(length))]
+    parts = [c * x for c, x in zip(_chebyshev(length), _phases(-angle), strict=False)]
     tails = [balls.ZERO]
     for part in parts[:0:-1]:
         tails.append(tails[-1] + part)
@@ -146,20 +203,13 @@ def chebyshev_weights(angle: acb, length: int) -> acb_mat:
 @lru_cache(maxsize=16)
 def _chebyshev(degree: int) -> list[int]:
     """The coefficients of T(1 − 2x), which is small on [0, 1] and large on the unit circle."""
-    return [
-        (-4) ** k * degree * math.comb(degree + k, 2 * k) // (degree + k) for k in range(degree + 1)
-    ]
+    return [int(c) for c in fmpz_poly.chebyshev_t(degree)(fmpz_poly([1, -2])).coeffs()]
 
 
-def _tapered(terms: Terms, angle: acb, bits: int, tolerance: arb, most: int) -> Any:
-    def estimate(count: int) -> acb:
-        found, plain = terms(count), count // 4
-        return (
-            sum(found[:plain])
-            + (taper(count - plain, bits) * acb_mat(count - plain, 1, found[plain:]))[0, 0]
-        )
-
-    return _until_settled(estimate, 3 * bits // 2, tolerance, most)
+@lru_cache(maxsize=8)
+def _tapered(angle: Fraction, count: int, bits: int, precision: int) -> acb_mat:
+    plain = count // 4
+    return _turned(angle, [balls.ONE] * plain + taper(count - plain, bits).entries())
 
 
 def taper(length: int, bits: int) -> acb_mat:

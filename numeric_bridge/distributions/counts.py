@@ -114,7 +114,7 @@ class Coefficients:
                         -rate if rate else 0,
                     )
                 value, met = self.lines[key].invert(
-                    Fraction(k), lambda _, x: x, most=32 * calculus.target
+                    Fraction(k), lambda _, x: x, most=32 * calculus.target, key=kind
                 )
                 if not met:
                     calculus.problem.shortfall = "the probabilities are too irregular this far out"

@@ -22,11 +22,16 @@ from symbolic.equations.matrices import Layered
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.equations.matrix_function import MatrixFunction
 from symbolic.equations.solution import Solution
+from symbolic.laws.base import TimeLaw
 from symbolic.laws.fitted import Empirical, LawTransform
+from symbolic.laws.times import Deterministic, Exponential
 from symbolic.nodes import S, distinct_parts, symbols_in
 
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
+
+_STEADY_SHAPE = 7
+"""From this gamma shape on, a sum of such times ripples enough to matter."""
 
 
 def exact_value(calculus: Balls, expr: sp.Expr) -> Fraction | None:
@@ -35,15 +40,14 @@ def exact_value(calculus: Balls, expr: sp.Expr) -> Fraction | None:
 
 
 class Delays:
-    """The rational delays of a transform. Any others stay inside the pieces."""
+    """The delays of a transform, as whole multiples of one unit."""
 
     def __init__(self, calculus: Balls, expr: sp.Expr) -> None:
         self.calculus, self.expr = calculus, expr
         self.parts = list(distinct_parts(expr))
         exponents = (x.args[0] for x in self.parts if isinstance(x, sp.exp) and S in symbols_in(x))
         slopes = {x: slope for x in exponents if (slope := linear_coefficient(x, S)) != 0}
-        found = {x: exact_value(calculus, -slope) for x, slope in slopes.items()}
-        delays = {x: d for x, d in found.items() if d is not None and d > 0}
+        delays = {x: d for x, slope in slopes.items() if (d := self.length(-slope)) > 0}
         self.present = bool(slopes) or any(
             isinstance(x, LawTransform) and isinstance(x.args[0], Empirical) for x in self.parts
         )
@@ -53,6 +57,36 @@ class Delays:
         self.rests = {
             x: sp.Add(*(c * f for c, f in additive_terms(x, S) if f != S)) for x in self.powers
         }
+
+    def length(self, expr: sp.Expr) -> Fraction:
+        """An irrational length is rounded far below the working precision."""
+        if (exact := exact_value(self.calculus, expr)) is not None:
+            return exact
+        with self.calculus.deeper(2) as deeper:
+            return balls.to_fraction(deeper.number(expr).real)
+
+    @cached_property
+    def near_delays(self) -> list[Fraction]:
+        """The means of times that vary so little that sums of them still cluster at multiples."""
+        means = set()
+        for x in self.parts:
+            if x.is_Pow and x.exp.is_Rational and x.exp <= -_STEADY_SHAPE and x.base.is_Add:
+                slope = linear_coefficient(x.base, S)
+                means.add(-x.exp * slope / x.base.xreplace({S: 0}) if slope else sp.S.Zero)
+        for law in distinct_parts(sp.Tuple(self.expr, *self.calculus.problem.expressions)):
+            if isinstance(law, TimeLaw) and not isinstance(law, Exponential | Deterministic):
+                first, second = (self.calculus.number(law.moment(k)) for k in (1, 2))
+                if isinstance(second, acb) and (second / first**2).real < 1 + 1 / _STEADY_SHAPE:
+                    means.add(law.mean())
+        return sorted({x for x in map(self.length, means) if x > 0})
+
+    @cached_property
+    def periods(self) -> list[Fraction]:
+        """The spacings with which the distribution may ripple."""
+        exact = {self.unit * n for n in self.powers.values()}
+        if exact and 64 * self.unit >= min(exact):
+            exact.add(self.unit)
+        return sorted({*exact, *self.near_delays})
 
     def kinks(self, t: Fraction, most: int) -> list[int] | None:
         """The multiples of the unit up to t at which a piece can start, if there are few."""
@@ -108,7 +142,7 @@ class Delays:
                 if signs != {True}:
                     matrices.append(Layered.diagonal([x.base]))
         radii = [Pencil(self.calculus, x, S).dominance_radius(2.0**-60) for x in matrices]
-        return max((radius for radius in radii if radius), default=0)
+        return max((radius or math.inf for radius in radii), default=0)
 
 
 class _DelayFrame(Frame):

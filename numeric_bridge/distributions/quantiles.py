@@ -38,7 +38,7 @@ def evaluate(calculus: Balls, node: Quantile) -> acb:
     mean = abs(balls.to_fraction(slope.real)) or Fraction(1)
     if variable.argument == Z:
         counts = Coefficients.of(calculus, variable.expression)
-        return acb(_first_count(lambda k: reaches(sign * (counts.at(kind, k) - goal)), int(mean)))
+        return _first_count(calculus, lambda k: sign * (counts.at(kind, k) - goal), int(mean))
     inverse = Inverse.of(calculus, variable.expression)
 
     def excess(t: Fraction, from_left: bool = False) -> acb:
@@ -61,16 +61,41 @@ def evaluate(calculus: Balls, node: Quantile) -> acb:
     return _root(calculus, excess, lambda t: inverse.at("pdf", t), low, high)
 
 
-def _first_count(reached: Callable[[int], bool], start: int) -> int:
-    low, high = -1, max(start, 7)
-    for _ in range(_MOST_DOUBLINGS):
-        if reached(high):
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (low, middle) if reached(middle) else (middle, high)
-            return high
-        low, high = high, 2 * high + 1
-    raise OutOfReach("the quantile is too large")
+def _first_count(calculus: Balls, excess: Callable[[int], acb], start: int) -> acb:
+    """Doubling, then the Illinois method, which a quantile of 10^30 needs and a small one bears."""
+
+    def probe(k: int) -> tuple[bool, Fraction]:
+        value = excess(k)
+        return calculus.is_nothing(value) or bool(value.real > 0), balls.to_fraction(value.real)
+
+    low, high, below = -1, max(start, 7), balls.to_fraction(excess(-1).real)
+    while not (found := probe(high))[0]:
+        low, high, below = high, 2 * high + 1, found[1]
+        if high.bit_length() > _MOST_DOUBLINGS:
+            raise OutOfReach("the quantile is too large")
+    above, last = found[1], None
+    while high - low > max(1, high >> calculus.target):
+        margin = max(1, high >> (calculus.target + 2))
+        guess = (
+            low + int((high - low) * below / (below - above))
+            if above > 0 > below
+            else (low + high) // 2
+        )
+        middle = min(max(guess, low + margin), high - margin)
+        try:
+            reached, value = probe(middle)
+        except Undecided:
+            # A large quantile is wanted to so many digits, not to the last unit.
+            ends = (middle - 2 * margin, middle + 2 * margin)
+            if margin > 1 and not probe(ends[0])[0] and probe(ends[1])[0]:
+                return acb(ends[0]).union(acb(ends[1]))
+            raise
+        if reached:
+            high, above, below = middle, value, below / 2 if last is True else below
+        else:
+            low, below, above = middle, value, above / 2 if last is False else above
+        last = reached
+    return acb(high).union(acb(low + 1))
 
 
 def _bracket(reached: Callable[[Fraction], bool], scale: Fraction) -> tuple[Fraction, Fraction]:

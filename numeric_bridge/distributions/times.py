@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -14,14 +14,14 @@ from numeric_bridge import balls
 from numeric_bridge.distributions import tails
 from numeric_bridge.distributions.bromwich import Line, octave
 from numeric_bridge.distributions.delays import Delays
-from numeric_bridge.errors import Undecided
+from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from symbolic.calculus.frame import Frame
 from symbolic.nodes import S
 
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
 
-FEW_PIECES, MOST_PIECES = 40, 1500
+MOST_PIECES = 1500
 _MOST_GROWTH = 6000
 _MOST_NODES = 20_000
 
@@ -49,9 +49,11 @@ class Inverse:
         calculus, delays = self.calculus, self.delays
         if t < 0:
             return self.mass(calculus) if kind == "sf" else balls.ZERO
-        if t == 0 or (delays.powers and self.can_expand(t, FEW_PIECES)):
+        # Each further delay usually smooths its kink, so after enough of them none is left to see.
+        few = calculus.target // 10 + 2 if delays.repeats else MOST_PIECES
+        if t == 0 or (delays.powers and self.can_expand(t, few)):
             return self.by_pieces(kind, t, from_left=from_left)
-        budget = 16 * calculus.target if delays.present else max(_MOST_NODES, 16 * calculus.target)
+        budget = 8 * calculus.target if delays.present else max(_MOST_NODES, 16 * calculus.target)
         value, met = self.directly(kind, t, most=budget)
         if not met and delays.powers and self.can_expand(t, MOST_PIECES):
             return self.by_pieces(kind, t, from_left=from_left)
@@ -83,21 +85,29 @@ class Inverse:
                     self.calculus, lambda c, s: Frame(c, S, s)(self.expr), octave(t), abscissa
                 )
             line = self.lines[key]
-            return line.invert(t, self.image(kind, line, lambda x: x), most=most, kinked=kinked)
+            return line.invert(
+                t,
+                self.image(kind, line, lambda x: x),
+                most=most,
+                kinked=kinked,
+                key=kind,
+                periods=self.delays.periods,
+            )
 
         value, met = on_line(0)
         if kind != "cdf" and met and balls.size(value) < -self.calculus.target // 2:
             # Next to the pole that governs the tail, the error is relative to the tail.
             rate = tails.safe_rate(self.calculus, self.expr, S)
             if rate is not None and rate * balls.from_fraction(t).real > 16:
-                shifted, shifted_met = on_line(-rate)
-                if balls.radius(shifted) < balls.radius(value):
-                    return shifted, shifted_met or met
+                with suppress(OutOfReach):
+                    shifted, _ = on_line(-rate)
+                    value = min(value, shifted, key=balls.radius)
         return value, met
 
     def by_pieces(self, kind: str, t: Fraction, *, from_left: bool) -> acb:
         calculus, delays = self.calculus, self.delays
         last = int(t / delays.unit) if delays.powers else 0
+        abscissa = delays.abscissa if t else 0
         if (
             kind != "cdf"
             and delays.powers
@@ -108,9 +118,11 @@ class Inverse:
         if kind == "sf":
             return self.mass(calculus) - self.by_pieces("cdf", t, from_left=from_left)
         # A round order lets nearby points share the pieces.
-        grain = 1 << max(0, last.bit_length() - 2)
-        order, total = (last // grain + 1) * grain, balls.ZERO
-        with calculus.deeper(extra=delays.abscissa * float(t) * 1.45 + 8):
+        order, total = 1 << last.bit_length(), balls.ZERO
+        if not delays.kinks(order * delays.unit, 24):
+            grain = 1 << max(0, last.bit_length() - 3)
+            order = (last // grain + 1) * grain
+        with calculus.deeper(extra=abscissa * float(t) * 1.45 + 8):
             for n in delays.kinks(t, MOST_PIECES) or [0]:
                 if age := t - n * delays.unit:
                     total += self.piece(kind, n, age, order)
@@ -136,9 +148,18 @@ class Inverse:
         if n not in line.near_value.terms:
             return balls.ZERO
         image = self.image(kind, line, lambda series: series.terms.get(n, balls.ZERO))
-        value, met = line.invert(age, image, most=16 * line.bits)
+        value, met = line.invert(
+            age, image, most=16 * line.bits, key=(kind, n), periods=delays.near_delays
+        )
         if not met:
-            value, met = line.invert(age, image, most=_MOST_NODES // 2, kinked=True)
+            value, met = line.invert(
+                age,
+                image,
+                most=_MOST_NODES // 2,
+                kinked=True,
+                key=(kind, n),
+                periods=delays.near_delays,
+            )
         if not met:
             calculus.problem.shortfall = (
                 "the distribution has kinks, or sharp peaks, too near this point"
@@ -147,36 +168,45 @@ class Inverse:
 
     def start_of_piece(self, kind: str, n: int) -> Any:
         """The atom where a piece starts is F_n(∞), and the density is lim s·(F_n(s) − F_n(∞))."""
-        calculus = self.calculus
-        decay = calculus.problem.decay
-
-        def far(exponent: int, arithmetic: Balls) -> acb:
-            series = self.delays.pieces(arithmetic, acb(balls.two_to(exponent)), n + 1)
-            return series.terms.get(n, balls.ZERO)
-
-        # Arb's exponents are unbounded, so even a transform that decays like 1/log s gets there.
-        limit = _limit(*(far(2 ** (calculus.target + k), calculus) for k in (8, 16)))
-        if kind == "pdf":
-            step = calculus.target + 2 * calculus.problem.input_bits + 16
-            with calculus.deeper(extra=2 * step) as deeper:
-                atom = _limit(*(far(2 ** (deeper.target + k), deeper) for k in (8, 16)))
-                limit = _limit(
-                    *((far(k, deeper) - atom) * balls.two_to(k) for k in (step, 2 * step))
-                )
-        calculus.problem.decay = decay
+        problem = self.calculus.problem
+        decay, step = problem.decay, self.calculus.target + 2 * problem.input_bits + 16
+        if kind == "cdf":
+            limit = self.atom(self.calculus, n)
+        else:
+            with self.calculus.deeper(extra=3 * step) as deeper:
+                atom = self.atom(deeper, n)
+                with deeper.deeper(extra=4 * step) as deepest:
+                    values = {k: self.far_out(deepest, n, k) for k in (step, 2 * step)}
+                limit = _limit(*((x - atom) * balls.two_to(k) for k, x in values.items()))
+        problem.decay = decay
         return limit
+
+    def far_out(self, calculus: Balls, n: int, exponent: int) -> acb:
+        series = self.delays.pieces(calculus, acb(balls.two_to(exponent)), n + 1)
+        return series.terms.get(n, balls.ZERO)
+
+    def atom(self, calculus: Balls, n: int) -> Any:
+        # Arb's exponents are unbounded, so even a transform that decays like 1/log s gets there.
+        with suppress(Singular):
+            early, late = (self.far_out(calculus, n, 2 ** (calculus.target + k)) for k in (8, 16))
+            if balls.radius(late) < -calculus.target // 2:
+                return _limit(early, late)
+        # Terms that grow with s and cancel need a point that the precision can keep up with.
+        step = calculus.target + 2 * calculus.problem.input_bits + 16
+        with calculus.deeper(extra=6 * step) as deeper:
+            return _limit(*(self.far_out(deeper, n, k) for k in (step, 2 * step)))
 
 
 def _limit(early: acb, late: acb) -> Any:
     """What two terms, very far apart in a sequence that is asymptotically a power, tend to."""
     if not (early.is_finite() and late.is_finite()):
         raise Undecided("an atom of a distribution")
+    if balls.size(late) < -balls.BEYOND_ANY_INPUT:
+        return balls.ZERO
     if late.abs_upper() * 1.5 < early.abs_lower():
         if late.abs_upper() * 16 < early.abs_lower():
             return balls.ZERO
         raise Undecided("whether a limit is zero")
     if early.abs_upper() * 16 < late.abs_lower() and 0 not in early:
         return balls.INFINITY
-    return balls.widened(
-        acb(late.real), 4 * abs(late.mid() - early.mid()) if math.isfinite(balls.size(late)) else 0
-    )
+    return balls.widened(acb(late.real), 4 * abs(late.mid() - early.mid()))

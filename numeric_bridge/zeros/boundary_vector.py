@@ -37,10 +37,8 @@ class Solved:
 
 def _solved(calculus: Balls, equation: MatrixEquation) -> Solved:
     def find() -> Solved:
-        if equation.proved and equation.is_singular:
-            drift = equation.regular_point(calculus).drift
-            if drift.real < 0 or calculus.is_nothing(drift):
-                raise UnstableQueueError("the queue is unstable: its load is 1 or more")
+        if equation.is_singular:
+            _require_drift(calculus, equation)
         # A real equation takes real values on the real axis.
         frame = Frame(calculus, equation.variable, acb(0.4375))
         sides = (equation.kernel, equation.boundary, equation.source)
@@ -59,6 +57,18 @@ def _solved(calculus: Balls, equation: MatrixEquation) -> Solved:
     while len(_SOLVED) > _MODELS_KEPT:
         _SOLVED.popitem(last=False)
     return solved
+
+
+def _require_drift(calculus: Balls, equation: MatrixEquation) -> None:
+    drift = equation.regular_point(calculus).drift
+    if calculus.is_nothing(drift):
+        raise UnstableQueueError(
+            "the queue is unstable: its load is exactly 1, so that det M has a double zero at the "
+            "regular point"
+        )
+    # A user's M may have either sign, so there it is the number of zeros that shows instability.
+    if equation.proved and drift.real < 0:
+        raise UnstableQueueError("the queue is unstable: its load is above 1")
 
 
 def solve(calculus: Balls, equation: MatrixEquation) -> list[acb]:

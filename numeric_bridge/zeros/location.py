@@ -211,9 +211,10 @@ def _mismatch(equation: MatrixEquation, count: int) -> Exception:
         return Undecided("the zeros of det M")
     region = "unit disk" if equation.variable == Z else "right half-plane"
     unknowns, others = len(equation.unknowns), len(equation.unknowns) - equation.zero_count
+    if count < 0:
+        return ModelError(f"M has a pole in the {region}; multiply the equation by its denominator")
     return ModelError(
-        f"the zeros and the unknowns do not match in number: det M has {count} zeros inside the "
-        f"{region} and the regular point gives {others} more conditions, but there are {unknowns} "
-        "unknowns. Check that the load is below 1, that R has a row for each unknown, and that M "
-        "has no pole in the region"
+        f"the zeros and the unknowns do not match in number. Zeros of det M inside the {region}: "
+        f"{count}; conditions at the regular point: {others}; unknowns: {unknowns}. Check that the "
+        "load is below 1, that R has a row for each unknown, and that M has no pole in the region"
     )

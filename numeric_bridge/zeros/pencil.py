@@ -188,8 +188,10 @@ class Pencil:
                 if not np.isfinite(bound):
                     return None
                 if bound <= radius:
-                    return radius
-                radius = 1.1 * bound
+                    further = (np.array([radius * 16.0**k]) for k in range(1, 12))
+                    stays = all((inverse @ self.absolute_rest(x)).max() <= x[0] for x in further)
+                    return radius if stays else None
+                radius = max(1.1 * bound, 1.3 * radius)
         return None
 
     def absolute_rest(self, points: np.ndarray) -> np.ndarray:

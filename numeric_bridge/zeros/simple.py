@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
+import flint
 import numpy as np
 from flint import acb, acb_mat
 
@@ -133,6 +134,10 @@ def polish(
     return FloatZeros(zeros, vectors, pivots, inverses, paired), settled
 
 
+def _is_rounding(step: acb, value: acb) -> bool:
+    return 0 in step or balls.size(step) < balls.size(value) - flint.ctx.prec + 4
+
+
 @dataclass
 class BallZero:
     """A simple zero that is refined wholly in balls. No other zero lies within `reach` of it."""
@@ -157,7 +162,7 @@ class BallZero:
             shift, step[self.pivot, 0] = step[self.pivot, 0], 0
             if not all(x.is_finite() for x in [shift, *step.entries()]):
                 break
-            if 0 in shift and all(0 in x for x in step.entries()):
+            if _is_rounding(shift, z) and all(_is_rounding(x, balls.ONE) for x in step.entries()):
                 self.point, self.vector = z, vector
                 errors = [2 * x.abs_upper() for x in step.entries()]
                 entries = map(balls.widened, vector.entries(), errors)

@@ -39,14 +39,14 @@ def _fresh() -> Exact:
     return Exact()
 
 
-def _at_regular_point(equation: MatrixEquation, matrix: Layered) -> sp.Matrix:
+def at_regular_point(equation: MatrixEquation, matrix: Layered) -> sp.Matrix:
     variable = equation.variable
     series = matrix.taylor(_fresh(), variable, variable.regular_point, 1)
     return series.terms.get(0, sp.zeros(*matrix.shape)).applyfunc(unfolded)
 
 
 def null_vector(equation: MatrixEquation) -> list[sp.Expr] | None:
-    singular = _at_regular_point(equation, equation.kernel)
+    singular = at_regular_point(equation, equation.kernel)
     basis = singular.to_DM().to_field().nullspace().to_Matrix().tolist()
     if len(basis) > 1:
         raise ModelError(
@@ -62,7 +62,7 @@ def null_vector(equation: MatrixEquation) -> list[sp.Expr] | None:
 def needs_solvability(equation: MatrixEquation) -> bool:
     if equation.boundary is None:
         return False
-    product = _at_regular_point(equation, equation.boundary) * sp.Matrix(equation.null_vector)
+    product = at_regular_point(equation, equation.boundary) * sp.Matrix(equation.null_vector)
     return not all(map(vanishes, product))
 
 

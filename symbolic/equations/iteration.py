@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symbolic import inputs
 from symbolic.calculus.arithmetic import Calculus
 from symbolic.calculus.derivative import derivative_at
 from symbolic.calculus.frame import Frame
 from symbolic.calculus.series import Series, compose
 from symbolic.equations.solution import Equation, argument_for
 from symbolic.errors import ModelError
+from symbolic.formulas import formula
 from symbolic.nodes import Argument, Label
 from symbolic.printing import latex
 
@@ -40,9 +40,9 @@ class IterationEquation(Equation):
         cls, variable: Any, K: Any, g: Any, name: Any = "x", *, kind: Any = None
     ) -> IterationEquation:
         if not isinstance(variable, Argument):
-            rename = {inputs.symbol(variable, "variable"): argument_for(kind)}
-            K, g = inputs.number(K, "K").xreplace(rename), inputs.number(g, "g").xreplace(rename)
-            variable = rename[variable]
+            argument = argument_for(kind)
+            K, g = (formula(x, key, variable, argument) for x, key in ((K, "K"), (g, "g")))
+            variable = argument
         return sp.Basic.__new__(cls, variable, K, g, Str(str(name)))
 
     @property

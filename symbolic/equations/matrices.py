@@ -141,6 +141,15 @@ class Layered(Structure):
                     entries[i][j] += factor * c
         return entries
 
+    def weighted_rows(self, weights: Sequence[sp.Expr]) -> list[sp.Expr]:
+        """The row vector weights·matrix."""
+        columns: list[list[sp.Expr]] = [[] for _ in range(self.shape[1])]
+        for factors, table in self.layers:
+            for i, factor in enumerate(factors):
+                for j, c in [(i, 1)] if table is IDENTITY else table.nonzero[i]:
+                    columns[j].append(sp.Mul(weights[i], factor, c))
+        return [sp.Add(*terms) for terms in columns]
+
     def row_sums(self) -> list[sp.Expr]:
         sums = [sp.S.Zero] * self.shape[0]
         for factors, table in self.layers:

@@ -13,10 +13,10 @@ from symbolic import inputs
 from symbolic.calculus.arithmetic import Calculus
 from symbolic.calculus.frame import Frame
 from symbolic.calculus.series import divide, plus, terms_needed, times
+from symbolic.equations import statement
 from symbolic.equations.matrices import Layered, entries_of
 from symbolic.equations.regular_point import RegularPoint
 from symbolic.equations.solution import Equation, argument_for
-from symbolic.errors import ModelError
 from symbolic.nodes import Argument, Label, Node, Z
 from symbolic.printing import latex, name_latex
 
@@ -24,37 +24,6 @@ if TYPE_CHECKING:
     from symbolic.equations.moment_recursion import MomentRecursion
 
 ABSENT = sp.Tuple()
-
-
-def _function_matrix(value: Any, name: str, *, column: bool = False) -> list[list[sp.Expr]]:
-    if not inputs.is_sequence(value):
-        value = [[value]]
-    elif not hasattr(value, "shape") or len(value.shape) == 1:
-        items = inputs.sequence(value, name)
-        if not inputs.is_sequence(items[0]):
-            value = [[x] for x in items] if column else [items]
-    rows = inputs.rows(value, name, square=name == "M")
-    return [[inputs.number(x, name) for x in row] for row in rows]
-
-
-def _pole_order(matrices: list[list[list[sp.Expr]]], variable: sp.Symbol) -> int:
-    """The power of z that clears an equation such as x (1 − A(z)/z) = … of its pole at 0."""
-    entries = (x for rows in matrices for row in rows for x in row)
-    powers = (t.as_powers_dict().get(variable, 0) for x in entries for t in sp.Add.make_args(x))
-    return max(0, *(-int(k) for k in powers if sp.S(k).is_Integer))
-
-
-def _weights(normalisation: Callable[..., Any] | None, size: int, unknowns: int) -> sp.Tuple:
-    if normalisation is None:
-        return sp.Tuple(*[1] * size, *[0] * unknowns)
-    if not callable(normalisation):
-        raise ModelError("normalisation must be a function such as lambda x, u: sum(x) + sum(u)")
-    marks = [sp.Dummy() for _ in range(size + unknowns)]
-    form = inputs.number(normalisation(marks[:size], marks[size:]), "normalisation")
-    weights = [form.diff(mark) for mark in marks]
-    if any(w.has(*marks) for w in weights) or form.xreplace(dict.fromkeys(marks, 0)) != 0:
-        raise ModelError("normalisation must be a weighted sum of the entries of x and u")
-    return sp.Tuple(*weights)
 
 
 class MatrixEquation(Equation):
@@ -94,43 +63,15 @@ class MatrixEquation(Equation):
         if isinstance(M, Layered):
             return sp.Basic.__new__(cls, variable, M, R, source, normalisation, names)
         argument = argument_for(kind)
-        rename = {inputs.symbol(variable, "variable"): argument}
-        kernel = _function_matrix(M, "M")
-        size = len(kernel)
-
-        typed = [
-            kernel,
-            *(_function_matrix(x, "R or source") for x in (R, source) if x is not None),
-        ]
-        clearing = argument ** _pole_order(typed, variable) if argument == Z else 1
-
-        def layered(rows: list[list[sp.Expr]], name: str) -> Layered:
-            if len(rows[0]) != size:
-                raise ModelError(f"{name} must have {size} columns, as M has, not {len(rows[0])}")
-            renamed = [
-                [sp.Add(*(t * clearing for t in sp.Add.make_args(x.xreplace(rename)))) for x in row]
-                for row in rows
-            ]
-            return Layered.from_entries(renamed, argument)
-
-        if R is None and source is None:
-            raise ModelError("the equation needs a right-hand side: give R, a source or both")
-        if not any(x.has(variable) for row in kernel for x in row):
-            raise ModelError(f"M does not depend on the variable {variable}")
-        right = ABSENT if R is None else layered(_function_matrix(R, "R", column=size == 1), "R")
-        given = ABSENT if source is None else layered(_function_matrix(source, "source"), "source")
-        if given != ABSENT and given.shape[0] != 1:
-            raise ModelError("source must be a single row")
+        kernel, boundary, given = statement.read(variable, argument, M, R, source)
         weights = ABSENT
-        if normalisation is not None or source is None:
-            weights = _weights(normalisation, size, 0 if R is None else right.shape[0])
+        if normalisation is not None or given is None:
+            count = boundary.shape[0] if boundary else 0
+            weights = statement.weights(normalisation, kernel.shape[0], count)
         letters = sp.Tuple(*(Str(str(x)) for x in inputs.sequence(names, "names", 2)))
-        equation = cls(argument, layered(kernel, "M"), right, given, weights, letters)
+        equation = cls(argument, kernel, boundary or ABSENT, given or ABSENT, weights, letters)
         if weights and not equation.is_singular:
-            raise ModelError(
-                f"M is not singular at the regular point {variable} = {argument.regular_point}, "
-                "so the normalisation cannot hold; check M, and that kind is right"
-            )
+            raise statement.not_singular(equation, variable)
         return equation
 
     @property

@@ -10,6 +10,7 @@ import sympy as sp
 from symbolic import inputs
 from symbolic.calculus.frame import Frame
 from symbolic.errors import ModelError
+from symbolic.formulas import formula
 from symbolic.nodes import Argument, Label, Node, S, Structure, Z
 from symbolic.printing import latex, name_latex
 
@@ -84,10 +85,11 @@ class Equation(Source):
 
         argument = self.variable if kind is None else argument_for(kind)
         if transform is None:
-            return Stated(self.variable, name, self.total(self.variable), self.entries(argument))
-        rename = {inputs.symbol(variable, "variable"): argument}
+            return Stated(
+                self.variable, name, self.total(self.variable), self.entries(self.variable)
+            )
         typed: Sequence[Any] = transform if inputs.is_sequence(transform) else [transform]
-        parts = [inputs.number(part, "transform").xreplace(rename) for part in typed]
+        parts = [formula(part, "transform", variable, argument) for part in typed]
         return Stated(argument, name, sp.Add(*parts), parts)
 
     def recursion(self) -> MomentRecursion:

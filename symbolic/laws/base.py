@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from symbolic import inputs, limits
+from symbolic import formulas, inputs, limits
 from symbolic.errors import ModelError
 from symbolic.nodes import Argument, Label, S, Z
 from symbolic.printing import latex
@@ -110,11 +110,11 @@ def checked_transform(expr: Any, variable: Any, argument: Argument, at_regular: 
     from symbolic.closed_forms.exact import limit_at, slope_at
 
     typed = expr
-    formula = inputs.number(expr, "expr").xreplace({inputs.symbol(variable, "variable"): argument})
+    formula = formulas.formula(expr, "expr", variable, argument)
     point = argument.regular_point
     value = limit_at(formula, argument, point)
     if value != at_regular and sp.simplify(value - at_regular) != 0:
-        near = value.is_Rational and abs(value - at_regular) <= 16 * inputs.rounding([typed])
+        near = value.is_comparable and abs(value - at_regular) <= 16 * inputs.rounding([typed])
         if not near:
             raise ModelError(
                 f"expr: the transform must be {at_regular} at {variable} = {point}, "

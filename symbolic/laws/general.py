@@ -170,6 +170,10 @@ class GeneralInflow(_General, Inflow):
 _BY_KIND = {law.kind: law for law in (General, GeneralCount, GeneralInflow)}
 
 
+def is_general(value: Any) -> bool:
+    return isinstance(value, _General)
+
+
 def law_of(function: Any) -> _General | None:
     """The general law whose transform or exponent is this undefined function."""
     kind = getattr(function, "law_kind", None)

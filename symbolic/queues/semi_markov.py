@@ -22,6 +22,7 @@ from symbolic.equations.matrix import MatrixEquation, steady_equation, transient
 from symbolic.equations.matrix_function import MatrixFunction
 from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ModelError
+from symbolic.formulas import formula
 from symbolic.laws.base import CountLaw, TimeLaw, require_law
 from symbolic.laws.counts import Discrete, FromPGF
 from symbolic.laws.general import General, GeneralCount
@@ -78,12 +79,11 @@ class SemiMarkovQueue(Departures):
         function, or the law, of a batch. The lengths at an arbitrary time and at a batch arrival
         take the batches to arrive in a Poisson stream.
         """
-        rename = {inputs.symbol(z, "z"): Z}
         typed = inputs.rows(A if inputs.is_sequence(A) else [[A]], "A")
-        rows = [[inputs.number(x, "A").xreplace(rename) for x in row] for row in typed]
+        rows = [[formula(x, "A", z, Z) for x in row] for row in typed]
         for i, (row, floats) in enumerate(zip(rows, typed, strict=True)):
             mass = inputs.total([limit_at(x, Z, sp.S.One) for x in row])
-            if mass.is_Rational and abs(mass - 1) <= 16 * inputs.rounding(floats):
+            if mass.is_comparable and abs(mass - 1) <= 16 * inputs.rounding(floats):
                 rows[i] = [x / mass for x in row]
         batch = B if B is None or isinstance(B, CountLaw) else FromPGF(B, z)
         return CountsQueue(Z, Layered.from_entries(rows, Z), batch)
@@ -264,27 +264,34 @@ class SemiMarkovQueue(Departures):
         empty = sp.Add(*equation.unknowns)
         return z * equation.total(z) - (self.batch.transform(z) - 1) * empty if z != 0 else empty
 
+    def _at_kernel(self, function: sp.Expr, factor: sp.Expr) -> Layered:
+        """factor·function(G(s)), for a function of z."""
+        if function.is_polynomial(Z) and sp.degree(function, Z) <= 1:
+            constant = Layered.diagonal([factor * function.xreplace({Z: 0})] * self.size)
+            slope = function.diff(Z)
+            return constant + self.G.scaled(factor * slope) if slope else constant
+        entries = MatrixFunction.of(S, self.G, Z, function).matrix(S)
+        return Layered.from_entries(entries, S).scaled(factor)
+
     @cached_property
     def _wait(self) -> MatrixEquation:
-        """The workload V(s), by the next arrival's type; with batches, then a customer's wait."""
-        rate, B, size = self.arrival_rate, self.batch, self.size
-        idle = [B.mean() * u for u in self.equation.unknowns]
-        work = self.G
-        if B != SINGLE:
-            work = Layered.from_entries(MatrixFunction.of(S, self.G, Z, B.expression).matrix(S), S)
-        M = Layered.diagonal([S - rate] * size) + work.scaled(rate)
-        workload = steady_equation(S, M, ("V", "u", "rho"), source=[S * p for p in idle])
-        if B == SINGLE:
-            return workload
-        # W = V (I − B(G)) (I − G)⁻¹ / E[B], and V's own equation gives V (I − B(G)).
-        busy = [v - p for v, p in zip(workload.entries(S), idle, strict=True)]
-        M = Layered.diagonal([1] * size) + self.G.scaled(-1)
-        return steady_equation(S, M, ("W", "u"), source=[S * v / (rate * B.mean()) for v in busy])
+        """W(s) (sI − λI + λB(G(s))) = s u (I − B(G(s))) (I − G(s))⁻¹.
+
+        Without the last two factors this is the equation of the workload, and they add the work
+        ahead of a customer in its own batch. A rational B is cleared of its denominator.
+        """
+        rate, B = self.arrival_rate, self.batch.expression
+        top, bottom, ahead = B, sp.S.One, (1 - B) / (1 - Z)
+        if B.is_rational_function(Z):
+            top, bottom = sp.fraction(sp.cancel(B))
+            top, bottom = (sp.expand(x / bottom.xreplace({Z: 1})) for x in (top, bottom))
+            ahead = sp.expand(sp.cancel((bottom - top) / (1 - Z)))
+        M = self._at_kernel(bottom, S - rate) + self._at_kernel(top, rate)
+        source = self._at_kernel(ahead, S).weighted_rows(self.equation.unknowns)
+        return steady_equation(S, M, ("W", "u", "rho"), source=source)
 
     @declares("W", argument=S)
     def _waiting_time(self) -> Transforms:
-        if all(f.is_number for f in self.G.functions):
-            return Transforms(sp.S.One, self.types)
         if self.batch == SINGLE:
             return Transforms(self._wait.total(S), self._wait.entries(S))
         mean = self._mean_sojourn - self.service_time().mean()
