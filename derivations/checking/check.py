@@ -1,10 +1,10 @@
-"""`check`: look for a counterexample first, and then for a proof."""
+"""`check`: look for a counterexample, then for a proof, and failing that at more points."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any
 
 import mpmath
@@ -15,11 +15,16 @@ from derivations.checking import sampling
 from derivations.checking.proof import proves_zero
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
 from numeric_bridge import PrecisionError, evaluate, substitution
+from numeric_bridge.confirmation import NoValue
 from symbolic import ModelError, inputs
+from symbolic.nodes import distinct_parts
 
 DIGITS = 30
-_ENOUGH_POINTS, _FEWEST_POINTS, _POINTS_FOR_INEQUALITY = 6, 3, 24
-_ATTEMPTS, _MOST_FAILURES = 400, 3
+_POINTS_BEFORE_PROOF, _FEWEST_POINTS, _ENOUGH_POINTS, _POINTS_IF_PIECEWISE = 2, 3, 4, 24
+_ATTEMPTS, _ATTEMPTS_AT_NEW_REGIONS, _MOST_FAILURES, _MOST_REFUSALS = 400, 60, 3, 100
+_PIECEWISE = (sp.Abs, sp.Max, sp.Min, sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling)
+
+Point = dict[Any, Any]
 
 
 @dataclass(frozen=True)
@@ -52,67 +57,137 @@ def check(
     >>> check(lam / (1 - lam), wait).verdict, check(1 / (1 - lam), wait).verdict
     ('proved', 'refuted')
     """
-    comparisons = _comparisons(claim, quantity)
-    conditions = _comparisons(where, None, "where") if where != () else []
-    _require_same_symbols(comparisons)
+    comparisons, conditions = _comparisons(claim, quantity), _relations(where, "where")
+    _require_same_symbols(comparisons + conditions)
+    search = _Search(comparisons, conditions, points)
+    outcomes = search.outcomes()
+    first = list(islice(outcomes, max(_POINTS_BEFORE_PROOF, len(search.given))))
+    if first and not first[-1]:
+        return first[-1]
+    example = (first[0].parameters, first[0].claimed, first[0].derived) if first else ()
     equalities = all(each.operator == "==" for each in comparisons)
-    wanted = _ENOUGH_POINTS if equalities else _POINTS_FOR_INEQUALITY
-    everything = sp.Tuple(
-        *(x for each in comparisons + conditions for x in (each.claimed, each.derived))
-    )
-    agreed: list[Verdict] = []
-    tried, failures, obstacle = 0, 0, "no point meets the conditions"
-    for point in _points(everything, points):
-        tried += 1
-        try:
-            if conditions and not _compare(conditions, point):
-                continue
-            outcome = _compare(comparisons, point)
-        except (ModelError, PrecisionError) as error:
-            failures, obstacle = failures + isinstance(error, PrecisionError), str(error)
-            if failures >= _MOST_FAILURES:
-                break
-            continue
-        if not outcome:
-            return outcome
-        agreed.append(outcome)
-        if len(agreed) >= max(wanted, len(points or ())):
-            break
-    example = (agreed[0].parameters, agreed[0].claimed, agreed[0].derived) if agreed else ()
-    if equalities and agreed and all(proves_zero(x.claimed - x.derived) for x in comparisons):
+    if equalities and first and proves_zero(*(x.claimed - x.derived for x in comparisons)):
         return Verdict(PROVED, "the closed forms are identical", *example)
-    if agreed and len(agreed) >= min(_FEWEST_POINTS, tried):
-        places = f"{len(agreed)} admissible points" if len(agreed) > 1 else "its one point"
+    found = [*first, *outcomes]
+    if found and not found[-1]:
+        return found[-1]
+    if found and len(found) >= min(_FEWEST_POINTS, search.tried) and not search.missed_a_given:
+        places = f"{len(found)} admissible points" if len(found) > 1 else "its one point"
         return Verdict(AGREES, f"it holds to {DIGITS} digits at {places}", *example)
-    return Verdict(UNDECIDED, f"only {len(agreed)} of {tried} points gave values: {obstacle}")
+    return Verdict(
+        UNDECIDED, f"{len(found)} of {search.tried} points gave values: {search.obstacle}"
+    )
 
 
-def _comparisons(claim: Any, quantity: Any, name: str = "claim") -> list[Comparison]:
+class _Search:
+    """The comparisons at one admissible point after another."""
+
+    def __init__(
+        self,
+        comparisons: list[Comparison],
+        conditions: list[Comparison],
+        points: Sequence[Mapping[Any, Any]] | None,
+    ) -> None:
+        self.comparisons, self.conditions = comparisons, conditions
+        self.sides = sp.Tuple(*_sides(comparisons + conditions))
+        self.given = _given_points(points, list(self.sides))
+        parts = list(distinct_parts(self.sides))
+        # Analytic functions that agree at a random point agree all around it; others need not.
+        piecewise = any(isinstance(x, _PIECEWISE) for x in parts)
+        smooth = not piecewise and all(each.operator == "==" for each in comparisons)
+        self.wanted = max(_ENOUGH_POINTS if smooth else _POINTS_IF_PIECEWISE, len(self.given))
+        steady = {getattr(x, "origin", None) for x in parts}
+        self.queues = sampling.queues_in(self.sides)
+        self.loads = [queue.load() for queue in self.queues if queue in steady]
+        self.tried, self.missed_a_given = 0, False
+        self.obstacle = "no point meets the conditions"
+
+    def candidates(self) -> Iterator[Point]:
+        streams = [sampling.points(self.sides, _ATTEMPTS, point) for point in self.given or [{}]]
+        return (point for batch in zip_longest(*streams) for point in batch if point is not None)
+
+    def outcomes(self) -> Iterator[Verdict]:
+        """Up to the first refutation. Once there are enough, only new regions are tried."""
+        agreed = failures = refusals = surplus = 0
+        visited: set[Any] = set()
+        for point in self.candidates():
+            if agreed >= self.wanted and self.tried >= len(self.given):
+                if (surplus := surplus + 1) > _ATTEMPTS_AT_NEW_REGIONS:
+                    return
+                if sampling.regions(point) <= visited:
+                    continue
+            self.tried += 1
+            try:
+                if not self.admits(point):
+                    continue
+                outcome = _compare(self.comparisons, point)
+            except (NoValue, PrecisionError) as error:
+                failures, self.obstacle = failures + 1, str(error)
+                self.missed_a_given |= point in self.given
+            except ModelError as error:
+                refusals, self.obstacle = refusals + 1, str(error)
+            else:
+                yield outcome
+                if not outcome:
+                    return
+                agreed, visited = agreed + 1, visited | sampling.regions(point)
+            if failures >= _MOST_FAILURES or refusals >= _MOST_REFUSALS:
+                return
+
+    def admits(self, point: Point) -> bool:
+        """The cheap tests: the conditions hold, and the queues are valid and stable."""
+        try:
+            numbers = {x: value for x, value in point.items() if isinstance(x, sp.Symbol)}
+            for queue in self.queues:
+                queue.xreplace(numbers)
+            if self.conditions and not _compare(self.conditions, point):
+                return False
+            if any(idle <= 0 for idle in evaluate([1 - x for x in self.loads], point, 3)):
+                self.obstacle = "the queue is unstable"
+                return False
+        except ModelError as error:
+            self.obstacle = str(error)
+            return False
+        return True
+
+
+def _comparisons(claim: Any, quantity: Any) -> list[Comparison]:
     if quantity is None:
-        relations = list(claim) if inputs.is_sequence(claim) else [claim]
-        if not relations or not all(isinstance(x, Relational) for x in relations):
-            raise ModelError(
-                f"{name} must be a relation such as sp.Le(a, 1, evaluate=False), or a formula "
-                f"with a quantity to compare it with, not {inputs.show(claim)}"
-            )
-        return [Comparison(_exact(x.lhs), x.rel_op, _exact(x.rhs)) for x in relations]
+        if relations := _relations(claim, "claim"):
+            return relations
+        raise ModelError("claim is empty: there is nothing to check")
     claimed, derived = (substitution.flatten(x)[0] for x in (claim, quantity))
     if len(claimed) != len(derived) or not claimed:
         raise ModelError(f"the claim has {len(claimed)} entries and the quantity {len(derived)}")
     return [Comparison(a, "==", b) for a, b in zip(claimed, derived, strict=True)]
 
 
-def _exact(side: sp.Expr) -> sp.Expr:
-    return substitution.flatten(side)[0][0]
+def _relations(typed: Any, name: str) -> list[Comparison]:
+    if isinstance(typed, sp.And) or inputs.is_sequence(typed):
+        items = typed.args if isinstance(typed, sp.And) else typed
+        return [each for item in items for each in _relations(item, name)]
+    if typed is sp.true or typed is sp.false:
+        # SymPy has settled it from the symbols' assumptions, as it does x > 0 for a positive x.
+        return [Comparison(sp.Integer(bool(typed)), "==", sp.S.One)]
+    if not isinstance(typed, Relational):
+        other = ", or a formula with a quantity to compare it with" if name == "claim" else ""
+        raise ModelError(
+            f"{name} must be a relation such as a <= 1 or sp.Eq(a, b){other}, "
+            f"not {inputs.show(typed)}"
+        )
+    left, right = substitution.flatten(typed.args)[0]
+    return [Comparison(left, typed.rel_op, right)]
+
+
+def _sides(comparisons: list[Comparison]) -> list[sp.Expr]:
+    """The model's come first, so that an error names its fault before the claim's."""
+    return [each.derived for each in comparisons] + [each.claimed for each in comparisons]
 
 
 def _require_same_symbols(comparisons: list[Comparison]) -> None:
     """Two symbols that only look alike would refute a claim that is right."""
-    symbols = {
-        x for each in comparisons for x in each.claimed.free_symbols | each.derived.free_symbols
-    }
     seen: dict[str, sp.Symbol] = {}
-    for symbol in symbols:
+    for symbol in sp.Tuple(*_sides(comparisons)).free_symbols:
         if not symbol.is_Dummy and seen.setdefault(symbol.name, symbol) != symbol:
             raise ModelError(
                 f"two different symbols are named {symbol}, with different assumptions; write the "
@@ -120,22 +195,25 @@ def _require_same_symbols(comparisons: list[Comparison]) -> None:
             )
 
 
-def _points(expr: sp.Basic, given: Sequence[Mapping[Any, Any]] | None) -> Iterator[dict[Any, Any]]:
-    streams = [sampling.points(expr, _ATTEMPTS, dict(point)) for point in given or [{}]]
-    return (point for batch in zip_longest(*streams) for point in batch if point is not None)
+def _given_points(points: Any, sides: list[sp.Expr]) -> list[Point]:
+    if points is None:
+        return []
+    typed = list(points) if inputs.is_sequence(points) else [points]
+    if not all(isinstance(point, Mapping) for point in typed):
+        raise ModelError(f"points must be a list of {{symbol: value}}, not {inputs.show(points)}")
+    return [{**values, **laws} for values, laws in (substitution.read(x, sides) for x in typed)]
 
 
-def _compare(comparisons: list[Comparison], point: dict[Any, Any]) -> Verdict:
-    # The model goes first: at a point that it refuses, the claim says nothing.
-    derived = evaluate([each.derived for each in comparisons], point, DIGITS + 5)
-    claimed = evaluate([each.claimed for each in comparisons], point, DIGITS + 5)
+def _compare(comparisons: list[Comparison], point: Point) -> Verdict:
+    values = evaluate(_sides(comparisons), point, DIGITS + 5)
+    derived, claimed = values[: len(comparisons)], values[len(comparisons) :]
     for each, a, b in zip(comparisons, claimed, derived, strict=True):
         if not _holds(each, a, b, point):
             return Verdict(REFUTED, "there is a counterexample", point, a, b)
     return Verdict(AGREES, "", point, claimed[0], derived[0])
 
 
-def _holds(comparison: Comparison, claimed: Any, derived: Any, point: dict[Any, Any]) -> bool:
+def _holds(comparison: Comparison, claimed: Any, derived: Any, point: Point) -> bool:
     if mpmath.isinf(claimed) or mpmath.isinf(derived):
         gap = 0 if claimed == derived else claimed if mpmath.isinf(claimed) else -derived
     else:

@@ -1,126 +1,131 @@
-"""Prove that a difference of quantities is identically zero, from its closed form."""
+"""Prove that a difference of quantities is identically zero, from its closed form.
+
+The closed form is a rational function of symbols, transforms, unknowns, zeros and roots. It is zero
+if its numerator is, given what is known of those parts: the boundary conditions, that det M vanishes
+at a zero, the square of a root, and x(s) = K(s) x(g(s)). The arithmetic is exact.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import sympy as sp
-from flint import fmpz_mpoly_ctx
 
-from symbolic import ModelError
+from derivations.checking.rational import Field, OutOfBounds, TooFewVariables
+from derivations.checking.watchdog import within
+from symbolic import IterationEquation, MatrixEquation, ModelError
 from symbolic.closed_forms.exact import Exact
-from symbolic.closed_forms.tidy import freeze, nodes_in, replaced, size, unfolded
+from symbolic.closed_forms.tidy import all_nodes, vanishes
 from symbolic.equations.matrix import Unknown, Zero
+from symbolic.equations.solution import Solution
 
-_MOST_TERMS = 300_000
-_WORTH_SIMPLIFYING = 150
+SECONDS = 10
+"""The processor time after which a proof is given up."""
+
+_WIDTHS = (24, 64, 256)
+_MOST_UNKNOWNS_SOLVED = 2
+
+Rules = dict[sp.Expr, sp.Expr]
 
 
-class _TooLarge(Exception):
-    pass
+def proves_zero(*differences: sp.Expr) -> bool:
+    """Whether all are zero. False means only that no proof was found."""
 
-
-def proves_zero(difference: sp.Expr) -> bool:
-    """False means only that no proof was found."""
-    try:
+    def attempt() -> bool:
         calculus = Exact()
-        formula = unfolded(calculus.number(difference))
-        if formula.has(sp.oo, -sp.oo, sp.nan, sp.zoo):
-            return False
-        if _is_zero(formula, []):
-            return True
-        unknowns = [x for x in nodes_in(formula) if isinstance(x, Unknown)]
-        if unknowns and all(len(x.equation.unknowns) <= 2 for x in unknowns):
-            definitions = {x: unfolded(calculus.number(x.definition)) for x in unknowns}
-            formula = replaced(formula, definitions)
-        zeros = [x for x in nodes_in(formula) if isinstance(x, Zero)]
-        if zeros:
-            return _is_zero(formula, [unfolded(calculus.number(x.condition.lhs)) for x in zeros])
-        return (
-            size(formula) <= _WORTH_SIMPLIFYING
-            and not nodes_in(formula)
-            and sp.simplify(formula) == 0
-        )
-    except (ModelError, _TooLarge):
+        return all(_is_zero(calculus, calculus.number(each)) for each in differences)
+
+    try:
+        return within(SECONDS, attempt)
+    except (ModelError, ArithmeticError, NotImplementedError, RecursionError, TimeoutError):
         return False
 
 
-def _is_zero(formula: sp.Expr, relations: list[sp.Expr]) -> bool:
-    """As a rational function of its irrational parts, modulo the relations and squares of roots."""
-    everything = sp.Tuple(formula, *relations)
-    everything = replaced(everything, _canonical_parts(everything))
-    _, thaw = freeze(sp.Add(*(x * sp.Dummy() for x in everything)))
-    dummies = {part: dummy for dummy, part in thaw.items()}
-    formula, *relations = (replaced(x, dummies) for x in everything)
-    relations += [
-        dummy**2 - replaced(part.base, dummies)
-        for part, dummy in dummies.items()
-        if part.is_Pow and part.exp == sp.S.Half and not freeze(replaced(part.base, dummies))[1]
+def _is_zero(calculus: Exact, formula: sp.Expr) -> bool:
+    for rules, unfold in _stages(calculus, formula):
+        for width in _WIDTHS:
+            try:
+                if _reduces_to_zero(calculus, Field(width, rules, unfold=unfold), formula):
+                    return True
+            except TooFewVariables:
+                continue
+            except OutOfBounds:
+                pass
+            break
+    return False
+
+
+def _stages(calculus: Exact, formula: sp.Expr) -> Iterator[tuple[Rules, bool]]:
+    """More is written out at each stage, so that an easy proof stays small."""
+    nodes = all_nodes(formula)
+    rules = _iteration_steps(calculus, nodes)
+    yield rules, False
+    if nodes:
+        yield rules, True
+    equations = {x.equation for x in nodes if isinstance(x, Unknown)}
+    if normalised := {u: x for each in equations for u, x in _normalisation(calculus, each)}:
+        yield rules | normalised, True
+    if equations and all(len(each.unknowns) <= _MOST_UNKNOWNS_SOLVED for each in equations):
+        unknowns = (u for each in equations for u in each.unknowns)
+        yield rules | {u: calculus.number(u.definition) for u in unknowns}, True
+
+
+def _normalisation(calculus: Exact, equation: MatrixEquation) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The last unknown in terms of the others, if the regular point gives that."""
+    if not equation.weights:
+        return []
+    *weights, weight, constant = equation.regular_point(calculus).conditions()[-1]
+    *others, last = equation.unknowns
+    rest = sp.Add(constant, *(w * u for w, u in zip(weights, others, strict=True)))
+    return [] if vanishes(weight) else [(last, -rest / weight)]
+
+
+def _iteration_steps(calculus: Exact, nodes: list[Any]) -> Rules:
+    """x(s) = K(s) x(g(s)), where x(g(s)) is in the formula too, or is explicit."""
+    values = [
+        x for x in nodes if isinstance(x, Solution) and isinstance(x.args[0], IterationEquation)
     ]
-    # Roots come first in the order of the variables, so that division removes their squares.
-    others = sp.Tuple(formula, *relations).free_symbols - set(thaw)
-    field = _Fractions([*thaw, *others])
-    top = field.convert(formula)[0]
-    for relation in relations:
-        if modulus := field.convert(relation)[0]:
-            for _ in range(4):
-                top = top * modulus.leading_coefficient() % modulus
-    return bool(top == 0)
+    rules: Rules = {}
+    for value in values:
+        equation, _, point = value.args
+        K, g = (f.xreplace({equation.variable: point}) for f in (equation.K, equation.g))
+        following = calculus.number(equation.total(g))
+        # Leaving out the values that have a rule keeps the rules free of cycles.
+        others = [x for x in values if x != value and x not in rules and x.args[0] == equation]
+        if isinstance(following, Solution):
+            same = (x for x in others if vanishes(x.args[2] - calculus.number(g)))
+            following = next(same, None)
+        if following is not None:
+            rules[value] = calculus.number(K) * following
+    return rules
 
 
-def _canonical_parts(expr: sp.Basic) -> dict[sp.Expr, sp.Expr]:
-    """One way of writing each exponential, root and argument, so that equal parts are seen."""
-    rule, stack, seen = {}, [expr], set()
-    while stack:
-        part = stack.pop()
-        if part in seen or part.is_Atom:
-            continue
-        seen.add(part)
-        if isinstance(part, sp.exp):
-            rule[part] = sp.expand(sp.exp(sp.expand(part.args[0])))
-        elif isinstance(part, sp.core.function.AppliedUndef):
-            rule[part] = part.func(*map(sp.cancel, part.args))
-        elif part.is_Pow and part.exp.is_Rational and part.exp.q == 2:
-            root = sp.sqrt(sp.factor(part.base))
-            rule[part] = root * part.base ** (part.exp - sp.S.Half)
+def _reduces_to_zero(calculus: Exact, field: Field, formula: sp.Expr) -> bool:
+    top, bottom = field(formula)
+    if top == 0:
+        return True
+    # Outer parts go first, since their relations bring in the inner ones.
+    for place, part in reversed(list(enumerate(field.parts))):
+        if part.is_Pow:
+            square = field(part.base)
+            modulus = field.context.gen(place) ** 2 * square.bottom - square.top
+        elif isinstance(part, Zero) and field.unfold:
+            modulus = _condition(calculus, field, part)
         else:
-            stack += part.args
-    return rule
+            continue
+        lead = field.leading(modulus, place)
+        if modulus.degrees()[place] > 0 and not any(x.has(part) for x in field.parts_of(lead)):
+            top, bottom = (field.remainder(x, modulus, place) for x in (top, bottom))
+        elif modulus != 0:
+            top, bottom = top % modulus, bottom % modulus
+    return bool(top == 0 and bottom != 0)
 
 
-class _Fractions:
-    """Rational functions in FLINT, whose polynomial gcd is far faster than SymPy's."""
-
-    def __init__(self, symbols: list[sp.Symbol]) -> None:
-        self.context = fmpz_mpoly_ctx.get(("x", max(1, len(symbols))), "lex")
-        self.one = self.context.constant(1)
-        pairs = zip(symbols, self.context.gens(), strict=False)
-        self.known: dict[sp.Expr, tuple[Any, Any]] = {x: (g, self.one) for x, g in pairs}
-
-    def convert(self, expr: sp.Expr) -> tuple[Any, Any]:
-        if expr not in self.known:
-            self.known[expr] = self.compute(expr)
-        return self.known[expr]
-
-    def compute(self, expr: sp.Expr) -> tuple[Any, Any]:
-        if expr.is_Rational:
-            return self.one * expr.p, self.one * expr.q
-        if expr.is_Pow and expr.exp.is_Integer and abs(expr.exp) < 100:
-            top, bottom = self.convert(expr.base)[:: 1 if expr.exp > 0 else -1]
-            if not bottom:
-                raise _TooLarge
-            return top ** abs(expr.exp.p), bottom ** abs(expr.exp.p)
-        if not (expr.is_Add or expr.is_Mul):
-            raise _TooLarge
-        top, bottom = self.convert(expr.args[0])
-        for a, b in map(self.convert, expr.args[1:]):
-            if max(len(top), len(bottom)) * max(len(a), len(b)) > 100 * _MOST_TERMS:
-                raise _TooLarge
-            if expr.is_Add:
-                shared = bottom.gcd(b)
-                top, bottom = top * (b / shared) + a * (bottom / shared), bottom * (b / shared)
-            else:
-                top, bottom = top * a, bottom * b
-            common = top.gcd(bottom)
-            top, bottom = top / common, bottom / common
-        return top, bottom
+def _condition(calculus: Exact, field: Field, zero: Zero) -> Any:
+    """det M at a zero, without the factor that vanishes only at the regular point."""
+    modulus = field(calculus.number(zero.condition.lhs)).top
+    regular = field(zero - zero.equation.variable.regular_point).top
+    while modulus != 0 and modulus % regular == 0:
+        modulus /= regular
+    return modulus.primitive()[1]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import sympy as sp
@@ -20,24 +20,30 @@ from symbolic import (
     Mixture,
 )
 from symbolic.laws.general import MomentSymbol, general_laws
+from symbolic.nodes import distinct_parts
+from symbolic.queues.base import Queue
 
-# Small values make a queue stable, and large ones reach past 1, where many slips first show.
-_SCALES = [sp.Rational(x) for x in ("1", "4", "1", "1/4", "1", "16", "1/16")]
+# Small values make a queue stable, and large ones reach past 1, where some slips first show.
+_SCALES = [sp.Rational(x) for x in ("1", "4", "1", "1/4", "2", "16", "1/16")]
+_LAW_SCALES = [sp.Rational(x) for x in ("1", "1/4", "1/16", "1", "4")]
+_LARGEST_INTEGER = 5
 
 
 def _fraction(generator: random.Random) -> sp.Rational:
     return sp.Rational(generator.randint(3, 94), 97)
 
 
-def _value(symbol: sp.Symbol, generator: random.Random, scales: list[sp.Rational]) -> sp.Expr:
+def _value(symbol: sp.Symbol, generator: random.Random, scale: sp.Rational) -> sp.Expr:
     if symbol.is_integer:
-        size = sp.Integer(generator.randint(1 if symbol.is_nonzero else 0, 5))
+        size = sp.Integer(generator.randint(1 if symbol.is_nonzero else 0, _LARGEST_INTEGER))
+        size = 2 * size if symbol.is_even else 2 * size + 1 if symbol.is_odd else size
     else:
-        size = _fraction(generator) * generator.choice(scales)
+        size = _fraction(generator) * scale
     return -size if symbol.is_nonpositive else size
 
 
 def _time(generator: random.Random, scale: sp.Expr) -> Any:
+    """Never an exponential law, for which many a wrong formula is right."""
     mean, weight = _fraction(generator) * scale, _fraction(generator)
     return generator.choice(
         [
@@ -50,17 +56,27 @@ def _time(generator: random.Random, scale: sp.Expr) -> Any:
     )()
 
 
-def _law(kind: str, generator: random.Random, scale: sp.Expr) -> Any:
-    p = _fraction(generator)
+def _count(generator: random.Random, scale: sp.Expr, *, is_batch: bool) -> Any:
+    p = _fraction(generator) * min(scale, 1)
+    if not is_batch and generator.random() < 0.7:
+        return Discrete({0: 1 - p, 1: p / 2, 2: p / 3, 3: p / 6})
+    if generator.random() < 0.3:
+        return Geometric(1 + p)
+    return Discrete({1: 1 - p, 2: 2 * p / 3, 4: p / 3})
+
+
+def _law(kind: str, generator: random.Random, scale: sp.Expr, *, is_batch: bool) -> Any:
     if kind == "time":
         return _time(generator, scale)
     if kind == "count":
-        if generator.random() < 0.5:
-            return Geometric(1 + p * min(scale, 1))
-        p *= min(scale, 1)
-        return Discrete({1: 1 - p, 2: p / 3, 4: 2 * p / 3})
+        return _count(generator, scale, is_batch=is_batch)
+    p = _fraction(generator)
     other = generator.choice([Drift(p / 4), GammaProcess(p / 4)])
     return CompoundPoisson(_fraction(generator), _time(generator, scale)) + other
+
+
+def queues_in(expr: sp.Basic) -> list[Any]:
+    return [part for part in distinct_parts(expr) if isinstance(part, Queue)]
 
 
 def points(expr: sp.Basic, attempts: int, given: dict[Any, Any]) -> Iterator[dict[Any, Any]]:
@@ -75,11 +91,28 @@ def points(expr: sp.Basic, attempts: int, given: dict[Any, Any]) -> Iterator[dic
         ),
         key=sp.default_sort_key,
     )
+    queues = queues_in(expr)
+    batches = {queue.batch for queue in queues if hasattr(queue, "batch")}
+    # Symbols in a transition matrix are likely to be probabilities that share a row.
+    chains = [queue.chain for queue in queues if hasattr(queue, "chain")]
+    shares = {x: sp.Rational(1, max(1, P.shape[0] - 1)) for P in chains for x in P.free_symbols}
     generator = random.Random(2017)
     for attempt in range(attempts if symbols or laws else 1):
         # Each symbol has a scale of its own in some attempts, and all share one in the others.
-        common = _SCALES[attempt // 2 % len(_SCALES)]
-        scales = _SCALES if attempt % 2 else [common]
-        point = {x: _value(x, generator, scales) for x in symbols}
-        scale = min(common, 1)
-        yield given | point | {law: _law(law.kind, generator, scale) for law in laws}
+        common = _SCALES[attempt // 3 % len(_SCALES)]
+        scales = {x: generator.choice(_SCALES) if attempt % 3 else common for x in symbols}
+        if attempt % 4 < 3:
+            scales |= shares
+        point = {x: _value(x, generator, scales[x]) for x in symbols}
+        scale = _LAW_SCALES[attempt % len(_LAW_SCALES)]
+        chosen = {x: _law(x.kind, generator, scale, is_batch=x in batches) for x in laws}
+        yield given | point | chosen
+
+
+def regions(point: Mapping[Any, Any]) -> set[tuple[Any, int]]:
+    """Where each value lies: below or above 1, or for an integer at 0, 1, 2 or beyond."""
+    return {
+        (symbol, min(int(abs(value)), 3 if symbol.is_integer else 1))
+        for symbol, value in point.items()
+        if isinstance(symbol, sp.Symbol) and isinstance(value, sp.Rational)
+    }
