@@ -1,0 +1,5 @@
+"""An independent witness: each queue simulated from its definition, with no transforms."""
+
+from derivations.simulation.run import simulate
+
+__all__ = ["simulate"]

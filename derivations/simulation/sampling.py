@@ -1,0 +1,166 @@
+"""Random draws from laws, inflows and Markov chains."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from typing import Any
+
+import numpy as np
+
+from symbolic.errors import ModelError
+from symbolic.laws import combinations, counts, fitted, inflows, times
+
+MOST_EVENTS = 100_000_000
+_BLOCK = 1 << 20
+
+
+def floats(values: Any) -> np.ndarray:
+    return np.array(values.tolist() if hasattr(values, "tolist") else list(values), dtype=float)
+
+
+def require_room(events: float, what: str) -> None:
+    if events > MOST_EVENTS:
+        raise ModelError(
+            f"the simulation would need about {events:.2g} {what}, past the limit of "
+            f"{MOST_EVENTS:,}; ask for fewer customers"
+        )
+
+
+def _cumulative(weights: np.ndarray) -> np.ndarray:
+    """Along the last axis, ending in exactly 1."""
+    sums = weights.cumsum(axis=-1)
+    return np.asarray(sums / sums[..., -1:])
+
+
+def groups(labels: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    """Each label that occurs, with its positions."""
+    order = np.argsort(labels, kind="stable")
+    found, starts = np.unique(labels[order], return_index=True)
+    return list(zip(found.tolist(), np.split(order, starts[1:]), strict=False))
+
+
+def stationary(flows: np.ndarray) -> np.ndarray:
+    """Of a transition matrix or a generator. The diagonal is not read, so rare moves survive."""
+    moves = flows - np.diag(np.diag(flows))
+    balance = (moves - np.diag(moves.sum(axis=1))).T
+    balance[0] = 1
+    return np.asarray(np.linalg.solve(balance, np.eye(len(flows))[0]).clip(0))
+
+
+class Sampler:
+    """One random stream. `tail_index` is the lowest order of an infinite moment that it met."""
+
+    def __init__(self, generator: np.random.Generator) -> None:
+        self.random = generator
+        self.tail_index = math.inf
+
+    def choice(self, weights: np.ndarray, n: int) -> np.ndarray:
+        return np.searchsorted(_cumulative(weights), self.random.random(n), side="right")
+
+    def draw(self, law: Any, n: int) -> np.ndarray:
+        """n independent times or counts."""
+        random, args = self.random, law.args
+        match law:
+            case times.Gamma():
+                return random.gamma(float(law.shape), 1 / float(law.rate), n)
+            case times.Deterministic():
+                return np.full(n, float(args[0]))
+            case times.Uniform():
+                return random.uniform(float(args[0]), float(args[1]), n)
+            case times.PhaseType():
+                return self._absorption_times(floats(args[0]), floats(args[1]), n)
+            case fitted.Lomax():
+                self.tail_index = min(self.tail_index, float(args[0]))
+                return float(args[1]) * random.pareto(float(args[0]), n)
+            case fitted.LogNormal():
+                return random.lognormal(float(args[0]), float(args[1]), n)
+            case fitted.Weibull():
+                return float(args[1]) * random.weibull(float(args[0]), n)
+            case fitted.Empirical():
+                return random.choice(floats(args[0]), n)
+            case combinations.Mixture():
+                weights, laws = zip(*args[0], strict=True)
+                return self.by_label(laws, self.choice(floats(weights), n))
+            case combinations.IndependentSum():
+                return self.draw(args[0], n) + self.draw(args[1], n)
+            case counts.Geometric():
+                return random.geometric(1 / float(args[0]), n)
+            case counts.Discrete():
+                values, weights = zip(*args[0], strict=True)
+                return floats(values).astype(int)[self.choice(floats(weights), n)]
+        raise _unknown(law)
+
+    def by_label(self, laws: Any, labels: np.ndarray) -> np.ndarray:
+        """One draw of laws[label] for each label."""
+        distinct = {law: i for i, law in enumerate(dict.fromkeys(laws))}
+        where = dict(groups(np.array([distinct[law] for law in laws])[labels]))
+        drawn = np.empty(len(labels))
+        for law, i in distinct.items():
+            positions = where.get(i, labels[:0])
+            drawn[positions] = self.draw(law, len(positions))
+        return drawn
+
+    def work(self, inflow: Any, durations: np.ndarray) -> np.ndarray:
+        """What flows in during each of some disjoint intervals."""
+        args = inflow.args
+        match inflow:
+            case inflows.Drift():
+                return float(args[0]) * durations
+            case inflows.GammaProcess():
+                return self.random.gamma(durations, float(args[0]))
+            case inflows.CompoundPoisson():
+                return self._sums(args[1], self.random.poisson(float(args[0]) * durations))
+            case inflows.Subordinated():
+                return self.work(args[0], self.work(args[1], durations))
+            case inflows.Superposition():
+                return self.work(args[0], durations) + self.work(args[1], durations)
+        raise _unknown(inflow)
+
+    def walk(self, weights: np.ndarray, start: int, n: int) -> np.ndarray:
+        """n moves of a chain with N states. Taking column c leads to state c mod N."""
+        size, columns = weights.shape
+        if size == 1:
+            return self.choice(weights[0], n)
+        rows = _cumulative(weights).tolist() * (columns // size)
+        moves, column = np.empty(n, dtype=int), start
+        for first in range(0, n, _BLOCK):
+            uniforms = self.random.random(min(_BLOCK, n - first)).tolist()
+            moves[first : first + _BLOCK] = [
+                column := bisect_right(rows[column], u) for u in uniforms
+            ]
+        return moves
+
+    def _sums(self, law: Any, terms: np.ndarray) -> np.ndarray:
+        if isinstance(law, times.Gamma):
+            return self.random.gamma(terms * float(law.shape), 1 / float(law.rate))
+        if isinstance(law, times.Deterministic):
+            return terms * float(law.args[0])
+        require_room(terms.sum(), "jumps")
+        sums = []
+        for block in np.array_split(terms, terms.sum() // _BLOCK + 1):
+            owners = np.repeat(np.arange(len(block)), block)
+            sums.append(np.bincount(owners, self.draw(law, len(owners)), len(block)))
+        return np.concatenate(sums)
+
+    def _absorption_times(self, alpha: np.ndarray, T: np.ndarray, n: int) -> np.ndarray:
+        size, rates = len(alpha), -np.diag(T)
+        visits = np.linalg.solve(-T.T, alpha) @ rates
+        require_room(visits * max(n, 1000), "changes of phase")
+        moves = np.column_stack([T + np.diag(rates), (-T.sum(axis=1)).clip(0)])
+        phases = self.choice(np.append(alpha, max(0, 1 - alpha.sum())), n)
+        elapsed, running = np.zeros(n), np.flatnonzero(phases < size)
+        while len(running):
+            for phase, positions in groups(phases[running]):
+                here = running[positions]
+                elapsed[here] += self.random.exponential(1 / rates[phase], len(here))
+                phases[here] = self.choice(moves[phase], len(here))
+            running = running[phases[running] < size]
+        return elapsed
+
+
+def _unknown(law: Any) -> ModelError:
+    return ModelError(
+        f"{law} is known only by its transform, so it cannot be simulated; "
+        "use a named law, or a Mixture or a sum of named laws"
+    )
