@@ -38,7 +38,7 @@ def plot_zeros(
     if isinstance(model, Queue):
         # An unstable queue is refused here, with its load.
         evaluate(model.queue_length("departure").moment(0), digits=1)
-        equation = model.equation  # type: ignore[attr-defined]
+        equation = model.equation
     else:
         equation = model
     zeros = np.array(evaluate(list(equation.zeros), digits=_DIGITS), dtype=complex)
@@ -83,6 +83,6 @@ def _half_plane(ax: Axes) -> Any:
     from matplotlib.patches import Rectangle
     from matplotlib.transforms import ScaledTranslation
 
-    origin = ScaledTranslation(0, 0, ax.transData)
+    origin = ScaledTranslation(0, 0, ax.transData)  # type: ignore[arg-type]
     far = 1e5
     return Rectangle((0, -far), far, 2 * far, transform=origin, **_REGION)
