@@ -38,6 +38,7 @@ class Calculus(ABC):
     zero: Any
     one: Any
     infinity: Any
+    uses_names = False
 
     def __init__(self) -> None:
         self.memory: dict[Hashable, Any] = {}
@@ -99,6 +100,10 @@ class Calculus(ABC):
 
     def name(self, label: Label, value: Any) -> Any:
         """Give an intermediate result a name. Only formulas have a use for one."""
+        return value
+
+    def collected(self, value: Any) -> Any:
+        """The same value, with like terms in the unknowns gathered."""
         return value
 
     def is_nothing(self, value: Any) -> bool:

@@ -17,7 +17,6 @@ from symbolic.closed_forms.tidy import (
     nodes_in,
     replaced,
     short,
-    size,
     unfolded,
     vanishes,
 )
@@ -227,7 +226,7 @@ def _explicit_zeros(calculus: Exact, equation: MatrixEquation) -> list[sp.Expr] 
         root
         for factor, multiplicity in _rational_factor(calculus, equation, {}).factor_list()[1]
         if 1 <= factor.degree() <= 2
-        for root in sp.roots(factor, multiple=True) * multiplicity
+        for root in _roots(factor) * multiplicity
     ]
     choices = {
         tuple(x for x in candidates if _is_inside(x.xreplace(point), variable)) for point in samples
@@ -241,6 +240,14 @@ def _explicit_zeros(calculus: Exact, equation: MatrixEquation) -> list[sp.Expr] 
         if all(_is_inside(x.xreplace(point), variable) for x in fitting[0])
     )
     return sorted(fitting[0], key=lambda x: zero_order(complex(x.xreplace(sample))))
+
+
+def _roots(factor: sp.Poly) -> list[sp.Expr]:
+    """With one square root of a sum, which SymPy does not split into roots of its factors."""
+    if factor.degree() == 1:
+        return list(sp.roots(factor, multiple=True))
+    a, b, c = factor.all_coeffs()
+    return [(-b + sign * sp.sqrt(sp.expand(b**2 - 4 * a * c))) / (2 * a) for sign in (-1, 1)]
 
 
 def zero_order(zero: complex) -> tuple[float, float]:
@@ -271,7 +278,10 @@ def _from_zeros(
     frozen = system.applyfunc(lambda x: replaced(x, {part: d for d, part in thaw.items()}))
     numbers = frozen.to_DM().to_field()
     solution = numbers[:, :count].lu_solve(-numbers[:, count:]).to_Matrix()
-    return [_without_root_below(replaced(x, thaw)) for x in solution]
+    return [
+        calculus.name(u.label, short(replaced(x, thaw)))
+        for u, x in zip(equation.unknowns, solution, strict=True)
+    ]
 
 
 def _independent(rows: list[list[sp.Expr]], sample: dict[Any, Any], count: int) -> list[Any]:
@@ -295,13 +305,6 @@ def _independent(rows: list[list[sp.Expr]], sample: dict[Any, Any], count: int) 
             basis.append((pivot, vector))
             chosen.append(row)
     return chosen
-
-
-def _without_root_below(expr: sp.Expr) -> sp.Expr:
-    if size(expr) > 400:
-        return expr
-    top, bottom = sp.fraction(sp.together(expr))
-    return min(short(sp.expand(top) / sp.expand(bottom)), short(sp.radsimp(expr)), key=size)
 
 
 def explicit_eigenvalues(matrix: sp.Matrix) -> dict[sp.Expr, int]:

@@ -9,7 +9,7 @@ import sympy as sp
 from symbolic.calculus.series import Series
 from symbolic.closed_forms.boundary import admissible_points
 from symbolic.closed_forms.inversion import PartialFractions, inverse_laplace, power_coefficient
-from symbolic.closed_forms.tidy import replaced, short, size
+from symbolic.closed_forms.tidy import replaced, short
 from symbolic.equations.matrices import Layered
 from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ClosedFormError
@@ -101,11 +101,3 @@ def history(calculus: Exact, recurrence: Recurrence) -> list[Any]:
         row = Series({k - 1: c.applyfunc(short) for k, c in moved.terms.items()}, moved.order - 1)
         rows.append(row.terms.get(0, sp.zeros(1, recurrence.size)))
     return rows
-
-
-def polish(formula: sp.Expr) -> sp.Expr:
-    """Factor a result as a whole, or term by term where it is a sum of exponentials."""
-    if not formula.has(sp.exp, sp.KroneckerDelta):
-        return short(formula)
-    by_terms = sp.Add(*map(short, sp.Add.make_args(formula)))
-    return min(by_terms, short(formula), key=size)

@@ -20,17 +20,20 @@ from symbolic.closed_forms.cofactors import CofactorSolver
 from symbolic.closed_forms.tidy import (
     all_nodes,
     fingerprint,
+    freeze,
     nodes_in,
     replaced,
     short,
     size,
     unfolded,
     vanishes,
+    with_positive_factors,
 )
 from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrix import MatrixEquation, Unknown, Zero
 from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
+from symbolic.laws.base import Law
 from symbolic.laws.fitted import LawTransform
 from symbolic.laws.general import law_of
 from symbolic.nodes import Label, Named, Node, symbols_in
@@ -45,6 +48,7 @@ def is_explicit(expr: sp.Basic) -> bool:
 
 class Exact(Calculus):
     zero, one, infinity = sp.S.Zero, sp.S.One, sp.oo
+    uses_names = True
 
     def __init__(self, *, limited: bool = True) -> None:
         super().__init__()
@@ -112,11 +116,21 @@ class Exact(Calculus):
         return bool(value == exact) or vanishes(value - exact)
 
     def name(self, label: Label, value: Any) -> Any:
-        if not value.is_Atom and fingerprint(value) == 0 and vanishes(value):
-            return self.zero
+        if value.is_Atom:
+            return value
+        constant = fingerprint(value)
+        if constant in (0, 1) and vanishes(value - constant):
+            return sp.Integer(constant)
         value = _readable(value)
         is_small = size(value.as_coeff_Mul()[1]) == 0 or value.is_number
         return value if is_small else Named(*label, value)
+
+    def collected(self, value: Any) -> Any:
+        marks = {node: sp.Dummy() for node in nodes_in(value) if isinstance(node, Unknown)}
+        linear = replaced(value, marks)
+        slopes = {node: _slope(linear, mark) for node, mark in marks.items()}
+        constant = replaced(linear, dict.fromkeys(marks.values(), self.zero))
+        return _readable(constant) + sp.Add(*(x * u for u, x in slopes.items() if not vanishes(x)))
 
     def allow_order(self, order: int) -> None:
         if self.limited and order > limits.CLOSED_FORM_ORDER:
@@ -229,9 +243,18 @@ def _divides_by_zero(expr: sp.Expr) -> bool:
     return any(map(_divides_by_zero, expr.args))
 
 
+def _slope(linear: sp.Expr, mark: sp.Symbol) -> sp.Expr:
+    frozen, thaw = freeze(linear)
+    return _readable(replaced(frozen.diff(mark), thaw))
+
+
 def _readable(value: sp.Expr) -> sp.Expr:
-    """Shorten a formula, keeping its sum over the unknowns apart from the rest."""
-    return short(value) if size(value) < 60 and len(value.free_symbols) < 7 else value
+    """Factoring pays only for a small formula, and a sum of plain products is best as it is."""
+    if size(value) > 40 or all(
+        size(x) == 0 for term in sp.Add.make_args(value) for x in sp.Mul.make_args(term)
+    ):
+        return value
+    return short(value)
 
 
 class _Explicit(Exact):
@@ -293,11 +316,14 @@ def slope_at(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr) -> sp.Expr | No
     return None if slope is sp.oo else slope
 
 
-def with_names(expr: sp.Expr) -> sp.Expr:
+def _arithmetic_for(expr: sp.Expr) -> Exact:
+    """A law's own moments are cheap at any order."""
+    return Exact(limited=not isinstance(getattr(expr, "subject", None), Law))
+
+
+def with_names(expr: sp.Expr, calculus: Exact | None = None) -> sp.Expr:
     """The closed form with its named parts kept, for display."""
-    subject = getattr(expr, "subject", None)
-    calculus = Exact(limited=not hasattr(subject, "raw_moment"))
-    result = calculus.number(expr)
+    result = (calculus or _arithmetic_for(expr)).number(expr)
     if result.has(sp.nan, sp.zoo):
         raise ModelError(f"{expr} is undefined: it divides by zero, or by an infinite moment")
     return _inline_last_step(result)
@@ -316,7 +342,8 @@ def closed_form(expr: sp.Expr) -> sp.Expr:
     """Plain SymPy if every part is explicit; otherwise a formula in named parts."""
     if isinstance(expr, Named):
         return expr
-    result = with_names(expr)
+    calculus = _arithmetic_for(expr)
+    result = with_names(expr, calculus)
     implicit = [node for node in all_nodes(result) if not isinstance(node, Named)]
     only_unknowns = implicit and all(isinstance(node, Unknown) for node in implicit)
     # The unknowns drop out where the types do not matter, as for equal rows.
@@ -324,7 +351,18 @@ def closed_form(expr: sp.Expr) -> sp.Expr:
         plain = unfolded(result, short)
         without = replaced(plain, dict.fromkeys(implicit, sp.S.Zero))
         if vanishes(plain - without):
-            return short(without)
+            return _polished(calculus, without)
     if implicit:
         return result
-    return distributions.polish(unfolded(result, short))
+    return _polished(calculus, unfolded(result, short))
+
+
+def _polished(calculus: Exact, formula: sp.Expr) -> sp.Expr:
+    """Factored as a whole, or by terms for a sum of exponentials, with 1 − ρ and not ρ − 1."""
+    best = short(formula)
+    if formula.has(sp.exp, sp.KroneckerDelta):
+        best = min(sp.Add(*map(short, sp.Add.make_args(formula))), best, key=size)
+    if not best.free_symbols or not calculus.models:
+        return best
+    point = next(boundary.admissible_points(calculus, best.free_symbols), None)
+    return best if point is None else with_positive_factors(best, point)

@@ -138,15 +138,46 @@ def short(expr: sp.Expr) -> sp.Expr:
     """The shortest of a few forms. A large formula in many variables is left as it is."""
     if expr.is_Atom or expr.has(sp.Piecewise, sp.oo, sp.RootSum):
         return expr
-    variables = len(expr.free_symbols) + len(nodes_in(expr))
-    if (
-        variables > _MOST_VARIABLES_FACTORED
-        or size(expr) > _WORTH_FACTORING * 25 // max(1, variables) ** 2
-    ):
-        return expr
     frozen, thaw = freeze(expr)
-    factored = sp.factor(frozen)
-    return replaced(min(factored, frozen, key=size), thaw)
+    variables = max(1, len(frozen.free_symbols))
+    if variables > _MOST_VARIABLES_FACTORED or size(expr) > _WORTH_FACTORING * 25 // variables**2:
+        return expr
+    forms = [replaced(sp.factor(frozen), thaw), expr]
+    roots = {x.base for x in thaw.values() if x.is_Pow and x.exp.is_Rational and x.exp.q == 2}
+    if len(roots) == 1:
+        forms.append(_linear_in_root(expr, roots.pop()))
+    return min(forms, key=size)
+
+
+def _linear_in_root(expr: sp.Expr, square: sp.Expr) -> sp.Expr:
+    """a + b·√square, with no root below a fraction line."""
+    root = sp.Dummy("root")
+    halves = (x for x in expr.atoms(sp.Pow) if x.base == square and x.exp.is_Rational)
+    marked = replaced(expr, {x: root ** (2 * x.exp) for x in halves if x.exp.q == 2})
+    frozen, thaw = freeze(marked)
+    if any(x.has(root) for x in thaw.values()) or freeze(square)[1]:
+        return expr
+    top, bottom = (sp.rem(x, root**2 - square, root) for x in sp.fraction(sp.together(frozen)))
+    mirror = bottom.xreplace({root: -root})
+    top, bottom = (sp.rem(sp.expand(x * mirror), root**2 - square, root) for x in (top, bottom))
+    if bottom == 0:
+        return expr
+    plain, slope = (sp.factor(x / bottom) for x in (top.xreplace({root: 0}), top.diff(root)))
+    forms = (plain + slope * root, sp.factor(top / bottom))
+    return replaced(min(forms, key=size), {**thaw, root: sp.sqrt(square)})
+
+
+def with_positive_factors(expr: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """Turn round each sum that is a factor and is negative at an admissible point."""
+    if expr.is_Add:
+        return sp.Add(*(with_positive_factors(term, point) for term in expr.args))
+    factors, sign = [], 1
+    for factor in sp.Mul.make_args(expr):
+        base, exponent = factor.as_base_exp()
+        if base.is_Add and exponent.is_Integer and base.xreplace(point).is_negative:
+            base, sign = -base, sign * (-1) ** abs(int(exponent))
+        factors.append(base**exponent)
+    return sp.Mul(sign, *factors)
 
 
 def freeze(expr: sp.Expr, *variables: sp.Symbol) -> tuple[sp.Expr, dict[sp.Expr, sp.Expr]]:

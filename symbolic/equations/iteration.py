@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -11,7 +12,7 @@ from symbolic.calculus.arithmetic import Calculus
 from symbolic.calculus.derivative import derivative_at
 from symbolic.calculus.frame import Frame
 from symbolic.calculus.series import Series, compose
-from symbolic.equations.solution import Equation, argument_for
+from symbolic.equations.solution import Equation, argument_for, named_coefficient
 from symbolic.errors import ModelError
 from symbolic.formulas import formula
 from symbolic.nodes import Argument, Label
@@ -61,7 +62,7 @@ class IterationEquation(Equation):
     def letter(self) -> str:
         return str(self.args[3].name)
 
-    @property
+    @cached_property
     def first_image(self) -> sp.Expr:
         """g at the regular point."""
         from symbolic.closed_forms.exact import limit_at
@@ -89,10 +90,17 @@ class IterationEquation(Equation):
             raise ModelError("K is 0 at the regular point, so x cannot be 1 there")
         outer = calculus.taylor_near(self.total(variable), variable, calculus.number(image), order)
         # x = 1 at the regular point gives the value at its image exactly.
-        outer.terms[0] = calculus.one / factor.terms[0]
-        result = factor * compose(outer, inner)
+        outer = Series({**outer.terms, 0: calculus.one / factor.terms[0]}, outer.order)
+        result = self.with_names(calculus, Label("K", "K"), factor) * compose(outer, inner)
         result.terms[0] = calculus.one
-        return result
+        return self.with_names(calculus, self.total(variable).function_label, result)
+
+    def with_names(self, calculus: Calculus, function: Label, series: Series) -> Series:
+        terms = {
+            k: named_coefficient(calculus, function, self.variable, k, c) if k else c
+            for k, c in series.terms.items()
+        }
+        return Series(terms, series.order)
 
     def derivative(self, point: sp.Expr, order: int) -> sp.Expr:
         if order == 0:

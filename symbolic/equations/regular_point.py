@@ -18,9 +18,10 @@ from symbolic.calculus.arithmetic import Calculus
 from symbolic.calculus.series import Series
 from symbolic.equations.chains import bordered, stationary_label, unit_row
 from symbolic.equations.matrices import Layered
+from symbolic.equations.solution import TOTAL, Solution, named_coefficient
 from symbolic.errors import UnstableQueueError
 from symbolic.nodes import Label, S
-from symbolic.printing import name_latex, primes
+from symbolic.printing import name_latex
 
 if TYPE_CHECKING:
     from symbolic.equations.matrix import MatrixEquation
@@ -43,17 +44,10 @@ class RegularPoint:
             [[calculus.name(stationary_label(i), p) for i, p in enumerate(stationary)]]
         )
         self.flows: dict[int, Any] = {}
-        slope = self.flow(1)
-        drift = (self.stationary * slope)[0, 0]
-        if equation.drift_is_idleness:
-            self.drift = calculus.one - calculus.name(LOAD, calculus.one - drift)
-        else:
-            self.drift = calculus.name(self.label("delta"), drift)
+        self.drift, slope = self.find_drift()
         offsets = self.solver.right(slope).tolist()
         offsets[self.pivot] = [calculus.zero]
-        self.offsets = calculus.matrix(
-            [[calculus.name(self.label("h", i), row[0])] for i, row in enumerate(offsets)]
-        )
+        self.offsets = self.named_column(calculus.matrix(offsets), "h", None)
         self.rows: list[Any] = []
         self.totals: list[Any] = []
 
@@ -61,8 +55,11 @@ class RegularPoint:
         """Names carry the equation's letter, since one formula can draw on several equations."""
         own = self.equation.letter
         marks = name_latex(own) + ("" if order is None else f",{order}")
-        text, tex = f"{letter}{order or ''}^{own}", f"{name_latex(letter)}^{{{marks}}}"
-        if index is None:
+        text, tex = (
+            f"{letter}{'' if order is None else order}^{own}",
+            f"{name_latex(letter)}^{{{marks}}}",
+        )
+        if index is None or self.size == 1:
             return Label(text, tex)
         return Label(f"{text}_{index + 1}", f"{tex}_{{{index + 1}}}")
 
@@ -78,17 +75,33 @@ class RegularPoint:
             return series.terms[power]
         return self.calculus.matrix([[self.calculus.zero] * self.size] * (height or self.size))
 
+    def named_column(self, column: Any, letter: str, order: int | None, scale: int = 1) -> Any:
+        """A scalar equation's coefficients are short enough as they are."""
+        if self.size == 1 or not self.calculus.uses_names:
+            return column
+        return self.calculus.matrix(
+            [
+                [self.calculus.name(self.label(letter, i, order), row[0] * scale) / scale]
+                for i, row in enumerate(column.tolist())
+            ]
+        )
+
+    def find_drift(self) -> tuple[Any, Any]:
+        """δ, and M₁e up to a constant column, which does not change h."""
+        calculus = self.calculus
+        if not self.equation.drift_is_idleness:
+            drift = (self.stationary * self.flow(1))[0, 0]
+            return calculus.name(self.label("delta"), drift), self.flow(1)
+        ones = calculus.matrix([[calculus.one]] * self.size)
+        loads = self.named_column(ones - self.term(self.kernel, 1) * self.null, "alpha", None)
+        return calculus.one - calculus.name(LOAD, (self.stationary * loads)[0, 0]), -loads
+
     def flow(self, power: int) -> Any:
         """M_j e. Up to sign and a factorial, its entries are moments given the state."""
         if power not in self.flows:
             scale = math.factorial(power) * (-1) ** (power > 1 and self.equation.variable != S)
-            column = (self.term(self.kernel, power) * self.null).tolist()
-            self.flows[power] = self.calculus.matrix(
-                [
-                    [self.calculus.name(self.label("m", i, power), row[0] * scale) / scale]
-                    for i, row in enumerate(column)
-                ]
-            )
+            column = self.term(self.kernel, power) * self.null
+            self.flows[power] = self.named_column(column, "m", power, scale)
         return self.flows[power]
 
     def conditions(self) -> list[list[Any]]:
@@ -141,34 +154,32 @@ class RegularPoint:
     def advance(self, right: Series) -> None:
         calculus, k = self.calculus, len(self.rows)
         balance, closing = self.term(right, k, 1), self.term(right, k + 1, 1) * self.null
+        closing[0, 0] = calculus.collected(closing[0, 0])
         for j, matrix in self.kernel.terms.items():
             if 1 <= j <= k:
                 balance = balance - self.rows[k - j] * matrix
             if 2 <= j <= k + 1:
                 closing = closing - self.rows[k + 1 - j] * self.flow(j)
-        weights = self.equation.weights
+        entries = balance.tolist()[0]
+        entries[self.pivot] = calculus.zero
+        if calculus.uses_names:
+            entries = [calculus.name(self.label("t", i, k), x) for i, x in enumerate(entries)]
+        balance, weights = calculus.matrix([entries]), self.equation.weights
         if k == 0 and weights and weights == (1,) * self.size + (0,) * (len(weights) - self.size):
             total = calculus.one
         else:
             total = (closing - balance * self.offsets)[0, 0] / self.drift
         total = self.named(k, None, total)
-        entries = balance.tolist()[0]
-        entries[self.pivot] = calculus.zero
-        row = self.solver.left(calculus.matrix([entries])) + self.stationary * total
-        if self.size > 1:
+        row = self.solver.left(balance) + self.stationary * total
+        if self.size > 1 and calculus.uses_names:
             row = calculus.matrix([[self.named(k, i, x) for i, x in enumerate(row.tolist()[0])]])
         self.rows.append(row)
         self.totals.append(total)
 
     def named(self, order: int, index: int | None, coefficient: Any) -> Any:
-        """Name the derivative, which is a moment up to sign, and return the coefficient."""
-        equation = self.equation
-        text, tex = equation.letter, name_latex(equation.letter)
-        if equation.variable == S:
-            tex = rf"\tilde{{{tex}}}"
-        if index is not None:
-            text, tex = f"{text}_{index + 1}", f"{tex}_{{{index + 1}}}"
-        ending = f"{primes(order)}({equation.variable.regular_point})"
-        label = Label(text + ending.replace("{", "").replace("}", ""), tex + ending)
-        factorial = math.factorial(order)
-        return self.calculus.name(label, coefficient * factorial) / factorial
+        if not self.calculus.uses_names:
+            return coefficient
+        entry = Solution(self.equation, TOTAL if index is None else index, self.equation.variable)
+        return named_coefficient(
+            self.calculus, entry.function_label, self.equation.variable, order, coefficient
+        )

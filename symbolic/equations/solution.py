@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from symbolic import inputs
+from symbolic.calculus.arithmetic import Calculus
 from symbolic.calculus.frame import Frame
 from symbolic.errors import ModelError
 from symbolic.formulas import formula
 from symbolic.nodes import Argument, Label, Node, S, Structure, Z
-from symbolic.printing import latex, name_latex
+from symbolic.printing import latex, name_latex, primes
 
 if TYPE_CHECKING:
     from symbolic.equations.moment_recursion import MomentRecursion
@@ -128,3 +130,13 @@ class Solution(Node):
         if index == TOTAL and len(values) == source.size:
             return sum(values[1:], values[0])
         return values[int(index)]
+
+
+def named_coefficient(
+    calculus: Calculus, function: Label, variable: Argument, order: int, coefficient: Any
+) -> Any:
+    """Name the derivative at the regular point, as a paper would, and return the coefficient."""
+    ending = f"{primes(order)}({variable.regular_point})"
+    label = Label(function.text + ending.replace("{", "").replace("}", ""), function.latex + ending)
+    factorial = math.factorial(order)
+    return calculus.name(label, coefficient * factorial) / factorial

@@ -144,7 +144,8 @@ class MarkovDependentQueue(ServesSingly):
     @declares("T", argument=S)
     def _sojourn_time(self) -> Transforms:
         work = [law.expression for law in self.service]
-        return self._of_customers(products(self.equation.entries(S), work))
+        parts = self._of_customers(products(self.equation.entries(S), work)).parts
+        return Transforms.by_state(parts, self.waiting_time().mean() + self.service_time().mean())
 
     @declares("L^d", r"L^{\mathrm{d}}", Z)
     def _length_at_departure(self) -> Transforms:
