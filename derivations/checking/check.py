@@ -12,7 +12,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from derivations.checking import sampling
-from derivations.checking.proof import proves_zero
+from derivations.checking.proof import SECONDS, proves_zero
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
 from numeric_bridge import PrecisionError, evaluate, substitution
 from numeric_bridge.confirmation import NoValue
@@ -40,6 +40,7 @@ def check(
     *,
     where: Any = (),
     points: Sequence[Mapping[Any, Any]] | None = None,
+    proof_seconds: Any = SECONDS,
 ) -> Verdict:
     """Whether `claim` equals `quantity`: proved, agrees, refuted or undecided.
 
@@ -49,7 +50,8 @@ def check(
     claim is a SymPy relation, such as `sp.Le(a, 1)`, or a list of them.
 
     `where` holds conditions that a point must meet. `points` gives the points to try instead of
-    random ones; symbols that they leave out are still chosen at random.
+    random ones; symbols that they leave out are still chosen at random. A proof is given up after
+    `proof_seconds` of processor time. With 0 none is tried, and 'agrees' is the best verdict.
 
     >>> from symbolic import Exponential, SemiMarkovQueue
     >>> lam = sp.Symbol("lambda", positive=True)
@@ -59,14 +61,15 @@ def check(
     """
     comparisons, conditions = _comparisons(claim, quantity), _relations(where, "where")
     _require_same_symbols(comparisons + conditions)
+    seconds = float(inputs.nonnegative(proof_seconds, "proof_seconds"))
     search = _Search(comparisons, conditions, points)
     outcomes = search.outcomes()
     first = list(islice(outcomes, max(_POINTS_BEFORE_PROOF, len(search.given))))
     if first and not first[-1]:
         return first[-1]
     example = (first[0].parameters, first[0].claimed, first[0].derived) if first else ()
-    equalities = all(each.operator == "==" for each in comparisons)
-    if equalities and first and proves_zero(*(x.claimed - x.derived for x in comparisons)):
+    provable = first and seconds and all(each.operator == "==" for each in comparisons)
+    if provable and proves_zero(*(x.claimed - x.derived for x in comparisons), seconds=seconds):
         return Verdict(PROVED, "the closed forms are identical", *example)
     found = [*first, *outcomes]
     if found and not found[-1]:

@@ -1,8 +1,8 @@
 """Prove that a difference of quantities is identically zero, from its closed form.
 
 The closed form is a rational function of symbols, transforms, unknowns, zeros and roots. It is zero
-if its numerator is, given what is known of those parts: the boundary conditions, that det M vanishes
-at a zero, the square of a root, and x(s) = K(s) x(g(s)). The arithmetic is exact.
+if its numerator is, given what is known of those parts: the boundary conditions, det M = 0 at a
+zero, the square of a root, and x(s) = K(s) x(g(s)). The arithmetic is exact.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import Any
 
 import sympy as sp
 
-from derivations.checking.rational import Field, OutOfBounds, TooFewVariables
+from derivations.checking.rational import Field, TooFewVariables
 from derivations.checking.watchdog import within
 from symbolic import IterationEquation, MatrixEquation, ModelError
 from symbolic.closed_forms.exact import Exact
@@ -21,7 +21,6 @@ from symbolic.equations.matrix import Unknown, Zero
 from symbolic.equations.solution import Solution
 
 SECONDS = 10
-"""The processor time after which a proof is given up."""
 
 _WIDTHS = (24, 64, 256)
 _MOST_UNKNOWNS_SOLVED = 2
@@ -29,15 +28,15 @@ _MOST_UNKNOWNS_SOLVED = 2
 Rules = dict[sp.Expr, sp.Expr]
 
 
-def proves_zero(*differences: sp.Expr) -> bool:
-    """Whether all are zero. False means only that no proof was found."""
+def proves_zero(*differences: sp.Expr, seconds: float = SECONDS) -> bool:
+    """Whether all are zero. False means only that no proof was found in this processor time."""
 
     def attempt() -> bool:
         calculus = Exact()
         return all(_is_zero(calculus, calculus.number(each)) for each in differences)
 
     try:
-        return within(SECONDS, attempt)
+        return within(seconds, attempt)
     except (ModelError, ArithmeticError, NotImplementedError, RecursionError, TimeoutError):
         return False
 
@@ -48,11 +47,9 @@ def _is_zero(calculus: Exact, formula: sp.Expr) -> bool:
             try:
                 if _reduces_to_zero(calculus, Field(width, rules, unfold=unfold), formula):
                     return True
+                break
             except TooFewVariables:
                 continue
-            except OutOfBounds:
-                pass
-            break
     return False
 
 

@@ -17,7 +17,7 @@ _MOST_TERMS, _MOST_PRODUCTS, _HIGHEST_POWER = 100_000, 5_000_000, 200
 _WORTH_FACTORING = 200
 
 
-class OutOfBounds(Exception):
+class OutOfBounds(ArithmeticError):
     """The polynomials would be too large, or the formula divides by zero."""
 
 

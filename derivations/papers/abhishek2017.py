@@ -172,6 +172,7 @@ def _any_number_of_types() -> Iterator[Claim]:
         [sum(r**n * X.pmf(0) for n, X in enumerate(row)) for row in steps],
         about="Example 3, with (3.15) and (3.16) summed departure by departure",
         points=[{r: R(1, 10_000)}],
+        prove=False,
         recorded=AGREES,
     )
 

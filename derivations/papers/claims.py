@@ -12,7 +12,8 @@ import mpmath
 import sympy as sp
 
 from derivations.checking.check import DIGITS, check
-from derivations.checking.verdict import AGREES, REFUTED, UNDECIDED, Verdict
+from derivations.checking.proof import SECONDS
+from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
 from numeric_bridge import PrecisionError, evaluate, substitution
 from symbolic import inputs
 
@@ -61,9 +62,15 @@ class Formula(Claim):
     corrected: Any = None
     where: Any = ()
     points: Sequence[Mapping[Any, Any]] | None = None
+    prove: bool = True
+    """False where the closed forms are known to be too large, or in unrelated unknowns."""
 
     def verdict(self) -> Verdict:
-        return check(self.printed, self.derived, where=self.where, points=self.points)
+        # A proof that is on record gets time enough for a slow machine.
+        seconds = SECONDS * (10 if self.recorded == PROVED else 1) if self.prove else 0
+        return check(
+            self.printed, self.derived, where=self.where, points=self.points, proof_seconds=seconds
+        )
 
     def changed_slightly(self) -> Claim:
         *others, last = substitution.flatten(self.printed)[0]
