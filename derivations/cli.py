@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
+from pathlib import Path
 
 from tqdm import tqdm
 
@@ -19,6 +20,12 @@ def _paper(key: str) -> str:
     if key.lower() not in papers.KEYS:
         raise argparse.ArgumentTypeError(f"no paper {key!r}; choose from {', '.join(papers.KEYS)}")
     return key.lower()
+
+
+def _folder(name: str) -> Path:
+    if not name:
+        raise argparse.ArgumentTypeError("the name of the folder is empty; use . for this one")
+    return Path(os.path.expanduser(name))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -44,6 +51,17 @@ def _parser() -> argparse.ArgumentParser:
     )
     verify.add_argument("--json", action="store_true", help="print a list of objects")
     verify.set_defaults(run=_verify)
+    report = commands.add_parser(
+        "report",
+        parents=[which],
+        help="write a report on each paper, in LaTeX and as a PDF",
+        description="Writes PAPER.tex, its figures and, if pdflatex is present, PAPER.pdf. It "
+        "replaces only files that it wrote and that are unchanged; if another is in the way, it "
+        "writes nothing and the exit status is 2. The status is 1 if pdflatex fails, or if a "
+        "verdict differs from the one on record.",
+    )
+    report.add_argument("--out", required=True, type=_folder, metavar="DIR", help="where to write")
+    report.set_defaults(run=_report)
     return parser
 
 
@@ -59,6 +77,21 @@ def _verify(keys: Sequence[str], options: argparse.Namespace) -> int:
     else:
         print(verification.summary(found))
     return int(not all(each.is_as_recorded for each in found))
+
+
+def _report(keys: Sequence[str], options: argparse.Namespace) -> int:
+    from derivations.report.files import ReportError
+    from derivations.report.writing import write_reports
+
+    try:
+        outcome = write_reports(keys, options.out)
+    except (ReportError, OSError) as error:
+        print(f"lindley report: {error}", file=sys.stderr)
+        return 2
+    print(*outcome.written, sep="\n")
+    for remark in outcome.remarks:
+        print(f"lindley report: {remark}", file=sys.stderr)
+    return int(outcome.has_failed)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -17,20 +17,15 @@ from symbolic.typesetting.signs import Power, Product, is_ordinary, product, ter
 
 _ESCAPES = {
     "\\": r"\backslash{}",
-    "^": r"\hat{\ }",
-    "~": r"\sim{}",
+    "^": r"{\wedge}",
+    "~": r"{\sim}",
     " ": r"\ ",
-    "`": r"\grave{\ }",
+    "`": r"{\backprime}",
     **{c: "{" + c + "}" for c in "'+-*=<>,;:[]()"},
     **{c: "\\" + c for c in "#$%&_{}"},
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030c",
-        ["grave", "acute", "hat", "tilde", "bar", "breve", "dot", "ddot", "check"],
-        strict=True,
-    )
-)
+# amsmath's own accents fail inside a name that gets a tilde, so they are avoided.
+_ACCENTS = {"\u0302": "widehat", "\u0303": "widetilde", "\u0304": "overline"}
 _LOWERED_DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _SUBSCRIPTED = re.compile(r"(\\?[^\W\d_]+)(?:_([^\W_]+|\d+,\d+)|(\d+)|_\{([^\W_]+|\d+,\d+)\})")
 _SHORT_FENCE = re.compile(
@@ -51,9 +46,11 @@ def _character(char: str) -> str:
         return _ESCAPES[char]
     if char.isascii() and char.isprintable():
         return char
-    base, *marks = unicodedata.normalize("NFKD", char)
+    base, *marks = list(unicodedata.normalize("NFKD", char))
     if len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{_character(base)}}}"
+    if len(marks) == 1 and base.isascii() and "À" <= char <= "ÿ":
+        return rf"\textit{{{char}}}"
     words = unicodedata.name(base, "").split()
     if words[:1] == ["GREEK"] and not marks:
         letter = words[-1].lower().replace("lamda", "lambda")
@@ -117,6 +114,12 @@ class Printer(_Arranged, LatexPrinter):
 
     minus = "- "
 
+    def _print(self, expr: Any, **options: Any) -> str:
+        """A node needs braces only under a power, and the source reads better without them."""
+        if isinstance(expr, sp.Expr) and hasattr(type(expr), "label"):
+            return str(expr.label.latex)
+        return str(super()._print(expr, **options))
+
     def unsigned(self, term: Product) -> str:
         if not term.bottom:
             return self._factors(term.top, bare=False)
@@ -148,11 +151,14 @@ class Printer(_Arranged, LatexPrinter):
             base.is_Number and not (base.is_Integer and base >= 0)
         ):
             tex = rf"\left({tex}\right)"
+        elif not base.is_Symbol and ("^" in tex or tex.endswith("'")):
+            tex = f"{{{tex}}}"
         slashed = exponent.is_Rational and not exponent.is_Integer
         return f"{tex}^{{{exponent if slashed else self._print(exponent)}}}"
 
     def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
         exponent = self._print(expr.args[0])
+        exponent = re.sub(r"^(- )?\\frac\{([\w\\ ]+)\}\{(\d+)\}$", r"\1\2/\3", exponent)
         return rf"\exp{applied(exponent)}" if r"\frac" in exponent else f"e^{{{exponent}}}"
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:

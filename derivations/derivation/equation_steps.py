@@ -11,12 +11,17 @@ import sympy as sp
 from derivations.derivation.meanings import meaning
 from derivations.derivation.route import Route
 from derivations.derivation.steps import Step
-from derivations.derivation.where import LONGEST_FORMULA, definitions, shown, with_definitions
+from derivations.derivation.where import (
+    LONGEST_FORMULA,
+    definitions,
+    matrix_lines,
+    shown,
+    with_definitions,
+)
 from symbolic import ClosedFormError, IterationEquation, MatrixEquation
 from symbolic.closed_forms.exact import Exact
 from symbolic.closed_forms.tidy import size
 from symbolic.equations import moment_recursion as recursion
-from symbolic.equations.matrices import Layered
 from symbolic.equations.matrix_function import MatrixFunction
 from symbolic.equations.recurrence import Recurrence
 from symbolic.equations.solution import Source
@@ -36,12 +41,6 @@ def _name(source: Source) -> Label:
     return recursion.solution_name(source)
 
 
-def _matrix(name: str, matrix: Layered, variable: sp.Symbol) -> list[Label]:
-    if max(matrix.shape) <= LARGEST_MATRIX:
-        return matrix_formulas(f"{name}#0({variable})", matrix.tolist())
-    return [equality(written(f"{name}({variable})"), matrix.label)]
-
-
 def _abbreviations(source: Source, route: Route) -> list[Label]:
     inside = set(distinct_parts(source)) if route.abbreviations else set()
     found = sorted((x for x in route.abbreviations if x in inside), key=str)
@@ -54,7 +53,11 @@ def _(equation: MatrixEquation, route: Route, calculus: Exact) -> Iterator[Step]
     z, names = equation.variable, (_name(equation), recursion.unknowns_name(equation))
     region = "the unit disk" if z == Z else "the right half-plane"
     stated = f"As stated, for a transform $#0$ that is analytic in {region}."
-    parts = [line for name, side in recursion.sides(equation) for line in _matrix(name, side, z)]
+    parts = [
+        line
+        for name, side in recursion.sides(equation)
+        for line in matrix_lines(f"{name}#0({z})", side)
+    ]
     yield Step(
         "Equation",
         written(meaning(equation, route.models) or stated, *names),
@@ -211,8 +214,8 @@ def _(chain: Recurrence, route: Route, calculus: Exact) -> Iterator[Step]:
     yield Step(
         "Recursion",
         written(
-            "A step refills an empty queue, adds the arrivals and removes one customer. It is "
-            "taken $#1$ times, so $#0(z) = #0_{#1}(z)$.",
+            "A step refills an empty queue, adds the arrivals and removes one customer. The "
+            "number of steps is $#1$, so $#0(z) = #0_{#1}(z)$.",
             name,
             steps,
         ),
@@ -222,12 +225,11 @@ def _(chain: Recurrence, route: Route, calculus: Exact) -> Iterator[Step]:
                 name,
                 refill,
             ),
+            written("#0_0(z) = c(z)", name),
         ),
         (
-            equality(
-                written("#0_0(z)", name), start.label if chain.size > 1 else start.tolist()[0][0]
-            ),
-            *_matrix("A", kernel, Z),
+            *matrix_lines("c#0(z)", start),
+            *matrix_lines("A#0(z)", kernel),
             *_abbreviations(chain, route),
         ),
     )
@@ -251,5 +253,5 @@ def _(function: MatrixFunction, route: Route, calculus: Exact) -> Iterator[Step]
         "Matrix argument",
         written(f"The transform $f$ is taken at the matrix $X({z})$. {how}"),
         (written(rf"#0({z}) = f(X({z}))", _name(function)),),
-        (*parts, *_matrix("X", function.args[1], z)),
+        (*parts, *matrix_lines(f"X#0({z})", function.args[1])),
     )

@@ -45,9 +45,8 @@ def derive(quantity: Any) -> Derivation:
     if len(nodes) > 1 and (len(route.models) > 1 or len(set(letters)) < len(letters)):
         return _in_parts(expr, nodes)
     calculus = Exact()
-    with suppress(ClosedFormError):
-        calculus.number(expr)
-    steps = [model_step(model) for model in route.models]
+    last, result = _result(expr, calculus)
+    steps = [model_step(model, is_first=i == 0) for i, model in enumerate(route.models)]
     steps += [step for source in route.sources for step in steps_of(source, route, calculus)]
     pending = dict(route.variables)
     for node in route.quantities:
@@ -56,15 +55,15 @@ def derive(quantity: Any) -> Derivation:
         pending = {x: None for x in pending if x not in needed}
         steps += filter(None, [quantity_step(node)])
     steps += map(transform_step, pending)
-    last, result = _result(expr, label(expr))
     return Derivation(expr, (*dict.fromkeys(steps), last), result)
 
 
-def _result(expr: sp.Expr, name: Label) -> tuple[Step, sp.Expr | None]:
+def _result(expr: sp.Expr, calculus: Exact) -> tuple[Step, sp.Expr | None]:
+    name = label(expr)
     if is_explicit(expr):
         return Step("Result", written("This is explicit as it stands."), (shown(expr),)), expr
     try:
-        named = result = with_names(expr)
+        named = result = with_names(expr, calculus)
     except ClosedFormError as error:
         return _no_closed_form(name, error), None
     with suppress(ClosedFormError):

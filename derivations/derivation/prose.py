@@ -59,8 +59,17 @@ _MARKS = {
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030c\u0327", "`'^~=.\"vc", strict=True)
 )
-_LETTER = r"[A-Za-z\u0391-\u03c9ẑ]"
-_SUBSCRIPTED = re.compile(rf"(?<![^\W\d])({_LETTER}_[A-Za-z\d]{{1,3}})(?![^\W_]|_)")
+_SPELLED = "alpha|delta|zeta|eta|kappa|lambda|mu|pi|rho|sigma|tau|phi|omega"
+_LETTER = rf"(?:[A-Za-z\u0391-\u03c9ẑ]|beta|gamma|{_SPELLED})"
+_INDEX = r"[A-Za-z\d]{1,3}"
+_MATHEMATICS = re.compile(
+    rf"(?<![^\W\d])((?:{_LETTER}_{_INDEX}|{_SPELLED})(?:\^{_INDEX})?|{_LETTER}\^{_INDEX})(?!\w)"
+)
+
+
+def _symbol(name: str) -> str:
+    base, _, raised = name.partition("^")
+    return "$" + name_latex(base) + f"^{{{raised}}}" * bool(raised) + "$"
 
 
 def _level(char: str) -> str:
@@ -75,7 +84,7 @@ def _character(char: str) -> str:
         return _MARKS.get(char, char)
     if char.isspace():
         return " "
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
     return f"${name_latex(char)}$"
@@ -93,13 +102,13 @@ def _run(text: str) -> str:
 
 
 def text_latex(text: str) -> str:
-    r"""For text mode. Greek letters, signs and short subscripts are set as mathematics.
+    r"""For text mode. Greek letters, signs and short indices are set as mathematics.
 
     >>> print(text_latex("ρ ≤ 99% & μ_1"))
     ${\rho}$ $\le$ 99\% \& ${\mu}_{1}$
     """
-    parts = _SUBSCRIPTED.split(unicodedata.normalize("NFC", text))
-    return "".join(f"${name_latex(x)}$" if i % 2 else _run(x) for i, x in enumerate(parts))
+    parts = _MATHEMATICS.split(unicodedata.normalize("NFC", text))
+    return "".join(_symbol(x) if i % 2 else _run(x) for i, x in enumerate(parts))
 
 
 def text_markdown(text: str) -> str:

@@ -7,14 +7,18 @@ from typing import Any
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
-from derivations.derivation.route import known_mean
+import symbolic
+from derivations.derivation.route import Route, known_mean
 from derivations.derivation.steps import Step
-from derivations.derivation.where import shown
+from derivations.derivation.where import matrix_lines, shown
 from symbolic.closed_forms.tidy import nodes_in, size
+from symbolic.equations.chains import Stationary
 from symbolic.equations.matrices import Layered, Table
-from symbolic.nodes import Argument, Label, Node, S
+from symbolic.nodes import Argument, Label, Node, S, Structure
 from symbolic.printing import primes
 from symbolic.queues.semi_markov import SINGLE
+from symbolic.renewal.counts import CountMoment, LevelledEpochs, MeanCount
+from symbolic.renewal.process import MarkovRenewalProcess
 from symbolic.typesetting.labels import LARGEST_MATRIX, equality, joined, matrix_formulas, written
 from symbolic.variables.measures import Characteristic
 from symbolic.variables.quantities import (
@@ -32,18 +36,28 @@ from symbolic.variables.random_variable import RandomVariable
 _LONGEST_SUM, _LONGEST_DEFINITION, _HIGHEST_ORDER_WRITTEN_OUT = 8, 150, 6
 
 
-def model_step(model: Any) -> Step:
-    pairs = zip(model.parameters, model.args, strict=True)
-    lines = [line for name, value in pairs for line in _parameter(name, value)]
-    return Step("Model", written(rf"A \texttt{{{type(model).__name__}}}, with"), tuple(lines))
+def model_step(model: Any, *, is_first: bool) -> Step:
+    if isinstance(model, MarkovRenewalProcess):
+        lines = matrix_lines(r"\tilde{K}#0(s)", model.args[1])
+    else:
+        pairs = zip(model.parameters, model.args, strict=True)
+        lines = [line for name, value in pairs for line in _parameter(name, value)]
+    kind = next(x for x in type(model).__mro__ if x.__name__ in symbolic.__all__ or x is Structure)
+    name = (type(model) if kind is Structure else kind).__name__
+    has_states = hasattr(model, "chain") and model.chain.shape[0] > 1
+    chain = r" whose chain has the stationary distribution $\pi$" * has_states
+    lead = "A" if is_first else "The quantity reduces to one of a"
+    return Step("Model", written(rf"{lead} \texttt{{{name}}}{chain}, with"), tuple(lines))
 
 
 def _parameter(name: str, value: Any) -> list[Label]:
     if isinstance(value, Argument) or value in (sp.Tuple(), SINGLE):
         return []
     tex = name if len(name) == 1 else rf"\text{{{name.replace('_', ' ')}}}"
-    if isinstance(value, Table | Layered) and max(value.shape) <= LARGEST_MATRIX:
-        return matrix_formulas(tex + "#0", value.tolist())
+    if isinstance(value, Table | Layered):
+        return matrix_lines(tex + "#0", value)
+    if name == "levels" and len(value) <= LARGEST_MATRIX:
+        return [written(r"\text{level }#0 = \left(#1,\ #2\right)", i, *pair) for i, pair in value]
     if not isinstance(value, sp.Tuple):
         return [equality(written(tex), value)]
     if len(set(value)) == 1 and not isinstance(value[0], sp.Tuple):
@@ -71,7 +85,7 @@ def _in_short(expr: sp.Expr) -> Label:
 def transform_step(variable: RandomVariable) -> Step:
     x, expression = variable.argument, variable.expression
     kind = "Laplace-Stieltjes transform" if x == S else "generating function"
-    is_built = any(hasattr(node, "function_label") for node in nodes_in(expression))
+    is_built = not all(isinstance(node, Stationary) for node in nodes_in(expression))
     origin = "from the above" if is_built else "from the model"
     whole = Transform(variable, x)
     return Step(
@@ -82,6 +96,8 @@ def transform_step(variable: RandomVariable) -> Step:
 
 
 def quantity_step(node: Node) -> Step | None:
+    if isinstance(node, CountMoment):
+        return _counts(node)
     if (mean := known_mean(node)) is not None:
         reason = "Little's law, or a like balance, gives this mean without the transform."
         return Step("Mean", written(reason), (equality(node, _in_short(mean)),))
@@ -108,15 +124,59 @@ def quantity_step(node: Node) -> Step | None:
     return None
 
 
-def _definition(node: Characteristic) -> Step:
-    definition = node.definition
+def _definition(node: Characteristic) -> Step | None:
+    if isinstance(node.definition, Node) and len({_bare(node), _bare(node.definition)}) == 1:
+        return None
+    helpers = Route(node.definition, inner=False).helpers
+    definition = node.definition.xreplace(helpers)
+    where = [equality(x.transform(x.argument), _in_short(x.expression)) for x in helpers.values()]
+    if len(where) > _LONGEST_SUM:
+        where[2:] = [written(r"\text{and so on}")]
     if isinstance(definition, Correlation):
-        parts = map(_in_short, definition.args)
-        line = written(r"#0 = \left(#1\right)/\sqrt{\left(#2\right) \left(#3\right)}", node, *parts)
+        covariance, first, second = definition.args
+        spread = first if first == second else sp.Pow(first * second, sp.S.Half, evaluate=False)
+        top, bottom = _in_short(covariance), _in_short(spread)
+        ratio = Label(f"({top.text})/({bottom.text})", rf"\frac{{{top.latex}}}{{{bottom.latex}}}")
+        line = equality(node, ratio)
     else:
         line = equality(node, _in_short(definition))
     name = node.name.replace("_", " ")
-    return Step("Definition", written(f"The {name}, in terms of the model."), (line,))
+    return Step("Definition", written(f"The {name}, in terms of the model."), (line,), tuple(where))
+
+
+def _bare(node: Node) -> str:
+    return node.label.text.replace(" + 0)", ")")
+
+
+def _counts(node: CountMoment) -> Step:
+    epochs = node.epochs
+    reason = (
+        r"The renewal function $R_{ij}(t)$ is the mean number of epochs of type $j$ by time $t$, "
+        r"after one of type $i$. With the chances $\alpha$ of the first type, it gives the mean "
+        r"counts $m_j(t)$."
+    )
+    going_on = "E" if epochs.last else ""
+    lines = [
+        written(rf"\tilde{{R}}(s) = (I - \tilde{{K}}(s){going_on})^{{-1}} \tilde{{K}}(s)"),
+        written(r"m_j(t) = \sum_i \alpha_i R_{ij}(t)"),
+    ]
+    if epochs.last:
+        reason += " $E$ is the identity, with a 0 for the type at which the process ends."
+    if not isinstance(node, MeanCount):
+        reason += " Counting the pairs of epochs gives the product of two counts."
+        lines.append(
+            written(
+                r"\mathbb{E}[M_j(t) M_k(t + r)] = \delta_{jk} m_j(t) + (m_k * R_{kj})(t)"
+                r" + \int_0^t R_{jk}(t + r - u)\,dm_j(u)"
+            )
+        )
+    if isinstance(epochs, LevelledEpochs):
+        reason += " Here a type includes the queue length, so the matrices are infinite."
+        return Step("Counts", written(reason), tuple(lines))
+    where = matrix_lines(r"\tilde{K}#0(s)", epochs.kernel)
+    if epochs.size <= LARGEST_MATRIX:
+        where += matrix_formulas(r"\alpha#0", [epochs.start])
+    return Step("Counts", written(reason), tuple(lines), tuple(where))
 
 
 def _moment_line(node: Moment) -> Label:

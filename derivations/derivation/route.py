@@ -11,9 +11,10 @@ from symbolic.equations.matrix import Unknown, Zero
 from symbolic.equations.solution import Solution, Source
 from symbolic.laws.base import Law
 from symbolic.nodes import Argument, Named, Node, symbols_in
+from symbolic.renewal.counts import CountMoment
 from symbolic.variables.measures import Characteristic, Measure
 from symbolic.variables.quantities import Moment, Quantity, Transform, Variance
-from symbolic.variables.random_variable import Given, Joint, RandomVariable
+from symbolic.variables.random_variable import Given, Joint, RandomVariable, Unchecked
 
 
 def known_mean(node: Node) -> sp.Expr | None:
@@ -24,7 +25,9 @@ def known_mean(node: Node) -> sp.Expr | None:
 class Route:
     """Each collection is in the order of derivation: what is needed comes before what needs it."""
 
-    def __init__(self, expr: sp.Expr) -> None:
+    def __init__(self, expr: sp.Expr, *, inner: bool = True) -> None:
+        """With `inner`, the definitions of the models' numbers are followed too."""
+        self._inner = inner
         self.models: dict[Any, None] = {}
         self.sources: dict[Source, None] = {}
         self.expanded: set[Source] = set()
@@ -34,6 +37,8 @@ class Route:
         self.variables: dict[RandomVariable, None] = {}
         self.abbreviations: dict[RandomVariable, None] = {}
         """Variables that stand for a part of a matrix, such as A_ij."""
+        self.helpers: dict[RandomVariable, RandomVariable] = {}
+        """Variables that a model states on the way, each with a copy that has a name of its own."""
         self.quantities: dict[Node, None] = {}
         self._seen: set[tuple[sp.Basic, bool]] = set()
         self._visit(expr, False)
@@ -63,6 +68,8 @@ class Route:
                 self._visit(arg, in_series)
             if isinstance(part, Source):
                 self.sources[part] = None
+            elif isinstance(part, CountMoment):
+                self.quantities[part] = None
 
     def _quantity(self, node: Quantity, in_series: bool) -> None:
         subject = node.subject
@@ -70,7 +77,7 @@ class Route:
         if isinstance(whole, Measure | Characteristic):
             self.models[whole.model] = None
         if isinstance(node, Characteristic):
-            self._visit(node.definition, False)
+            self._visit(node.definition if self._inner else sp.S.Zero, False)
         elif (mean := known_mean(node)) is not None:
             self._visit(mean, False)
         elif isinstance(subject, RandomVariable):
@@ -80,6 +87,12 @@ class Route:
             if isinstance(node, Variance) and subject.known_mean is not None:
                 self._visit(subject.mean(), False)
             self._visit(subject.expression, near)
+            if isinstance(subject, Unchecked):
+                name = f"Y_{len(self.helpers) + 1}"
+                self.helpers.setdefault(
+                    subject, Unchecked(subject.argument, name, *subject.args[2:])
+                )
+                return
             (self.abbreviations if subject.names_its_moments else self.variables)[subject] = None
         else:
             for arg in node.args:

@@ -10,9 +10,17 @@ import sympy as sp
 
 from symbolic import ClosedFormError
 from symbolic.closed_forms.tidy import nodes_in, replaced, size, vanishes
+from symbolic.equations.matrices import Layered, Table
 from symbolic.equations.matrix import Unknown, Zero
 from symbolic.nodes import Label, Named, Node
-from symbolic.typesetting.labels import equality, joined, label, written
+from symbolic.typesetting.labels import (
+    LARGEST_MATRIX,
+    equality,
+    joined,
+    label,
+    matrix_formulas,
+    written,
+)
 
 LONGEST_FORMULA = 600
 """In operations: about half a page."""
@@ -27,6 +35,13 @@ def shown(expr: sp.Expr) -> Label:
     if (operations := size(expr)) <= LONGEST_FORMULA:
         return label(expr)
     return written(rf"\left[\text{{a formula of {operations} operations}}\right]")
+
+
+def matrix_lines(template: str, matrix: Table | Layered) -> list[Label]:
+    """As `matrix_formulas`, but a large matrix shows only its shape."""
+    if max(matrix.shape) <= LARGEST_MATRIX:
+        return matrix_formulas(template, matrix.tolist())
+    return [equality(written(template, Label("", "")), matrix.label)]
 
 
 def _meaning(node: Node) -> sp.Expr | None:

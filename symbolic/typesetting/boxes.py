@@ -13,7 +13,7 @@ _SCALES = (1.0, 1.0, 0.82, 0.7)
 
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\\\(?:\[[\d.]+em\])?|\\[A-Za-z]+|\\.|\S", re.DOTALL)
 _WRAPPERS = re.compile(
-    r"\\(math[a-z]+|boldsymbol|operatorname|tilde|hat|bar|dd?ot|acute|grave|breve|check)"
+    r"\\(math[a-z]+|boldsymbol|operatorname|tilde|hat|bar|wide[a-z]+|overline|textit)"
 )
 _FRACTIONS = (r"\frac", r"\binom")
 SIGNS = frozenset(["+", "-", r"\pm"])

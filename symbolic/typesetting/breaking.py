@@ -24,6 +24,7 @@ LINE = 345.0
 """The text width of LaTeX's `article` at 10 pt."""
 
 _INDENT, _SLACK, _MOST_ON_THE_LEFT = 10.0, 24.0, 0.3
+_SAFETY = 0.98
 _SEPARATORS = (",", ";")
 _SPACES = ("\\ ", r"\quad", r"\qquad", r"\;")
 
@@ -70,6 +71,8 @@ def _pieces(boxes: list[Box], room: float) -> list[_Piece]:
     pieces: list[_Piece] = []
     for t, term in enumerate(_split(boxes, _starts_term)):
         factors = [term] if width(term) <= room else _split(term, _starts_factor)
+        while len(factors) > 1 and width(factors[0]) < room / 5:
+            factors[:2] = [factors[0] + factors[1]]
         for f, factor in enumerate(factors):
             found = list(_factor(factor, room))
             found[0].joint = r"\times " if f else "" if t else None
@@ -106,8 +109,10 @@ def _opened(box: Box, room: float) -> list[_Piece]:
     if box.kind == "frac":
         return _fraction(*box.parts, room=room)
     if box.kind == "grid":
-        rows = (r",\ ".join(map(source, row)) for row in box.rows)
-        listed = parse(r";\ ".join(rows).replace(r",\ =", " ="))
+        # In braces, an entry is broken only if it must be.
+        between = " " if box.tex.startswith(r"\begin{aligned}") else r",\ "
+        rows = (between.join("{" + source(x) + "}" for x in row) for row in box.rows)
+        listed = parse(r";\ ".join(rows).replace("} {=", " ="))
         return _bracketed(listed, room, box.ends, scripts) if box.ends[0] else _pieces(listed, room)
     if box.kind == "group" and box.parts[0]:
         inside = box.parts[0]
@@ -153,7 +158,7 @@ def _lines(boxes: list[Box], room: float) -> list[str]:
             if lines[-1] and used + needed > room:
                 lines.append(r"\quad {}" + (piece.joint or ""))
                 used = _INDENT + width(parse(piece.joint or ""))
-            lines[-1] += " " + piece.tex
+            lines[-1] += " " * (not (lines[-1][-1:] + piece.tex).isdigit()) + piece.tex
             used += piece.width
     return [line.lstrip() for line in lines]
 
@@ -172,6 +177,7 @@ def aligned_rows(formulas: Sequence[str], room: float = LINE, *, packed: bool = 
     x &= a + b + c + d + e \\
      &\quad {} + f + g
     """
+    room *= _SAFETY
     parsed = [parse(formula) for formula in formulas]
     cuts = [next((i for i, x in enumerate(each) if x.tex in RELATIONS), 0) for each in parsed]
     left = max((width(each[:cut]) for each, cut in zip(parsed, cuts, strict=True)), default=0)

@@ -1,0 +1,1 @@
+"""A report for each paper: its model, derivations, verdicts, tables and figures, in LaTeX."""

@@ -1,0 +1,74 @@
+"""A paper's tables, with the recomputed value under each printed one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+import mpmath
+
+from derivations.checking.verdict import AGREES, REFUTED
+from derivations.derivation.prose import text_latex
+from derivations.papers.claims import Entry
+from derivations.verification import Finding
+
+_MOST_COLUMNS, _FURTHER_DIGITS = 5, 3
+
+
+def is_cell(finding: Finding) -> bool:
+    return isinstance(finding.claim, Entry) and bool(finding.claim.row and finding.claim.column)
+
+
+def recomputed(entry: Entry, value: mpmath.mpf | None) -> str:
+    """The true value with a few more digits than were printed, for math mode."""
+    if value is None:
+        return "?"
+    places = _FURTHER_DIGITS - int(entry.unit.as_tuple().exponent)
+    return f"{Decimal(mpmath.nstr(value, 28)):.{max(places, 0)}f}"
+
+
+def tables(found: Sequence[Finding]) -> Iterator[str]:
+    grouped: dict[tuple[str, str], dict[tuple[str, str], Finding]] = {}
+    for each in filter(is_cell, found):
+        entry = each.claim
+        assert isinstance(entry, Entry)
+        grouped.setdefault((entry.item, entry.about), {})[entry.row, entry.column] = each
+    if grouped:
+        yield (
+            "Each printed entry stands above the recomputed value. It agrees with that, unless it "
+            r"is marked: $\dagger$ is refuted, and ? is undecided."
+        )
+    for title, cells in grouped.items():
+        yield rf"\subsection*{{{text_latex(', '.join(filter(None, title)))}}}"
+        columns = list(dict.fromkeys(column for _, column in cells))
+        share = -(-len(columns) // -(-len(columns) // _MOST_COLUMNS))
+        for start in range(0, len(columns), share):
+            yield _table(cells, columns[start : start + share])
+
+
+def _table(cells: dict[tuple[str, str], Finding], columns: list[str]) -> str:
+    width = min(0.2, 0.7 / len(columns))
+    layout = r">{\raggedright\arraybackslash}p{0.28\linewidth}" + len(columns) * (
+        rf">{{\raggedleft\arraybackslash}}p{{\dimexpr{width:.3f}\linewidth-2\tabcolsep}}"
+    )
+    lines = [
+        rf"\begin{{longtable}}{{@{{}}{layout}@{{}}}}",
+        rf"\toprule & {' & '.join(map(text_latex, columns))} \\ \midrule\endhead",
+        r"\bottomrule\endfoot",
+    ]
+    for row in dict.fromkeys(row for row, column in cells if column in columns):
+        shown = (_cell(cells[row, x]) if (row, x) in cells else "" for x in columns)
+        lines.append(rf"{text_latex(row)} & {' & '.join(shown)} \\ \addlinespace")
+    return "\n".join([*lines, r"\end{longtable}"])
+
+
+def _cell(finding: Finding) -> str:
+    entry = finding.claim
+    assert isinstance(entry, Entry)
+    printed = {
+        AGREES: entry.printed,
+        REFUTED: rf"\dagger\,\mathbf{{{entry.printed}}}",
+    }.get(finding.verdict.verdict, rf"?\,{entry.printed}")
+    # The blank digits line the decimal points up.
+    blanks = rf"\phantom{{{'0' * _FURTHER_DIGITS}}}"
+    return rf"${printed}{blanks}$\par${recomputed(entry, finding.verdict.derived)}$"
