@@ -50,7 +50,8 @@ class Problem:
     def input_bits(self) -> int:
         """The length of the longest number in the input."""
         parts = distinct_parts(sp.Tuple(*self.expressions, *self.values.values()))
-        return max((max(abs(x.p), x.q).bit_length() for x in parts if x.is_Rational), default=1)
+        numbers = (x for part in parts for x in part.args if x.is_Rational)
+        return max((max(abs(x.p), x.q).bit_length() for x in numbers), default=1)
 
     @property
     def zero_bits(self) -> float:

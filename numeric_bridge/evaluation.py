@@ -96,7 +96,7 @@ class Lambdified:
 
     def compute(self, values: dict[sp.Symbol, sp.Expr]) -> list[Any]:
         """Reuse the equations and expansions in symbols, and the last call's zeros as a start."""
-        if self.is_generic and all(x.is_positive for x in values.values()):
+        if self.is_generic and all(x.is_Rational and x.p > 0 for x in values.values()):
             # Rebuilding the models checks their parameters.
             for expr in self.expressions:
                 expr.xreplace(values)

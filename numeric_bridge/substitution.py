@@ -63,6 +63,8 @@ def symbol_for(key: Any, expressions: list[sp.Expr]) -> sp.Symbol:
 
 def value_for(symbol: sp.Symbol, typed: Any) -> sp.Expr:
     value = inputs.number(typed, f"the value of {symbol}", real=False)
+    if value.is_Rational and value.p > 0 and not (symbol.is_integer or symbol.is_negative):
+        return value
     for name in _ASSUMPTIONS:
         if getattr(symbol, f"is_{name}") and getattr(value, f"is_{name}") is False:
             raise ModelError(f"the symbol {symbol} is {name}, so its value cannot be {value}")

@@ -36,6 +36,8 @@ def number(value: Any, name: str, *, real: bool = True) -> sp.Expr:
     """
     if type(value) is Fraction:
         return sp.Rational.from_coprime_ints(value.numerator, value.denominator)
+    if type(value) is float and 1e-300 < abs(value) < 1e300:
+        return sp.Rational.from_coprime_ints(*Decimal(repr(value)).as_integer_ratio())
     if isinstance(value, sp.Rational):
         return value
     exact = _convert(value, name)
@@ -217,7 +219,10 @@ def rounding(typed: Sequence[Any]) -> sp.Expr:
 def distribution(value: Any, name: str, length: int | None = None) -> list[sp.Expr]:
     """Probabilities that sum to 1. Floats that miss 1 only by rounding are normalised."""
     typed = sequence(value, name, length)
-    weights = [nonnegative(x, name) for x in typed]
+    weights = [number(x, name) for x in typed]
+    for weight in weights:
+        if not weight.is_Rational or weight.p < 0:
+            nonnegative(weight, name)
     mass = total(weights)
     if mass == 1:
         return weights

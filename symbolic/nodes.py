@@ -49,13 +49,13 @@ def symbols_in(expr: sp.Basic) -> frozenset[sp.Symbol]:
 
 
 def distinct_parts(expr: sp.Basic) -> Iterator[sp.Basic]:
-    """Each subexpression once, where `preorder_traversal` would revisit a shared model."""
+    """Each subexpression once, but no rational numbers, of which a model may hold very many."""
     seen, stack = {expr}, [expr]
     while stack:
         part = stack.pop()
         yield part
         for arg in part.args:
-            if arg not in seen:
+            if not arg.is_Rational and arg not in seen:
                 seen.add(arg)
                 stack.append(arg)
 

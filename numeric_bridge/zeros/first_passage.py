@@ -26,7 +26,7 @@ def starts(pencil: Pencil, null: np.ndarray | None) -> Iterator[tuple[np.ndarray
         passage = np.diag(abs(inverse) @ pencil.absolute_rest(np.array([2.0**60])))
     regular = float(pencil.variable.regular_point)
     history: list[tuple[np.ndarray, np.ndarray]] = []
-    threshold, real = 0.1, not np.iscomplexobj(passage) and not pencil.calculus.bound
+    threshold, real = 0.01, not np.iscomplexobj(passage) and not pencil.calculus.bound
     for step in range(_MOST_STEPS):
         zeros, vectors = np.linalg.eig(passage)
         free = np.ones(len(zeros), dtype=bool)

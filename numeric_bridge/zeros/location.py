@@ -11,10 +11,11 @@ from flint import acb
 
 from numeric_bridge import balls
 from numeric_bridge.errors import Undecided
-from numeric_bridge.zeros import first_passage, subdivision
+from numeric_bridge.zeros import first_passage, single, subdivision
 from numeric_bridge.zeros.clusters import Cluster
 from numeric_bridge.zeros.pencil import Pencil, depth
 from numeric_bridge.zeros.simple import BallZero, FloatZeros, Group, polish
+from symbolic.closed_forms.exact import is_explicit
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError
 from symbolic.nodes import Z
@@ -32,9 +33,23 @@ def locate(calculus: Balls, equation: MatrixEquation, *, real: bool) -> list[Gro
             return []
         if equation.zero_count + equation.is_singular == equation.size:
             with np.errstate(all="ignore"):
+                if real and equation.zero_count == 1 and (zero := single.scan(pencil)):
+                    return [zero]
                 if groups := _in_floats(pencil, equation, real=real):
-                    return groups
+                    return _for_precision(pencil, groups)
     return _by_subdivision(pencil, equation, real=real)
+
+
+def _for_precision(pencil: Pencil, groups: list[Group]) -> list[Group]:
+    """Where a transform is an integral, many cheap steps cost more than a few of Newton's."""
+    costly = not all(map(is_explicit, pencil.matrix.functions))
+    if not costly or pencil.calculus.bits < 500 or pencil.size > 12:
+        return groups
+    return [
+        zero
+        for group in groups
+        for zero in (group.in_balls(pencil) if isinstance(group, FloatZeros) else [group])
+    ]
 
 
 def _starts(pencil: Pencil, equation: MatrixEquation) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from functools import cached_property, lru_cache, reduce
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,14 +12,13 @@ import sympy as sp
 from flint import acb, acb_mat
 
 from numeric_bridge import balls
+from numeric_bridge.zeros.columns import Column, Inputs, compiled
 from symbolic.calculus.frame import Frame
 from symbolic.equations.matrices import IDENTITY, Layered, Table
 from symbolic.nodes import Argument, Z, symbols_in
 
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
-
-_BALL_EXP, _BALL_LOG = np.frompyfunc(acb.exp, 1, 1), np.frompyfunc(acb.log, 1, 1)
 
 
 def depth(variable: Argument, z: Any) -> Any:
@@ -36,7 +36,7 @@ def additive_terms(expr: sp.Expr, variable: sp.Symbol) -> tuple[tuple[sp.Expr, s
     if not expr.is_Mul:
         return ((sp.S.One, expr),)
     varying = [x for x in expr.args if variable in symbols_in(x)]
-    if len(varying) > 1:
+    if len(varying) > 1 or not (varying[0].is_Add or varying[0] == variable):
         return ((sp.S.One, expr),)
     constant = sp.Mul(*(x for x in expr.args if x is not varying[0]))
     return tuple((constant * c, f) for c, f in additive_terms(varying[0], variable))
@@ -46,52 +46,26 @@ def linear_coefficient(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     return sp.Add(*(c for c, f in additive_terms(expr, variable) if f == variable))
 
 
-class Vectorised:
-    """Scalar expressions at an array of points: of floats, or of balls."""
+@lru_cache(maxsize=64)
+def _split(matrix: Layered, variable: Argument) -> list[tuple[Column, list[Column]]]:
+    """For each layer, the coefficients of the variable, and the other terms one by one."""
+    layers = []
+    for functions, _ in matrix.layers:
+        terms = [additive_terms(f, variable) for f in functions]
+        slopes = tuple(sp.Add(*(c for c, f in pairs if f == variable)) for pairs in terms)
+        others = [[(c, f) for c, f in pairs if f != variable] for pairs in terms]
+        rest = [
+            compiled(tuple(pair[k] for pair in row), variable)
+            for row in zip_longest(*others, fillvalue=(sp.S.Zero, sp.S.Zero))
+            for k in (0, 1)
+        ]
+        layers.append((compiled(slopes, variable), rest))
+    return layers
 
-    def __init__(self, calculus: Balls, variable: sp.Symbol, points: np.ndarray) -> None:
-        self.calculus, self.variable, self.points = calculus, variable, points
-        self.in_floats = points.dtype != object
-        self.known: dict[sp.Expr, Any] = {variable: points}
-        if self.in_floats:
-            self.floats: dict[sp.Expr, Any] = calculus.remember("floats", dict)
 
-    @cached_property
-    def frames(self) -> list[Frame]:
-        return [Frame(self.calculus, self.variable, acb(z)) for z in self.points.tolist()]
-
-    def __call__(self, expr: sp.Expr) -> Any:
-        result = self.known.get(expr)
-        if result is None:
-            result = self.known[expr] = self.compute(expr)
-        return result
-
-    def constant(self, expr: sp.Expr) -> Any:
-        if not self.in_floats:
-            return self.calculus.number(expr)
-        if expr not in self.floats:
-            value = complex(self.calculus.number(expr))
-            self.floats[expr] = value if value.imag else value.real
-        return self.floats[expr]
-
-    def compute(self, expr: sp.Expr) -> Any:
-        if self.variable not in symbols_in(expr):
-            return self.constant(expr)
-        if expr.is_Add:
-            return reduce(operator.add, map(self, expr.args))
-        if expr.is_Mul:
-            return reduce(operator.mul, map(self, expr.args))
-        if expr.is_Pow:
-            if expr.exp is sp.S.NegativeOne:
-                return 1 / self(expr.base)
-            return self(expr.base) ** (expr.exp.p if expr.exp.is_Integer else self(expr.exp))
-        if isinstance(expr, sp.exp):
-            return (np.exp if self.in_floats else _BALL_EXP)(self(expr.args[0]))
-        if isinstance(expr, sp.log):
-            return (np.log if self.in_floats else _BALL_LOG)(self(expr.args[0]))
-        values = np.empty(len(self.points), dtype=object)
-        values[:] = [frame(expr) for frame in self.frames]
-        return balls.to_floats(values) if self.in_floats else values
+@lru_cache(maxsize=64)
+def _columns(matrix: Layered, variable: Argument) -> list[Column]:
+    return [compiled(functions, variable) for functions, _ in matrix.layers]
 
 
 class Pencil:
@@ -117,16 +91,8 @@ class Pencil:
 
     def factors(self, points: np.ndarray) -> list[np.ndarray]:
         """For each layer, the array whose entry (i, l) is f_i(points[l])."""
-        values = Vectorised(self.calculus, self.variable, points)
-        arrays = []
-        for functions, _ in self.matrix.layers:
-            rows = [values(f) for f in functions]
-            kind = np.result_type(points, *set(map(_kind, rows))) if values.in_floats else object
-            array = np.empty((len(rows), len(points)), dtype=kind)
-            for i, row in enumerate(rows):
-                array[i] = row
-            arrays.append(array)
-        return arrays
+        inputs = Inputs(self.calculus, self.variable, points)
+        return [column(inputs) for column in _columns(self.matrix, self.variable)]
 
     def apply(self, factors: list[np.ndarray], vectors: np.ndarray) -> np.ndarray:
         """The array whose column l is M(points[l])·vectors[:, l]."""
@@ -149,13 +115,17 @@ class Pencil:
             None if c is IDENTITY else self.table(c, in_floats=True) for _, c in self.matrix.layers
         ]
         kind = np.result_type(*factors, *(c for c in tables if c is not None))
-        result = np.zeros((factors[0].shape[1], *self.matrix.shape), dtype=kind)
+        full = [(f.T[:, :, None], c) for f, c in zip(factors, tables, strict=True) if c is not None]
+        if full:
+            result: np.ndarray = np.multiply(*full[0], dtype=kind, order="C")
+        else:
+            result = np.zeros((factors[0].shape[1], *self.matrix.shape), dtype=kind)
+        for array, table in full[1:]:
+            result += array * table
         diagonal = np.arange(self.size)
         for array, table in zip(factors, tables, strict=True):
             if table is None:
                 result[:, diagonal, diagonal] += array.T
-            else:
-                result += array.T[:, :, None] * table
         return result
 
     def at(self, z: acb) -> acb_mat:
@@ -164,11 +134,8 @@ class Pencil:
     @cached_property
     def linear_part(self) -> np.ndarray:
         """The D in M(z) = zD + the rest."""
-        constants = Vectorised(self.calculus, self.variable, np.zeros(1))
-        columns = [
-            np.array([[constants(linear_coefficient(f, self.variable))] for f in functions])
-            for functions, _ in self.matrix.layers
-        ]
+        inputs = Inputs(self.calculus, self.variable, np.zeros(1))
+        columns = [slopes(inputs) for slopes, _ in _split(self.matrix, self.variable)]
         result: np.ndarray = self.dense(columns)[0]
         return result
 
@@ -196,17 +163,10 @@ class Pencil:
 
     def absolute_rest(self, points: np.ndarray) -> np.ndarray:
         """The largest row sums of |the rest| at these points, term by term."""
-        values, sums = Vectorised(self.calculus, self.variable, points), np.zeros(self.size)
-        for functions, table in self.matrix.layers:
+        inputs, sums = Inputs(self.calculus, self.variable, points), np.zeros(self.size)
+        layers = zip(_split(self.matrix, self.variable), self.matrix.layers, strict=True)
+        for (_, rest), (_, table) in layers:
             weights = 1 if table is IDENTITY else abs(self.table(table, in_floats=True)).sum(axis=1)
-            terms = [additive_terms(f, self.variable) for f in functions]
-            sizes = [
-                sum(np.max(abs(values(c) * values(f))) for c, f in pairs if f != self.variable)
-                for pairs in terms
-            ]
-            sums += weights * np.array(sizes)
+            for constant, function in zip(rest[::2], rest[1::2], strict=True):
+                sums += weights * abs(constant(inputs) * function(inputs)).max(axis=1)
         return sums
-
-
-def _kind(value: Any) -> Any:
-    return value.dtype if isinstance(value, np.ndarray) else type(value)

@@ -6,6 +6,7 @@ One entry of v, the pivot, is held at 1, and the step in z takes its place among
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -51,6 +52,8 @@ class FloatZeros:
     pivots: np.ndarray
     inverses: np.ndarray
     paired: bool
+    gain: float
+    """log₂ of a bound on the factor by which a step shrinks the error."""
     refined: tuple[np.ndarray, np.ndarray] | None = None
 
     def refine(self, kernel: Pencil) -> tuple[np.ndarray, np.ndarray]:
@@ -60,6 +63,7 @@ class FloatZeros:
             zeros, vectors = map(balls.midpoints, self.refined)
         bits, columns = kernel.calculus.bits, np.arange(len(zeros))
         scales, exponent, last = _scales(kernel, self.points), 0, None
+        wanted = bits - 8
         for _ in range(bits // 8 + 4):
             residual = kernel.apply(kernel.factors(zeros), vectors)
             if last is None and self.refined is not None:
@@ -78,16 +82,28 @@ class FloatZeros:
             if unit:
                 moves = [x * acb(balls.two_to(unit)) for x in moves]
             zeros, vectors = zeros - moves[0], vectors - moves[1]
-            gain = None if last is None else size - last
-            if gain is not None and (gain > -8 or size + gain < 4 - bits):
+            gain = self.gain if last is None else size - last
+            if (last is not None and gain > -8) or size + gain < -wanted:
                 break
             last, exponent = size, int(size) - 40
         noise = np.einsum("lij,jl->il", abs(self.inverses), balls.radii(residual)).max(axis=0)
-        errors = balls.from_floats(
-            2 * noise + 16 * sizes * 2.0 ** min(0, gain or 0)
-        ) * balls.two_to(unit)
+        errors = balls.from_floats(2 * noise + 16 * sizes * 2.0 ** min(0, gain)) * balls.two_to(
+            unit
+        )
         self.refined = zeros, vectors
         return balls.all_widened(zeros, errors * scales), balls.all_widened(vectors, errors)
+
+    def in_balls(self, kernel: Pencil) -> list[BallZero]:
+        reaches = 1e-8 * _scales(kernel, self.points)
+        columns = zip(
+            self.points.tolist(), reaches, self.vectors.T.tolist(), self.pivots, strict=True
+        )
+        return [
+            BallZero(
+                acb(z), acb(reach), self.paired, acb_mat(len(v), 1, list(map(acb, v))), int(pivot)
+            )
+            for z, reach, v, pivot in columns
+        ]
 
     def conditions(self, kernel: Pencil, sides: list[Pencil]) -> np.ndarray:
         return _conditions(sides, *self.refine(kernel))
@@ -116,7 +132,7 @@ def polish(
         jacobians = pencil.dense(values).astype(np.result_type(vectors, *values), copy=False)
         jacobians[columns, :, pivots] = pencil.apply(slopes, vectors).T
         residual = pencil.apply(values, vectors)
-        final = sizes.max() < 1e-6 or count == _MOST_FLOAT_STEPS - 1
+        final = sizes.max() < 2e-6 or count == _MOST_FLOAT_STEPS - 1
         if final:
             inverses = np.linalg.inv(jacobians)
             step = np.einsum("lij,jl->il", inverses, residual)
@@ -131,7 +147,9 @@ def polish(
     rows = sum(abs(f) for f in values) + abs(pencil.apply(slopes, vectors))
     condition = np.einsum("lij,jl->il", abs(inverses), rows).max(axis=0)
     settled = (sizes < 1e-9) & (condition < _WORST_CONDITION)
-    return FloatZeros(zeros, vectors, pivots, inverses, paired), settled
+    # The Jacobians are off by the last step, and by the error of their differences.
+    gain = float(np.log2(condition.max() * (16 * sizes.max() + 1e-9)))
+    return FloatZeros(zeros, vectors, pivots, inverses, paired, gain), settled
 
 
 def _is_rounding(step: acb, value: acb) -> bool:
@@ -147,14 +165,24 @@ class BallZero:
     paired: bool
     vector: acb_mat | None = None
     pivot: int = 0
+    bits: int = 0
 
     def refine(self, kernel: Pencil) -> tuple[acb, acb_mat]:
-        bits, size, z = kernel.calculus.bits, kernel.size, self.point
+        bits, size = kernel.calculus.bits, kernel.size
+        if bits > 500 and 3 * self.bits < bits:
+            # Each step doubles the digits, so only the last needs them all.
+            with kernel.calculus.deeper(0.55) as coarse, suppress(Undecided, Singular):
+                self.refine(Pencil(coarse, kernel.matrix, kernel.variable))
+        z = self.point
         vector = self.vector if self.vector is not None else self.first_vector(kernel)
         h = acb((balls.two_to(-bits // 2) * self.reach.real).mid())
+        moved = math.inf
         for _ in range(40):
             matrix = kernel.at(z)
-            slope = (kernel.at(z + h) - matrix) * vector * (1 / h)
+            # The last step only measures the error, and an older slope serves for that.
+            if moved > balls.size(h):
+                derivative = (kernel.at(z + h) - matrix) * (1 / h)
+            slope = derivative * vector
             residual = matrix * vector
             for i in range(size):
                 matrix[i, self.pivot] = slope[i, 0]
@@ -163,11 +191,11 @@ class BallZero:
             if not all(x.is_finite() for x in [shift, *step.entries()]):
                 break
             if _is_rounding(shift, z) and all(_is_rounding(x, balls.ONE) for x in step.entries()):
-                self.point, self.vector = z, vector
+                self.point, self.vector, self.bits = z, vector, bits
                 errors = [2 * x.abs_upper() for x in step.entries()]
                 entries = map(balls.widened, vector.entries(), errors)
                 return balls.widened(z, 2 * shift.abs_upper()), acb_mat(size, 1, list(entries))
-            z, vector = (z - shift).mid(), (vector - step).mid()
+            z, vector, moved = (z - shift).mid(), (vector - step).mid(), balls.size(shift)
             if not abs(z - self.point) < self.reach.real:
                 break
         raise Undecided("a zero of det M")

@@ -44,6 +44,8 @@ class Frame:
         self.known: dict[Hashable, Any] = {variable: value}
 
     def __call__(self, expr: sp.Expr) -> Any:
+        if expr.is_Rational:
+            return self.calculus.atom(expr)
         result = self.known.get(expr)
         if result is None:
             if self.variable is not None and self.variable not in symbols_in(expr):

@@ -63,6 +63,8 @@ class Exact(Calculus):
         return self.number(node.xreplace({parameter: value}))
 
     def atom(self, expr: sp.Expr) -> Any:
+        if expr.is_Rational:
+            return expr
         return replaced(expr, {node: self.number(node) for node in nodes_in(expr)})
 
     def function(self, function: Any, *arguments: Any) -> Any:

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 import sympy as sp
 
@@ -30,7 +31,18 @@ def matrix_label(matrix: Table | Layered) -> Label:
 
 
 class Table(Structure):
-    """A constant matrix: its width, then its entries row by row."""
+    """A constant matrix: its width, then its entries row by row.
+
+    Equal tables are one object. Every cache compares its keys, and entry by entry that is slow.
+    """
+
+    _living: ClassVar[WeakValueDictionary[Any, Table]] = WeakValueDictionary()
+
+    def __new__(cls, *args: sp.Expr) -> Table:
+        key = tuple([(x.p, x.q) if x.is_Rational else x for x in args])
+        fresh: Table = sp.Basic.__new__(cls, *args)
+        fresh._mhash = hash(key)
+        return cls._living.setdefault(key, fresh)
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[Any]]) -> Table:

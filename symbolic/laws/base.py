@@ -36,6 +36,7 @@ class Law(RandomVariable):
         return sp.S.One if point == self.argument.regular_point else self.formula(point)
 
     def moment(self, k: Any) -> sp.Expr:
+        # A recursion needs a few moments beyond the highest that users may ask for.
         order = inputs.whole(k, "order", 0, limits.MOMENT_ORDER + 10)
         return sp.S.One if order == 0 else self.raw_moment(order)
 

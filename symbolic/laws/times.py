@@ -48,7 +48,7 @@ class Gamma(TimeLaw):
         return (1 + x / self.rate) ** -self.shape
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
-        return sp.rf(self.shape, k) / self.rate**k
+        return self.shape / self.rate if k == 1 else sp.rf(self.shape, k) / self.rate**k
 
 
 class Erlang(Gamma):
