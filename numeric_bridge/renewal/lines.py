@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from flint import acb, acb_mat, acb_poly, arb
 
 from numeric_bridge import balls
 from numeric_bridge.distributions.bromwich import chebyshev_weights
-from numeric_bridge.renewal.resolvent import Cut, Process, Visits, dot
+from numeric_bridge.renewal.resolvent import Cut, Process, Visits, dot, padded
 from numeric_bridge.renewal.windows import Window
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def working_to(calculus: Balls, bits: int) -> Iterator[Balls]:
-    """The arithmetic for errors below 2^−bits. What is small at its nodes is no scale of the model."""
+    """The arithmetic for errors below 2^−bits. What is small in it is no scale of the model."""
     decay = calculus.problem.decay
     with calculus.deeper(extra=bits - calculus.target) as deeper:
         yield deeper
@@ -36,26 +36,47 @@ def abscissa(period: Fraction, bits: int) -> acb:
 class Samples:
     """The visits at θ_k = a + ikπ/T, for k ≥ 0."""
 
-    def __init__(self, process: Process, cut: Cut, period: Fraction, aliasing: int) -> None:
+    def __init__(
+        self, process: Process, cut: Cut, period: Fraction, aliasing: int, *, thorough: bool = False
+    ) -> None:
+        self.thorough = thorough
         self.process, self.cut, self.period, self.aliasing = process, cut, period, aliasing
         self.abscissa = abscissa(period, aliasing)
         self.spacing = acb(0, arb.pi()) / balls.from_fraction(period)
         self.visits: list[Visits] = []
+        self.rules: dict[Any, list[acb]] = {}
 
     def first(self, count: int) -> list[Visits]:
         for k in range(len(self.visits), count):
-            self.visits.append(Visits(self.process, self.cut, self.abscissa + k * self.spacing))
+            self.visits.append(
+                Visits(
+                    self.process, self.cut, self.abscissa + k * self.spacing, thorough=self.thorough
+                )
+            )
         return self.visits[:count]
+
+    def transform(self, stieltjes: Callable[[Visits], acb], count: int) -> list[acb]:
+        """The Laplace transform of the function whose Laplace-Stieltjes transform is given."""
+        return [stieltjes(x) / x.theta for x in self.first(count)]
 
     def deviation(self, window: Window, count: int) -> float:
         """The least σ for which so many nodes hold all of a window's frequencies."""
-        return window.bandwidth(self.aliasing * 3 // 2) * float(self.period) / (math.pi * count)
+        return (
+            window.bandwidth(self.aliasing * 7 // 4 - int(window.loss))
+            * float(self.period)
+            / (math.pi * count)
+        )
 
     def rule(self, t: Fraction, window: Window | None, count: int) -> list[acb]:
         """The weights W_k for which f(t) = Re Σ W_k F(θ_k), with F the Laplace transform.
 
         Without a window, they accelerate the series of a function that is analytic for t > 0.
         """
+        if (t, window, count) not in self.rules:
+            self.rules[t, window, count] = self._rule(t, window, count)
+        return self.rules[t, window, count]
+
+    def _rule(self, t: Fraction, window: Window | None, count: int) -> list[acb]:
         time, period = balls.from_fraction(t), balls.from_fraction(self.period)
         points = [self.abscissa + k * self.spacing for k in range(count)]
         if window is None:
@@ -77,30 +98,24 @@ class Samples:
         return [acb(x.real) * (growth * n).exp() for n, x in enumerate(spectrum[: steps + 1])]
 
 
-def inverted(samples: Samples, rule: list[acb], stieltjes: Any) -> acb:
-    """The function whose Laplace-Stieltjes transform is `stieltjes(visits)`."""
-    return dot(rule, [stieltjes(x) / x.theta for x in samples.first(len(rule))])
-
-
 def straddling(
-    early: Samples, early_rule: list[acb], late: Samples, late_rule: list[acb], j: int, k: int
-) -> acb:
-    """∫₀ᵗ R_jk(t + r − u) dm_j(u), summed over the levels, by a double inversion.
+    early: Samples, count: int, late: Samples, late_rule: list[acb], j: int, k: int
+) -> list[acb]:
+    """The transform in t of ∫₀ᵗ R_jk(t + r − u) dm_j(u), summed over the levels, at the early nodes.
 
     The transform of R(x + r), in x and in r, is (R̂(θ₂) − R̂(θ₁)) / (θ₁ − θ₂).
     """
-    outer, inner = early.first(len(early_rule)), late.first(len(late_rule))
+    outer, inner = early.first(count), late.first(len(late_rule))
     scales = [w / (2 * x.theta) for w, x in zip(late_rule, inner, strict=True)]
+    width = 2 + max(x.depth for x in inner)
     rows = [
-        [w / 2, *(scale * value for value in x.backward(j, k))]
+        padded([w / 2, *(scale * value for value in x.backward(j, k))], width)
         for w, scale, x in zip(late_rule, scales, inner, strict=True)
     ]
-    sums = _cauchy_sums(early, len(outer), late, rows)
-    terms = [
+    return [
         dot(x.forward[j], row[1:]) - x.pair(j, k) / x.theta * row[0]
-        for x, row in zip(outer, sums, strict=True)
+        for x, row in zip(outer, _cauchy_sums(early, count, late, rows), strict=True)
     ]
-    return dot(early_rule, terms)
 
 
 def _cauchy_sums(early: Samples, count: int, late: Samples, rows: list[list[acb]]) -> Any:

@@ -64,9 +64,8 @@ class Process:
             return kernel.at(frame)
         return kernel.combine(self.calculus, {f: self.atoms(frame, f) for f in kernel.functions})
 
-    def unhindered(self, theta: acb) -> acb_mat:
+    def unhindered(self, kernel: acb_mat) -> acb_mat:
         """ρ, the visits of the process without levels."""
-        kernel = self.kernel(theta)
         return _inverse(self.identity - kernel * self.going_on) * kernel
 
     def steps(self, theta: acb, count: int) -> list[acb_mat]:
@@ -85,31 +84,40 @@ class Process:
 
 @dataclass(frozen=True)
 class Cut:
-    """Where the sums may stop, with an error below `tolerance`, on or to the right of a line."""
+    """Where the sums over the events in a step, and over the levels, stop.
 
-    tolerance: arb
-    terms: int = 0
+    One cut for all θ leaves out a set of paths, so inversion does not magnify its error: up to a
+    time t that is at most e^(at) times its transform at any a > 0. A single θ may stop sooner if
+    what it leaves out is below 2^−`bits`. The tails are log₂ of what is left after each term.
+    """
+
+    bits: int
+    step_tails: tuple[float, ...] = ()
+    level_tails: tuple[float, ...] = ()
     levels: tuple[acb_mat, ...] = ()
 
     @classmethod
-    def of(cls, process: Process, abscissa: acb, tolerance: arb) -> Cut:
-        """On the real axis all terms are positive, and they bound those on the rest of the line."""
+    def of(cls, process: Process, horizon: acb, goal: int, working_bits: int) -> Cut:
+        """For an error below 2^−goal up to the horizon."""
         if process.rate is None:
-            return cls(tolerance)
-        whole, terms = process.kernel(abscissa) * process.going_on, 8
+            return cls(working_bits)
+        bits = goal + goal // 4
+        abscissa = (acb(2).log() * (bits - goal) / horizon).mid()
+        whole, count = process.kernel(abscissa) * process.going_on, 8
         while True:
-            steps = process.steps(abscissa, terms)
-            fall = _first_passage(steps, process.identity, tolerance)[0]
-            if (enough := _settles(whole, steps, fall, process.identity, tolerance)) is not None:
+            steps = process.steps(abscissa, count)
+            fall = _first_passage(steps, process.identity, bits)[0]
+            if step_tails := _tails(whole, steps, fall, bits):
                 break
-            terms = _doubled(terms)
-        count = 16
-        while True:
-            levels = process.levels(count)
-            depth = _settles(process.start, levels, fall, process.identity, tolerance)
-            if depth is not None:
-                return cls(tolerance, max(2, enough), tuple(levels[: max(2, depth)]))
             count = _doubled(count)
+        while not (level_tails := _tails(process.start, process.levels(count), fall, bits)):
+            count = _doubled(count)
+        return cls(working_bits, step_tails, level_tails, tuple(process.levels(len(level_tails))))
+
+    def enough(self, tails: tuple[float, ...], shrinking: float) -> int:
+        """How many terms it takes where each power of Γ is 2^`shrinking` times the last."""
+        counts = (n + 1 for n, tail in enumerate(tails) if n and tail + n * shrinking < -self.bits)
+        return next(counts, len(tails))
 
 
 def _doubled(count: int) -> int:
@@ -118,17 +126,17 @@ def _doubled(count: int) -> int:
     return 2 * count
 
 
-def _settles(
-    rest: acb_mat, terms: list[acb_mat], fall: acb_mat, power: acb_mat, tolerance: arb
-) -> int | None:
-    """How many terms of Σ terms[l]·Γˡ leave out less than the tolerance; `rest` is their sum."""
-    for count, term in enumerate(terms, start=1):
+def _tails(rest: acb_mat, terms: list[acb_mat], fall: acb_mat, bits: int) -> tuple[float, ...]:
+    """What is left of the sum `rest` after each term, until Σ terms[l]·Γˡ settles, if it does."""
+    tails, power = [], fall**0
+    for term in terms:
         # A term also reaches the level below, through one power of Γ less.
         rest = rest - term
-        if norm(rest) * norm(power) < tolerance:
-            return count
+        tails.append(balls.log2(norm(rest)))
+        if len(tails) > 1 and tails[-1] + balls.log2(norm(power)) < -bits:
+            return tuple(tails)
         power = power * fall
-    return None
+    return ()
 
 
 def _horner(terms: Any, fall: acb_mat) -> list[acb_mat]:
@@ -140,15 +148,17 @@ def _horner(terms: Any, fall: acb_mat) -> list[acb_mat]:
 
 
 def _first_passage(
-    steps: list[acb_mat], identity: acb_mat, tolerance: arb
+    steps: list[acb_mat], identity: acb_mat, bits: int
 ) -> tuple[acb_mat, list[acb_mat]]:
     """The least Γ = Σ A_m Γ^m, and the Ā_k with zI − A(z) = (I − Σ Ā_k z^k)(zI − Γ)."""
-    fall = steps[0].mid()
-    for _ in range(_MOST_STEPS):
-        image, *rises = _horner(steps, fall)
+    fall = (_inverse(identity - steps[1]) * steps[0]).mid()
+    for attempt in range(_MOST_STEPS):
+        # The first steps are far from Γ, and so need only the first terms.
+        used = steps[: 4 << attempt] if attempt < 2 else steps
+        image, *rises = _horner(used, fall)
         residual = image - fall
-        if norm(residual.mid()) < tolerance:
-            return fall + residual, rises
+        if len(used) == len(steps) and balls.log2(norm(residual.mid())) < -bits:
+            return image, rises
         if identity.nrows() <= _LARGEST_NEWTON:
             fall = (fall + _newton_step(rises, fall, residual, identity)).mid()
         else:
@@ -180,60 +190,84 @@ def _newton_step(
 class Visits:
     """The mean counts, and the two factors of a pair of epochs.
 
-    A type j followed at any distance by a type k has the transform Σ forward[j][l]·backward(j, k)[l],
-    also where the two factors are taken at different points.
+    A type j and a later type k have the transform Σ forward[j][l]·backward(j, k)[l]. The two
+    factors may be taken at different points, if the first is `thorough`: it then keeps every level
+    of the cut, and not only those that matter at its own point.
     """
 
-    def __init__(self, process: Process, cut: Cut, theta: acb) -> None:
-        self.cut, self.identity, self.theta = cut, process.identity, theta
-        self.unhindered = process.unhindered(theta)
+    def __init__(self, process: Process, cut: Cut, theta: acb, *, thorough: bool) -> None:
+        self.identity, self.theta = process.identity, theta
+        self.unhindered = process.unhindered(process.kernel(theta))
         mean = process.start * self.unhindered
+        self.depth, self.sources = 0, []
         if process.rate is not None:
-            steps = process.steps(theta, cut.terms)
-            self.fall, self.rises = _first_passage(steps, self.identity, cut.tolerance)
+            steps = process.steps(theta, len(cut.step_tails))
+            if not thorough:
+                steps = steps[: cut.enough(cut.step_tails, _shrinking(steps))]
+            self.fall, self.rises = _first_passage(steps, self.identity, cut.bits)
+            self.depth = cut.enough(cut.level_tails, balls.log2(norm(self.fall)))
+            self.levels = cut.levels if thorough else cut.levels[: self.depth]
             self.wait = balls.ZERO if process.atoms else process.rate / (process.rate + theta)
             returns = _inverse(self.identity - self.fall * self.wait)
-            self.empty = _horner(cut.levels, self.fall)[0] * returns
-            self.loss = returns * self.unhindered * (self.wait - 1)
-            mean += self.empty * self.unhindered * (self.wait - 1)
+            emptying, *self.sources = _horner(self.levels, self.fall)
+            self.empty, lost = emptying * returns, self.unhindered * (self.wait - 1)
+            self.loss = returns * lost
+            mean += self.empty * lost
         self.mean: list[acb] = mean.entries()
         self.known: dict[tuple[int, int], list[acb]] = {}
+        self.pairs: dict[tuple[int, int], acb] = {}
 
     @cached_property
     def forward(self) -> list[list[acb]]:
         """For each type, the visits in all and then those to each level."""
         rows = [self.mean]
-        if self.cut.levels:
-            # The rows w_l count the steps that begin with l left waiting.
-            levels, size = self.cut.levels, len(self.mean)
+        if self.depth:
+            # `begun` counts the steps that begin with level − 1 left waiting.
             stays = _inverse(self.identity - self.rises[0])
             earlier = [row for rise in self.rises[1:] for row in rise.tolist()]
             spread = acb_mat(earlier) if earlier else None
             history, woken = [balls.ZERO] * len(earlier), self.empty * self.wait
-            rows.append((self.empty - levels[0]).entries())
-            for level, source in enumerate(_horner(levels, self.fall)[1:], start=1):
-                source = source + woken if level == 1 else source
-                if spread is not None:
+            rows.append((self.empty - self.levels[0]).entries())
+            for level, source in enumerate(self.sources, start=1):
+                if level == 1:
+                    source = source + woken
+                elif spread is not None:
                     source = source + acb_mat(1, len(history), history) * spread
                 begun = source * stays
-                history = begun.entries() + history[:-size]
-                rows.append(((begun - woken if level == 1 else begun) - levels[level]).entries())
+                history = begun.entries() + history[: -len(self.mean)]
+                reached = begun - woken if level == 1 else begun
+                rows.append((reached - self.levels[level]).entries())
+            self.rises, self.sources = [], []
         return [list(column) for column in zip(*rows, strict=True)]
 
     def backward(self, j: int, k: int) -> list[acb]:
-        """The visits to type k after type j: ρ, and then Γˡc for each level."""
+        """The visits to type k after type j: ρ, and then Γˡc for each level that matters."""
         if (j, k) not in self.known:
             found = [self.unhindered[j, k]]
-            if self.cut.levels:
+            if self.depth:
                 column = acb_mat([[row[k]] for row in self.loss.tolist()])
-                for _ in self.cut.levels:
+                for _ in range(self.depth):
                     found.append(column[j, 0])
                     column = self.fall * column
             self.known[j, k] = found
         return self.known[j, k]
 
     def pair(self, j: int, k: int) -> acb:
-        return dot(self.forward[j], self.backward(j, k))
+        if (j, k) not in self.pairs:
+            self.pairs[j, k] = dot(self.forward[j], self.backward(j, k))
+        return self.pairs[j, k]
+
+
+def _shrinking(steps: list[acb_mat]) -> float:
+    """log₂ of a bound on Γ: a radius whose ball the map Γ → Σ A_m Γ^m keeps, or else 1."""
+    first, second = norm(steps[0]), norm(steps[1])
+    radius = 2 * first
+    # The later terms add up to at most 1.
+    return balls.log2(radius) if 2 * second + 4 * first < 1 and radius > 0 else 0
+
+
+def padded(values: list[acb], length: int) -> list[acb]:
+    return values + [balls.ZERO] * (length - len(values))
 
 
 def dot(left: list[acb], right: list[acb]) -> acb:

@@ -38,10 +38,11 @@ from symbolic.renewal.process import (
     MarkovRenewalProcess,
     at_lag,
     lag_correlation,
+    mapped,
     of_two_counts,
-    part,
     row_times,
     steps_apart,
+    up_to,
     without_column,
 )
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
@@ -227,7 +228,7 @@ class Departures(ServesSingly):
             return self.one_step_projection().interval_correlation(lag)
         if self._untyped is not None:
             return self._untyped.interdeparture_correlation(lag)
-        slopes = Layered.of(self.size, [([f.diff(Z) for f in fs], c) for fs, c in self.A.layers])
+        slopes = mapped(self.A, lambda f: f.diff(Z))
         serving, idling = (
             row_times(self.equation.entries(Z), slopes),
             row_times(self._empty, self.A),
@@ -244,16 +245,19 @@ class Departures(ServesSingly):
         """The second interval has an idle spell if the first leaves nobody."""
         if self._untyped is not None:
             return self._untyped.interdeparture_joint_cdf(t1, t2)
-        length = self.queue_length("departure")
-        alone = [length.joint(i).pmf(1) + u * self._idle for i, u in enumerate(self._empty)]
-        emptying = row_times(alone, self._shifted(self.arrival_rate))
-        terms = []
-        for first, empties, service in zip(
-            self.interdeparture_time().parts, emptying, self.G.row_sums(), strict=True
-        ):
-            terms.append(part(first - empties).cdf(t1) * part(service).cdf(t2))
-            terms.append(part(empties).cdf(t1) * part(self._idle * service).cdf(t2))
-        return sp.Add(*terms)
+        length, idle = self.queue_length("departure"), self._idle
+
+        def ended(waiting: Sequence[sp.Expr], G: Layered) -> list[sp.Expr]:
+            """By type, the chance that the first interval has ended by t1."""
+            direct = row_times(waiting, up_to(G, t1))
+            return list(map(sp.Add, direct, row_times(self._empty, up_to(G.scaled(idle), t1))))
+
+        first = ended([p - u for p, u in zip(self.types, self._empty, strict=True)], self.G)
+        alone = [length.joint(i).pmf(1) for i in range(self.size)]
+        emptied = ended(alone, self._shifted(self.arrival_rate))
+        busy = [x - y for x, y in zip(first, emptied, strict=True)]
+        direct, delayed = (up_to(G, t2).row_sums() for G in (self.G, self.G.scaled(idle)))
+        return dot(busy, direct) + dot(emptied, delayed)
 
     @declares(*MEAN)
     def _count_mean(self, j: sp.Integer, t: sp.Expr) -> sp.Expr:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from symbolic import inputs, limits
 from symbolic.closed_forms.exact import limit_at
 from symbolic.equations.chains import stationary, transition_matrix
 from symbolic.equations.matrices import IDENTITY, Layered, Table
-from symbolic.equations.matrix import transient_equation
+from symbolic.equations.matrix import MatrixEquation, transient_equation
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
 from symbolic.nodes import Label, S, Structure
@@ -121,6 +121,11 @@ class MarkovRenewalProcess(Structure):
         """R_ij(t): the mean number of epochs of type j in (0, t], after one of type i at 0."""
         return Characteristic(self, "renewal", *self._types(i, j), inputs.nonnegative(t, "t"))
 
+    def renewal_transform(self, i: Any, j: Any, s: Any) -> sp.Expr:
+        """The Laplace-Stieltjes transform of R_ij, for s in the right half-plane."""
+        point = inputs.number(s, "s", real=False)
+        return Characteristic(self, "renewal_transform", *self._types(i, j), point)
+
     def count(self, j: Any, t: Any) -> Count:
         """M_j(t), the number of epochs of type j in (0, t]."""
         return Count(self, j, t)
@@ -160,12 +165,23 @@ class MarkovRenewalProcess(Structure):
 
     @declares("K_@0,@1(#2)", "K_{@0,@1}(#2)", steady=False)
     def _kernel(self, i: sp.Integer, j: sp.Integer, t: sp.Expr) -> sp.Expr:
-        return part(self.args[1].tolist()[i][j]).cdf(t)
+        return up_to(self.args[1], t).tolist()[i][j]
 
     @declares("R_@0,@1(#2)", "R_{@0,@1}(#2)", steady=False)
     def _renewal(self, i: sp.Integer, j: sp.Integer, t: sp.Expr) -> sp.Expr:
         start = _unit(int(i), self.size)
         return MeanCount(Epochs.of(self.args[1], start), j, inputs.nonnegative(t, "t"))
+
+    @declares("R_@0,@1~(#2)", r"\tilde{R}_{@0,@1}(#2)", steady=False)
+    def _renewal_transform(self, i: sp.Integer, j: sp.Integer, s: sp.Expr) -> sp.Expr:
+        if sp.re(s).is_nonpositive:
+            raise ModelError(f"s must have a positive real part, not {inputs.show(s)}")
+        return self._visits(i, self.args[1]).entries(s)[j] - int(i == j)
+
+    def _visits(self, start: sp.Integer, steps: Layered) -> MatrixEquation:
+        """x (I − steps) = e_start, for the visits from time 0 on."""
+        M = Layered.diagonal([1] * self.size) + steps.scaled(-1)
+        return transient_equation(S, M, ("x", "u"), source=_unit(int(start), self.size))
 
     @declares(*MEAN, steady=False)
     def _count_mean(self, j: sp.Integer, t: sp.Expr) -> sp.Expr:
@@ -190,10 +206,9 @@ class MarkovRenewalProcess(Structure):
 
     @declares("D^(@0)", "D^{(@0)}", S, steady=False)
     def _return_time(self, j: sp.Integer) -> Transforms:
-        """x(s) counts the visits before the return, so x (I − K without column j) = e_j."""
-        kernel, size = self.args[1], self.size
-        M = Layered.diagonal([1] * size) + without_column(kernel, int(j)).scaled(-1)
-        visits = transient_equation(S, M, ("x", "u"), source=_unit(int(j), size)).entries(S)
+        """Any number of steps that avoid type j, and then one to it."""
+        kernel = self.args[1]
+        visits = self._visits(j, without_column(kernel, int(j))).entries(S)
         return Transforms(row_times(visits, kernel)[j])
 
     @declares(*at_lag("D"), steady=False)
@@ -202,8 +217,9 @@ class MarkovRenewalProcess(Structure):
 
     @declares(*JOINT, steady=False)
     def _joint_cdf(self, t1: sp.Expr, t2: sp.Expr) -> sp.Expr:
-        pairs = zip(self.interval().parts, self.args[1].row_sums(), strict=True)
-        return sp.Add(*(part(first).cdf(t1) * part(second).cdf(t2) for first, second in pairs))
+        first = row_times(self._steady, up_to(self.args[1], t1))
+        pairs = zip(first, up_to(self.args[1], t2).row_sums(), strict=True)
+        return sp.Add(*(x * y for x, y in pairs))
 
 
 def steps_apart(lag: Any) -> sp.Expr:
@@ -222,11 +238,21 @@ def lag_correlation(time: RandomVariable, chain: Table, kernel: Layered, lag: sp
         return Correlation(variance, variance, variance)
     if len(set(rows)) == 1:
         return Correlation(sp.S.Zero, variance, variance)
-    means = {f: part(f).mean() for f in kernel.functions}
-    first = Layered.of(len(rows), [([means[f] for f in fs], table) for fs, table in kernel.layers])
+    first = mapped(kernel, lambda f: part(f).mean())
     deviations = [mean - time.mean() for mean in first.row_sums()]
     covariance = AfterSteps.of(row_times(stationary(chain), first), chain, deviations, lag - 1)
     return Correlation(Fading(covariance, lag), variance, variance)
+
+
+def mapped(matrix: Layered, function: Callable[[sp.Expr], sp.Expr]) -> Layered:
+    """A linear operation on every entry, done once for each distinct function."""
+    images = {f: function(f) if f != 0 else f for f in matrix.functions}
+    return Layered.of(matrix.shape[1], [([images[f] for f in fs], c) for fs, c in matrix.layers])
+
+
+def up_to(kernel: Layered, t: sp.Expr) -> Layered:
+    """K(t), from its transform."""
+    return mapped(kernel, lambda f: part(f).cdf(t))
 
 
 def row_times(row: Sequence[sp.Expr], matrix: Layered) -> list[sp.Expr]:

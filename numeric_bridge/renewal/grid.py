@@ -1,0 +1,160 @@
+"""The lines on which the counts up to a time and a lag are inverted, and their jumps there."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from flint import acb
+
+from numeric_bridge import balls
+from numeric_bridge.distributions.bromwich import octave
+from numeric_bridge.renewal.kinks import Kinks
+from numeric_bridge.renewal.lines import Samples, working_to
+from numeric_bridge.renewal.resolvent import Cut, Process, Visits, dot, norm, padded
+from numeric_bridge.renewal.windows import CENTRED, LEFT, RIGHT, Window, window
+
+MOST_NODES = 12_000
+_MARGIN = 8
+
+
+class Grid:
+    """It keeps the errors of aliasing, of the cut and of a window's tails below `floor`."""
+
+    def __init__(self, kinks: Kinks, t: Fraction, lag: Fraction) -> None:
+        self.kinks, self.t, self.lag = kinks, t, lag
+        self.calculus = calculus = kinks.calculus
+        self.horizon, self.floor = t + lag or Fraction(1), balls.two_to(-calculus.target - _MARGIN)
+        rough = Process(calculus, kinks.epochs)
+        visits = rough.unhindered(rough.kernel(1 / balls.from_fraction(self.horizon)))
+        # A count is of the order of the visits. A product is their square, and a jump in it is not.
+        scale = math.ceil(balls.log2(1 + norm(visits)))
+        bits = calculus.target + _MARGIN + 2 * scale + 6
+        self.centred: Window | None = None
+        self.sided: list[Window] = []
+        if kinks.delays.present:
+            self.centred, *self.sided = (
+                window(side, calculus.target + _MARGIN + scale) for side in (CENTRED, LEFT, RIGHT)
+            )
+        loss = math.ceil(max((x.loss for x in self.sided), default=0))
+        self.fewest, self.aliasing = 4 * bits if loss else 4 * bits // 3, bits + loss
+        # A shorter period takes fewer nodes to resolve the kinks, at the price of more bits.
+        stretch = Fraction(2, 3) if loss else 1
+        self.bits = bits + (int(self.aliasing / (2 * stretch)) + loss + 6) * (1 + bool(lag))
+        # The two periods are a power of 2 apart, and the abscissas differ.
+        period = stretch * (t * Fraction(2) ** octave(lag / t) if t and lag else lag)
+        with working_to(calculus, self.bits) as deeper:
+            self.process = process = Process(deeper, kinks.epochs)
+            self.cut = cut = Cut.of(process, balls.from_fraction(self.horizon), bits, self.bits)
+            self.early = (
+                Samples(process, cut, stretch * t, self.aliasing, thorough=lag > 0) if t else None
+            )
+            self.late = Samples(process, cut, period, self.aliasing + 4) if lag else None
+
+    def share(self, samples: Samples, count: int) -> int:
+        """The nodes for one line, if the longer one has `count`: both get the same bandwidth."""
+        if self.centred is None:
+            return count
+        longest = max(x.period for x in (self.early, self.late) if x)
+        return max(int(count * samples.period / longest), int(count**0.5 * self.fewest**0.5))
+
+    def fitting(self, count: int) -> Window | None:
+        """A one-sided window that so many nodes can resolve, if there is one."""
+        return next((x for x in self.sided if self.fits(x, count)), None)
+
+    def fits(self, chosen: Window, count: int) -> bool:
+        """Whether nothing can hide between the time and the window's centre.
+
+        A kink further away may spoil the sum, but it then shows as the window narrows.
+        """
+        first, second = (
+            chosen.reach * x.deviation(chosen, self.share(x, count)) if x else 0
+            for x in (self.early, self.late)
+        )
+        kinks, offset = self.kinks, first + second
+        if offset > 2 * kinks.narrowest_peak:
+            return False
+        if chosen.side == RIGHT and offset * kinks.fastest_rate > 4:
+            return False
+        spans = [(self.t, first), (self.lag, second), (self.t + self.lag, offset)]
+        if any(
+            1.5 * x > min(self.room[chosen.side][t], t / 4 if chosen.side == RIGHT else t)
+            for t, x in spans
+        ):
+            return False
+        return chosen.side == RIGHT or self.jumps.are_known
+
+    @cached_property
+    def room(self) -> dict[int, dict[Fraction, Fraction]]:
+        times = {self.t, self.lag, self.t + self.lag}
+        return {side: {t: self.kinks.room(t, side) for t in times} for side in (LEFT, RIGHT)}
+
+    @cached_property
+    def jumps(self) -> Jumps:
+        with working_to(self.calculus, self.bits):
+            return Jumps(self)
+
+
+class Jumps:
+    """The paths on which every interval is an atom. Their epochs lie on a lattice."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.samples, self.are_known = grid, None, False
+        calculus, times = grid.process.calculus, (grid.t, grid.t + grid.lag)
+        atoms = grid.kinks.atoms(calculus, grid.horizon)
+        if atoms is None:
+            return
+        places = {place for masses in atoms.values() for place in masses}
+        common = math.lcm(*(x.denominator for x in places))
+        self.unit = Fraction(math.gcd(*(int(x * common) for x in places)), common) or grid.horizon
+        self.steps = max(1, int(grid.horizon / self.unit))
+        matter = any(t % self.unit == 0 and (t == 0 or max(places) > 0) for t in times if places)
+        self.are_known = not matter or self.steps <= MOST_NODES
+        if not (matter and self.are_known):
+            return
+
+        def atomic_part(frame: Any, f: Any) -> Any:
+            terms = (
+                frame.exp(frame.value * -balls.from_fraction(x)) * p for x, p in atoms[f].items()
+            )
+            return sum(terms, balls.ZERO)
+
+        process = Process(calculus, grid.kinks.epochs, atomic_part)
+        self.samples = Samples(
+            process, grid.cut, self.steps * self.unit, grid.aliasing, thorough=True
+        )
+
+    @property
+    def width(self) -> int:
+        return 1 + len(self.samples.cut.levels) if self.samples else 0
+
+    def masses(self, stieltjes: Callable[[Visits], acb]) -> list[acb]:
+        assert self.samples is not None
+        return self.samples.on_lattice([stieltjes(x) for x in self.samples.first(self.steps + 1)])
+
+    def at(self, t: Fraction, stieltjes: Callable[[Visits], acb]) -> acb:
+        if self.samples is None or t % self.unit:
+            return balls.ZERO
+        return self.masses(stieltjes)[int(t / self.unit)]
+
+    def by_level(self, j: int) -> list[acb]:
+        """The chance of an epoch of type j exactly at t: in all, and then at each level."""
+        levels = range(self.width)
+        return [
+            self.at(self.grid.t, lambda x, level=level: x.forward[j][level]) for level in levels
+        ]  # type: ignore[misc]
+
+    def straddling(self, j: int, k: int) -> acb:
+        """The pairs of an epoch of type j up to t, and one of type k exactly at t + lag."""
+        t, end = self.grid.t, self.grid.t + self.grid.lag
+        if self.samples is None or end % self.unit:
+            return balls.ZERO
+        total = balls.ZERO
+        for level in range(self.width):
+            first = self.masses(lambda x, level=level: x.forward[j][level])  # type: ignore[misc]
+            second = self.masses(lambda x, level=level: padded(x.backward(j, k), self.width)[level])  # type: ignore[misc]
+            total += dot(first[: int(t / self.unit) + 1], second[int(end / self.unit) :: -1])
+        return total
