@@ -63,7 +63,7 @@ _SPELLED = "alpha|delta|zeta|eta|kappa|lambda|mu|pi|rho|sigma|tau|phi|omega"
 _LETTER = rf"(?:[A-Za-z\u0391-\u03c9ẑ]|beta|gamma|{_SPELLED})"
 _INDEX = r"[A-Za-z\d]{1,3}"
 _MATHEMATICS = re.compile(
-    rf"(?<![^\W\d])((?:{_LETTER}_{_INDEX}|{_SPELLED})(?:\^{_INDEX})?|{_LETTER}\^{_INDEX})(?!\w)"
+    rf"(?<![A-Za-z_])((?:{_LETTER}_{_INDEX}|[\u0391-\u03c9]\d+|{_SPELLED})(?:\^{_INDEX})?|{_LETTER}\^{_INDEX})(?!\w)"
 )
 
 
@@ -107,7 +107,8 @@ def text_latex(text: str) -> str:
     >>> print(text_latex("ρ ≤ 99% & μ_1"))
     ${\rho}$ $\le$ 99\% \& ${\mu}_{1}$
     """
-    parts = _MATHEMATICS.split(unicodedata.normalize("NFC", text))
+    text = re.sub(r"(?<![^\s(=])-(?=[\s\d\u0391-\u03c9])", "−", unicodedata.normalize("NFC", text))
+    parts = _MATHEMATICS.split(text)
     return "".join(_symbol(x) if i % 2 else _run(x) for i, x in enumerate(parts))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain, groupby
+from itertools import chain, count, groupby
 from typing import Any
 
 import sympy as sp
@@ -14,16 +14,19 @@ from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED
 from derivations.derivation.prose import text_latex
 from derivations.derivation.where import shown
 from derivations.papers.claims import Claim, Entry, Formula, Relation
-from derivations.report.tables import is_cell, recomputed
+from derivations.report.tables import TEXT_WIDTH, is_cell, recomputed
 from derivations.verification import Finding
 from numeric_bridge import substitution
 from symbolic import latex
-from symbolic.closed_forms.tidy import nodes_in, size
+from symbolic.closed_forms.tidy import nodes_in, replaced, size
+from symbolic.nodes import distinct_parts
 from symbolic.typesetting.breaking import aligned_rows, fits
 
-TEXT_WIDTH = 440
+Statements = list[tuple[sp.Basic, ...]]
+
 _COLUMN_WIDTHS = (70, 290, 55)
 _LONGEST_LISTED, _MOST_LISTED = 90, 4
+_LONGEST_REFUTED, _SHORTEST_SHARED = 200, 10
 
 
 def _display(formulas: Sequence[str], *, packed: bool = False) -> str:
@@ -32,10 +35,12 @@ def _display(formulas: Sequence[str], *, packed: bool = False) -> str:
 
 
 def _sentence(text: str) -> str:
+    if re.match(r"(a|[a-z]{2,}) [^=]", text):
+        text = text[0].upper() + text[1:]
     return text_latex(text + "." * (not text.endswith("."))) if text else ""
 
 
-def _statements(claim: Claim) -> list[tuple[sp.Basic, ...]]:
+def _statements(claim: Claim) -> Statements:
     """Each is a relation, or the two sides of an equality."""
     if isinstance(claim, Formula):
         sides = (substitution.flatten(x)[0] for x in (claim.derived, claim.printed))
@@ -57,7 +62,7 @@ def claim_list(found: Sequence[Finding]) -> str:
             rows += map(_row, run)
             continue
         counts = Counter(each.verdict.verdict for each in run)
-        tally = r"\par ".join(f"{_word(word)} ({count})" for word, count in counts.items())
+        tally = r"\par ".join(f"{_word(word)} ({n})" for word, n in counts.items())
         rows.append(f"{text_latex(item)} & {counts.total()} entries, recomputed below & {tally}")
     return "\n".join(
         [
@@ -80,9 +85,8 @@ def _row(finding: Finding) -> str:
         remarks.append(f"printed ${claim.printed}$, derived ${recomputed(claim, verdict.derived)}$")
     if verdict == UNDECIDED:
         remarks.append(text_latex(verdict.reason))
-    if verdict != REFUTED:
-        remarks.append(text_latex(claim.note))
     lines = ["; ".join(filter(None, remarks)), *(rf"$\displaystyle {x}$" for x in _brief(claim))]
+    lines.append("" if verdict == REFUTED else _sentence(claim.note))
     word = _word(verdict.verdict)
     if not finding.is_as_recorded:
         word += rf"\par (on record: {claim.recorded})"
@@ -134,21 +138,52 @@ def _refutation(finding: Finding) -> Iterator[str]:
     # What the correction keeps is not at fault.
     wrong = [x for x in printed if x not in corrected] or printed
     right = [x for x in corrected if x not in printed] or corrected
+    whole, (wrong, right) = wrong, _elided(wrong, right)
     if wrong:
         yield f"As transcribed, the claim is\n{_some(wrong)}"
-    values = "the claim gives ${}$ and the model ${}$.".format(*map(_number, verdict.values()))
+    if wrong != whole:
+        yield "Each $C_i$ is a long part that the correction leaves as it is.\n"
+    first, second = map(_number, verdict.values())
+    values = f"the claim gives ${first}$ and the model ${second}$."
+    if isinstance(claim, Relation):
+        values = f"a left side is ${first}$ and its right side ${second}$."
     if verdict.parameters:
         yield f"A counterexample is\n{_point(verdict.parameters)}\nThere {values}"
     else:
         yield f"Here {values}"
-    yield _sentence(claim.note)
+    yield "\n" + _sentence(claim.note)
     if correction is not None:
-        yield f"The corrected form, whose verdict is \\emph{{{correction.verdict().verdict}}}, is"
+        yield f"The corrected form (\\emph{{{correction.verdict().verdict}}}) is"
         yield _some(right)
 
 
-def _some(statements: list[tuple[sp.Basic, ...]]) -> str:
-    lines = [_statement(x) for x in statements[:_MOST_LISTED]]
+def _elided(wrong: Statements, right: Statements) -> tuple[Statements, Statements]:
+    """A long claim and its correction, with names for what they share, so that the change shows."""
+    pending, others = list(chain(*wrong)), list(chain(*right))
+    if max(map(size, pending), default=0) <= _LONGEST_REFUTED:
+        return wrong, right
+    names = (sp.Symbol(f"C_{i}") for i in count(1))
+    kept = {part for side in others for part in distinct_parts(side)}
+    rule: dict[sp.Expr, sp.Expr] = {}
+    for old, new in zip(pending, others, strict=False):
+        if old.is_Add and new.is_Add and set(old.args) < set(new.args):
+            rule[old] = next(names)
+            rule[new] = rule[old] + sp.Add(*(x for x in new.args if x not in old.args))
+    for part in pending:
+        if size(part) > _SHORTEST_SHARED and part not in rule:
+            if part in kept:
+                rule[part] = next(names)
+            else:
+                pending += part.args
+
+    def shortened(form: Statements) -> Statements:
+        return [tuple(replaced(side, rule) for side in each) for each in form]
+
+    return shortened(wrong), shortened(right)
+
+
+def _some(statements: Statements) -> str:
+    lines = list(dict.fromkeys(map(_statement, statements[:_MOST_LISTED])))
     if (more := len(statements) - _MOST_LISTED) > 0:
         lines.append(rf"\text{{and {more} more}}")
     return _display(lines)

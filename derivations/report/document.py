@@ -10,9 +10,9 @@ from typing import NamedTuple
 from derivations import papers, verification
 from derivations.derivation import derive
 from derivations.derivation.prose import text_latex
-from derivations.report.claims import TEXT_WIDTH, claim_list, refutations
+from derivations.report.claims import claim_list, refutations
 from derivations.report.models import SUBJECTS, Subject
-from derivations.report.tables import tables
+from derivations.report.tables import TEXT_WIDTH, tables
 from derivations.verification import Finding
 from symbolic.nodes import Label
 
@@ -48,7 +48,7 @@ def document(key: str, found: Sequence[Finding], pictures: Sequence[Picture]) ->
         "Claims": [_VERDICTS, claim_list(found)],
         "Recomputed tables": list(tables(found)),
         "Refuted claims": list(refutations(found)) or ["No claim is refuted."],
-        "Figures": [_figure(picture) for picture in pictures],
+        "Figures": list(_figures(pictures)),
     }
     parts = [
         _PREAMBLE,
@@ -77,13 +77,22 @@ def _derivations(subject: Subject) -> Iterator[str]:
         shown.update(step.formulas + step.where for step in fresh)
 
 
-def _figure(picture: Picture) -> str:
-    size = rf"width={min(picture.width, TEXT_WIDTH):.0f}pt,height=0.7\textheight,keepaspectratio"
+def _figures(pictures: Sequence[Picture]) -> Iterator[str]:
+    """Narrow ones stand side by side."""
+    across = 2 if all(x.width <= 0.75 * TEXT_WIDTH for x in pictures) else 1
+    room = TEXT_WIDTH * (0.48 if across == 2 else 1)
+    for start in range(0, len(pictures), across):
+        row = (_figure(picture, room) for picture in pictures[start : start + across])
+        yield "\\hfill\n".join(row) + r"\bigskip"
+
+
+def _figure(picture: Picture, room: float) -> str:
+    size = rf"width={min(picture.width, room):.0f}pt,height=0.7\textheight,keepaspectratio"
     return "\n".join(
         [
-            r"\begin{minipage}{\linewidth}",
+            rf"\begin{{minipage}}[t]{{{room:.0f}pt}}",
             rf"\centerline{{\includegraphics[{size}]{{{picture.file}}}}}\smallskip",
             rf"\small {text_latex(picture.caption)}",
-            r"\end{minipage}\bigskip",
+            r"\end{minipage}",
         ]
     )

@@ -40,9 +40,10 @@ def _abhishek() -> dict[str, sp.Expr]:
 def _magalhaes() -> dict[str, sp.Expr]:
     rates = sp.symbols("mu_1 mu_2", positive=True)
     unequal = SemiMarkovQueue(lam, TWO_STATES, [Exponential(rate=x) for x in rates])
+    lag = sp.Symbol("n", integer=True, positive=True)
     equal = SemiMarkovQueue(lam, TWO_STATES, Exponential(rate=mu))
     return {
-        "The correlation of two service times in a row": unequal.service_correlation(1),
+        "The correlation of service times": unequal.service_correlation(lag),
         "The variance of the time between departures": unequal.interdeparture_time().variance(),
         "The crosscovariance of the counts, for one rate": equal.departure_covariance(0, 1, t),
     }
@@ -96,7 +97,7 @@ The paper's $f_j(z)$ is $\mathbb{E}[z^X;\ J = j]$, and its $f_j(0)$ is $u_j$."""
         _abhishek,
     ),
     "magalhaes1988": Subject(
-        "Departures from a queue with Markov renewal services",
+        "Departures after Markov renewal services",
         r"""Customers arrive singly at one server, in a Poisson stream of rate $\lambda$. Their
 types form a Markov chain with the matrix $P$, and a service time depends on the types at both ends
 of its transition. A departure has the type that its service leads to. Time starts at a departure in

@@ -12,7 +12,11 @@ from derivations.derivation.prose import text_latex
 from derivations.papers.claims import Entry
 from derivations.verification import Finding
 
-_MOST_COLUMNS, _FURTHER_DIGITS = 5, 3
+TEXT_WIDTH = 440
+"""Of a report's page, in points, as are the widths of the tables' parts."""
+
+_LABELS, _WIDEST_COLUMN, _DIGIT, _GAP = 90, 85, 4.4, 5
+_FURTHER_DIGITS = 3
 
 
 def is_cell(finding: Finding) -> bool:
@@ -41,25 +45,35 @@ def tables(found: Sequence[Finding]) -> Iterator[str]:
     for title, cells in grouped.items():
         yield rf"\subsection*{{{text_latex(', '.join(filter(None, title)))}}}"
         columns = list(dict.fromkeys(column for _, column in cells))
-        share = -(-len(columns) // -(-len(columns) // _MOST_COLUMNS))
+        longest = max(len(_recomputed(each)) for each in cells.values())
+        needed = _DIGIT * longest + _GAP
+        parts = -(-len(columns) // max(1, int((TEXT_WIDTH - _LABELS) // needed)))
+        share = -(-len(columns) // parts)
         for start in range(0, len(columns), share):
-            yield _table(cells, columns[start : start + share])
+            yield _table(cells, columns[start : start + share], needed)
 
 
-def _table(cells: dict[tuple[str, str], Finding], columns: list[str]) -> str:
-    width = min(0.2, 0.7 / len(columns))
-    layout = r">{\raggedright\arraybackslash}p{0.28\linewidth}" + len(columns) * (
-        rf">{{\raggedleft\arraybackslash}}p{{\dimexpr{width:.3f}\linewidth-2\tabcolsep}}"
+def _recomputed(finding: Finding) -> str:
+    assert isinstance(finding.claim, Entry)
+    return recomputed(finding.claim, finding.verdict.derived)
+
+
+def _table(cells: dict[tuple[str, str], Finding], columns: list[str], needed: float) -> str:
+    width = max(needed, min(_WIDEST_COLUMN, (TEXT_WIDTH - _LABELS) // len(columns))) - _GAP
+    layout = rf">{{\raggedright\arraybackslash}}p{{{_LABELS}pt}}" + len(columns) * (
+        rf"@{{\hspace{{{_GAP}pt}}}}>{{\raggedleft\arraybackslash}}p{{{width:.1f}pt}}"
     )
     lines = [
+        r"\begingroup\footnotesize",
         rf"\begin{{longtable}}{{@{{}}{layout}@{{}}}}",
         rf"\toprule & {' & '.join(map(text_latex, columns))} \\ \midrule\endhead",
         r"\bottomrule\endfoot",
     ]
     for row in dict.fromkeys(row for row, column in cells if column in columns):
         shown = (_cell(cells[row, x]) if (row, x) in cells else "" for x in columns)
-        lines.append(rf"{text_latex(row)} & {' & '.join(shown)} \\ \addlinespace")
-    return "\n".join([*lines, r"\end{longtable}"])
+        name = text_latex(row).replace(" = ", "~=~")
+        lines.append(rf"{name} & {' & '.join(shown)} \\ \addlinespace")
+    return "\n".join([*lines, r"\end{longtable}\endgroup"])
 
 
 def _cell(finding: Finding) -> str:
@@ -71,4 +85,4 @@ def _cell(finding: Finding) -> str:
     }.get(finding.verdict.verdict, rf"?\,{entry.printed}")
     # The blank digits line the decimal points up.
     blanks = rf"\phantom{{{'0' * _FURTHER_DIGITS}}}"
-    return rf"${printed}{blanks}$\par${recomputed(entry, finding.verdict.derived)}$"
+    return rf"${printed}{blanks}$\par${_recomputed(finding)}$"

@@ -137,7 +137,9 @@ def _fraction(top: list[Box], bottom: list[Box], *, room: float) -> list[_Piece]
             return [fraction, *rest]
         above[0].joint = r"\times "
         return [_piece(rf"\frac{{1}}{{{source(bottom)}}}"), *above]
-    below = _bracketed(bottom, room, "[]", "^{-1}")
+    is_root = len(bottom) == 1 and bottom[0].kind == "sqrt"
+    inside, power = (bottom[0].parts[0], "^{-1/2}") if is_root else (bottom, "^{-1}")
+    below = _bracketed(inside, room, "[]", power)
     if source(top) == "1":
         return below
     below[0].joint = r"\times "
@@ -195,4 +197,7 @@ def aligned_rows(formulas: Sequence[str], room: float = LINE, *, packed: bool = 
         has_matrix = any(box.kind == "grid" for box in boxes)
         spare = 0 if has_matrix else room - left - width(boxes[cut:])
     # After \\, a row that starts with [ or * would be read as an option.
-    return " \\\\\n".join("{}" * row.startswith(("[", "*")) + row for row in rows)
+    rows = ["{}" * row.startswith(("[", "*")) + row for row in rows]
+    tall = [r"\frac" in row or r"\begin" in row for row in rows] + [False]
+    ends = (r" \\" + "[0.3em]" * (tall[i] and tall[i + 1]) + "\n" for i in range(len(rows) - 1))
+    return "".join(row + next(ends, "") for row in rows)

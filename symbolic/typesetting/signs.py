@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -118,6 +119,6 @@ def _spelling(expr: sp.Basic) -> str:
     if expr.is_Number:
         return ""
     if expr.is_Atom or not expr.args:
-        return str(expr)
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(4), str(expr))
     inner = " ".join(sorted(filter(None, map(_spelling, expr.args))))[:200]
     return inner if expr.is_Add or expr.is_Mul or expr.is_Pow else f"{expr.func}({inner})"

@@ -2,21 +2,25 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
 import sympy as sp
-from matplotlib.figure import Figure
 
 from derivations import papers, verification
+from derivations.checking.verdict import Verdict
 from derivations.cli import main
 from derivations.derivation.prose import text_latex
-from derivations.figures import PaperFigure
+from derivations.figures import PaperFigure, figures
 from derivations.papers.claims import Entry, Formula, Paper, Relation
 from derivations.report import models, pdf, writing
-from derivations.report.claims import TEXT_WIDTH
+from derivations.report.claims import refutations
+from derivations.report.tables import TEXT_WIDTH
 from symbolic import General, SemiMarkovQueue
+from symbolic.nodes import Named
 from tests.tex import article, assert_within_margins, needs_tex
 
 KEY, lam, G = "boxma1993", sp.Symbol("λ", positive=True), General("a&b")
@@ -39,10 +43,24 @@ CLAIMS = [
 ]
 
 
+def frame(figure):
+    figure.patch.set(edgecolor="black", linewidth=2)
+
+
+def finding(key, claim):
+    """Of a formula that holds, a report shows only the word, which `verify`'s tests work out."""
+    shows_values = isinstance(claim, Entry) or claim.recorded not in ("proved", "agrees")
+    verdict = claim.verdict() if shows_values else Verdict(claim.recorded, "")
+    return verification.Finding(key, claim, verdict)
+
+
 @cache
 def real_sources(key):
-    found = list(verification.findings([key]))
-    return found, writing.sources(key, found)
+    """The figures keep their sizes and captions. Their curves have tests of their own."""
+    found = [finding(key, claim) for claim in papers.load(key).claims()]
+    frames = [replace(each, paint=frame) for each in figures(key)]
+    with mock.patch.object(writing, "figures", return_value=frames):
+        return found, writing.sources(key, found)
 
 
 @cache
@@ -93,13 +111,8 @@ def test_no_page_has_ink_in_its_margins(key, tmp_path):
 def small(monkeypatch):
     """A short paper in place of a real one, with a figure and each kind of misprint."""
 
-    def draw():
-        figure = Figure(figsize=(3, 2))
-        figure.add_axes((0, 0, 1, 1)).set_axis_off()
-        return figure
-
     monkeypatch.setattr(papers, "load", lambda key: Paper(key, "A citation.", lambda: CLAIMS))
-    picture = PaperFigure(name=f"{KEY}-figure1", caption="50% of λ", draw=draw)
+    picture = PaperFigure(name=f"{KEY}-figure1", caption="50% of λ", paint=frame)
     monkeypatch.setattr(writing, "figures", lambda key: [picture])
     subject = models.Subject("M/G/1", "A model.", lambda: {"The load": QUEUE.load()})
     monkeypatch.setitem(models.SUBJECTS, KEY, subject)
@@ -133,7 +146,7 @@ def test_a_refutation_has_its_counterexample_and_correction(without_tex, tmp_pat
     source = (tmp_path / f"{KEY}.tex").read_text(encoding="utf-8")
     _, formula, relation, entry = source.partition("Refuted claims")[2].split(r"\subsection*")
     assert "A counterexample is" in formula and "A counterexample is" in relation
-    assert r"whose verdict is \emph{proved}" in formula
+    assert r"corrected form (\emph{proved})" in formula
     assert r"100\% too much" in formula
     assert "prints $.353$" in entry and "reads $0.333$" in entry
     assert r"\dagger\,\mathbf{.353}" in source and "$0.333333$" in source
@@ -207,3 +220,16 @@ def test_pdflatex_has_no_shell_escape_and_its_errors_are_passed_on():
 def test_the_check_of_margins_can_fail(wide):
     with pytest.raises(AssertionError):
         assert_within_margins(article(rf"\begin{{align*}}{wide}\end{{align*}}"), 345)
+
+
+@pytest.mark.parametrize("change", [lambda x: x + lam**900, lambda x: x / lam])
+def test_a_long_refuted_formula_shows_what_changes(change):
+    long = sum((lam + k) ** k * k for k in range(2, 80))
+    right = change(long)
+    claim = Formula(item="(1)", printed=long, derived=right, corrected=right, recorded="refuted")
+    claim = replace(claim, derived=Named("x", "x", right), points=[{lam: 2}])
+    shown = "".join(refutations([verification.Finding(KEY, claim, claim.verdict())]))
+    assert r"x &= C_{1}" in shown.partition("counterexample")[0]
+    assert "C_{1}" in shown.partition("corrected form")[2]
+    assert r"\lambda" in shown.partition("corrected form")[2]
+    assert len(shown) < 1000

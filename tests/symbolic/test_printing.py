@@ -33,7 +33,9 @@ LONG = [
 
 def read_back(tex):
     """The formula that a reader sees, by a route that shares nothing with the printer."""
-    tex = re.sub(r"\\\\|&|\\quad \{\}|\\mathopen\{\}|\\left|\\right|\\[Bb]igg?[lr]", " ", tex)
+    tex = re.sub(
+        r"\\\\(\[.*?em\])?|&|\\quad \{\}|\\mathopen\{\}|\\left|\\right|\\[Bb]igg?[lr]", " ", tex
+    )
     tex = re.sub(r"(?<=\d)\s+(?=\d)", "", tex)
     tex = re.sub(r"\\times|\\cdot", "*", tex).replace("[", "(").replace("]", ")")
     while "{" in tex:
