@@ -63,14 +63,14 @@ class Finding:
 
 def findings(keys: Sequence[str]) -> Iterator[Finding]:
     """A progress bar shows on a terminal, on standard error."""
-    claims = [(key, claim) for key in keys for claim in papers.load(key).claims()]
-    for key, claim in tqdm(claims, unit="claim", leave=False, disable=None):
-        yield Finding(key, claim, claim.verdict())
+    for paper in [papers.load(key) for key in keys]:
+        for claim in tqdm(paper.claims(), paper.key, unit="claim", leave=False, disable=None):
+            yield Finding(paper.key, claim, claim.verdict())
 
 
 def summary(found: Sequence[Finding]) -> str:
     counts = Counter(each.verdict.verdict for each in found)
     tally = ", ".join(f"{counts[word]} {word}" for word in (PROVED, AGREES, REFUTED, UNDECIDED))
     changed = sum(not each.is_as_recorded for each in found)
-    ending = f"{changed} differ from the record" if changed else "All are as on record"
+    ending = f"The record differs for {changed} of them" if changed else "All are as on record"
     return f"{len(found)} claims, as transcribed: {tally}. {ending}."

@@ -126,6 +126,14 @@ def _total(terms: Any) -> sp.Matrix:
     return sum(others, first)
 
 
+def _points(n: _Notation) -> list[dict[Any, Any]]:
+    """Round numbers first, so that a counterexample can be followed by hand, and then any."""
+    P, rates, laws = n.queue.P, n.queue.arrival_rates, n.queue.service
+    point = {P[0, 1]: R(1, 2), P[1, 0]: R(1, 4), rates[0]: 1, rates[1]: 2}
+    services = {laws[0]: Exponential(rate=2), laws[1]: Exponential(rate=4)}
+    return [point | ({mu: 4} if n.queue.has(mu) else services), {}]
+
+
 # Second routes, which share nothing with the queue's own equation.
 
 
@@ -178,6 +186,7 @@ def _model() -> Iterator[Claim]:
         printed=covariance(gaps, means)
         / sp.sqrt(covariance(gaps, gaps) * covariance(means, means)),
         derived=queue.arrival_service_correlation(),
+        points=_points(n),
         corrected=covariance(gaps, means) / sp.sqrt(gap_variance * service_variance),
         recorded=REFUTED,
         note="This is the correlation of the conditional means. That of the times themselves has "
@@ -259,6 +268,7 @@ def _zeros(n: _Notation, about: str) -> Claim:
         printed=[*[0] * len(found), 1, n.N - 1],
         derived=[*(polynomial.as_expr(x) for x in found), at_zero, right],
         recorded=PROVED,
+        note="The count is that in Re s ≥ 0. Equation (7) has further solutions to the left.",
     )
 
 
@@ -337,6 +347,7 @@ def _queue_length(n: _Notation, departure: Any, arbitrary: Any, about: str) -> I
         printed=_total(d_1 for _ in range(n.N)),
         derived=d[1],
         corrected=d_1,
+        points=_points(n),
         prove=False,
         recorded=REFUTED,
         note="Nothing under the outer sum depends on its index i, so d_1 comes out N times too "
@@ -366,6 +377,7 @@ def _queue_length(n: _Notation, departure: Any, arbitrary: Any, about: str) -> I
         printed=n.rate * (n.m(1) + e.T * n.Gamma()) * e,
         derived=a[1] * e,
         corrected=n.rate * (n.m(1) + n.pi * n.Gamma()) * e,
+        points=_points(n),
         prove=is_own,
         recorded=REFUTED,
         note="The mean services are added up where they should be averaged: e′Γ_1 should be πΓ_1.",
@@ -374,9 +386,10 @@ def _queue_length(n: _Notation, departure: Any, arbitrary: Any, about: str) -> I
 
 def _queue_lengths() -> Iterator[Claim]:
     n = _Notation(general(2))
-    yield from _queue_length(n, *map(n.queue.queue_length, ("departure", "arbitrary")), "N = 2")
+    yield from _queue_length(n, n.queue.queue_length("departure"), n.queue.queue_length(), "N = 2")
     n = _Notation(general(2, Exponential(rate=mu)))
-    yield from _queue_length(n, *_birth_and_death(n), "one service rate, against the chain of L")
+    departure, arbitrary = _birth_and_death(n)
+    yield from _queue_length(n, departure, arbitrary, "one service rate, against the chain of L")
 
 
 def _examples() -> Iterator[Claim]:

@@ -113,11 +113,18 @@ def _dependence() -> Iterator[Claim]:
         derived=product - tau.mean() / gamma,
         recorded=PROVED,
     )
+    correlation = GENERAL.arrival_service_correlation()
     yield Formula(
         item="(1.7)",
         printed=(1 - gamma * phi_2 / phi_1**2 + (gamma / phi_1) ** 2 * (v_2 - v_1**2))
         ** -sp.S.Half,
-        derived=GENERAL.arrival_service_correlation(),
+        derived=correlation,
+        recorded=AGREES,
+    )
+    yield Relation(
+        item="(1.7)",
+        about="the correlation lies in [0, 1]",
+        relations=[correlation >= 0, correlation <= 1],
         recorded=AGREES,
     )
 

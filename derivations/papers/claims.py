@@ -15,7 +15,7 @@ from derivations.checking.check import DIGITS, check
 from derivations.checking.proof import SECONDS
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
 from numeric_bridge import PrecisionError, evaluate, substitution
-from symbolic import inputs
+from symbolic import ModelError, inputs
 
 _SLIGHTLY = sp.Rational(1, 10**12)
 _LONGEST_TEXT = 300
@@ -137,7 +137,7 @@ class Entry(Claim):
     def verdict(self) -> Verdict:
         try:
             value = self.value()
-        except PrecisionError as error:
+        except (ModelError, PrecisionError) as error:
             return Verdict(UNDECIDED, str(error))
         printed, true = Fraction(Decimal(self.printed)), Fraction(mpmath.nstr(value, DIGITS - 2))
         unit = Fraction(self.unit)

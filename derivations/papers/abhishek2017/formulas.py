@@ -1,115 +1,34 @@
-"""Abhishek, Boon, Boxma and Núñez-Queija (2017): batch arrivals and semi-Markov services.
-
-The paper's f_j(z) is E[z^X; J = j] just after a departure. Its types 1 and 2 are 0 and 1 here.
-"""
+"""The formulas of sections 3 to 5, and the two remarks."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterator
 from typing import Any
 
-import mpmath
 import sympy as sp
 
-from derivations.checking.verdict import AGREES, PROVED, REFUTED
-from derivations.papers.claims import Claim, Entry, Formula, Paper, Relation
-from numeric_bridge import evaluate
+from derivations.checking.verdict import AGREES, PROVED
+from derivations.papers.abhishek2017.examples import (
+    P_11,
+    chain,
+    example_3,
+    mean_length,
+    variance_of_arrivals,
+    without_dependence,
+)
+from derivations.papers.claims import Claim, Formula
 from symbolic import (
-    Deterministic,
     Erlang,
     Exponential,
-    Gamma,
     General,
     GeneralCount,
-    Geometric,
-    Mixture,
     SemiMarkovQueue,
-    inputs,
 )
 from symbolic.calculus.derivative import derivative_at
-from symbolic.laws.base import TimeLaw
 
-lam, z, r, p, P_11 = sp.symbols("lambda z r p P_11", positive=True)
+lam, z, r, p = sp.symbols("lambda z r p", positive=True)
 X_0 = sp.Symbol("X_0", integer=True, nonnegative=True)
 R = sp.Rational
-
-# The examples. All have the load 3/4, and the arrival rate only sets the unit of time.
-
-BATCH = Geometric(mean=4)
-EXAMPLE_4_LAWS: dict[str, Callable[..., TimeLaw]] = {
-    "Deterministic": lambda mean: Deterministic(mean),
-    "Gamma 5": partial(Gamma, 5),
-    "Exponential": Exponential,
-    "Gamma 1/2": partial(Gamma, R(1, 2)),
-}
-
-
-def _with_arrivals(P: Any, alpha: Any, laws: Any) -> SemiMarkovQueue:
-    """The queue with α_ij = E[arrivals; next type j | type i], and a kind of law for each j."""
-    service = [
-        [laws[j](mean=alpha[i][j] / (P[i][j] * BATCH.mean())) for j in (0, 1)] for i in (0, 1)
-    ]
-    return SemiMarkovQueue(1, P, service, BATCH)
-
-
-def _chain(p11: Any, ratio: Any = 1) -> list[list[sp.Expr]]:
-    """The P whose P_21 is `ratio` times P_12."""
-    change = 1 - inputs.number(p11, "p11")
-    return [[1 - change, change], [ratio * change, 1 - ratio * change]]
-
-
-def example_1(p11: Any = P_11) -> SemiMarkovQueue:
-    """All α_ij are 3/8. A service is exponential before type 1, and Erlang before type 2."""
-    return _with_arrivals(_chain(p11), [[R(3, 8)] * 2] * 2, [Exponential, partial(Erlang, 4)])
-
-
-def example_2(p11: Any = P_11, law: Callable[..., TimeLaw] = Exponential) -> SemiMarkovQueue:
-    """α_1j = 1/2 and α_2j = 1/4."""
-    return _with_arrivals(_chain(p11), [[R(1, 2)] * 2, [R(1, 4)] * 2], [law] * 2)
-
-
-def example_3(p11: Any = P_11) -> SemiMarkovQueue:
-    """The types have the shares 7/16 and 9/16; α_22 = 19/20, and the other α_ij are 3/20."""
-    alpha = [[R(3, 20), R(3, 20)], [R(3, 20), R(19, 20)]]
-    return _with_arrivals(_chain(p11, R(7, 9)), alpha, [Exponential] * 2)
-
-
-def example_4(law: str = "Exponential") -> SemiMarkovQueue:
-    """Example 2 at P_11 = 1/10, with one of `EXAMPLE_4_LAWS`."""
-    return example_2(R(1, 10), EXAMPLE_4_LAWS[law])
-
-
-def without_dependence(queue: SemiMarkovQueue) -> SemiMarkovQueue:
-    """The M^X/G/1 queue with the same service law, for a queue with two types."""
-    P = queue.P
-    shares = [P[1 - i, i] / (P[0, 1] + P[1, 0]) for i in (0, 1)]
-    law = Mixture([(shares[i] * P[i, j], queue.service[i][j]) for i in (0, 1) for j in (0, 1)])
-    return SemiMarkovQueue(queue.arrival_rate, [[1]], law, queue.batch)
-
-
-def mean_length(queue: SemiMarkovQueue) -> sp.Expr:
-    """The paper's E[X]."""
-    return queue.queue_length("departure").mean()
-
-
-def variance_of_arrivals(queue: SemiMarkovQueue) -> sp.Expr:
-    """The paper's Var(A)."""
-    return queue.arrivals_per_service().variance()
-
-
-@cache
-def minimiser(quantity: sp.Expr) -> Any:
-    """The P_11 at which a quantity is least: the zero of its slope near the best of a grid."""
-    slope = quantity.diff(P_11)
-    grid = [R(k, 10) for k in range(1, 10)]
-    best = min(grid, key=lambda x: evaluate(quantity, {P_11: x}, 6))
-    context = mpmath.mp.clone()
-    context.dps = 32
-    root = context.findroot(
-        lambda x: context.mpf(evaluate(slope, {P_11: R(str(x))}, 32)), (best, best + R(1, 100))
-    )
-    return evaluate(R(str(root)))
 
 
 # The paper's notation.
@@ -336,7 +255,7 @@ def _remarks() -> Iterator[Claim]:
     )
 
     G, H, B = General("G"), General("H"), GeneralCount("B")
-    q = SemiMarkovQueue(lam, _chain(P_11), [[G, H], [H, G]], B)
+    q = SemiMarkovQueue(lam, chain(P_11), [[G, H], [H, G]], B)
     yield Formula(
         item="Remark 2",
         about="A_1(z) = A_2(z) gives the distribution without dependence",
@@ -362,112 +281,5 @@ def _remarks() -> Iterator[Claim]:
     )
 
 
-TABLE_1 = {
-    # P_11: E[X] with and without dependence, Var(X), and Var(X) without dependence
-    "0.1": ("17.8281", "374.4642", "374.4631"),
-    "0.3": ("14.9263", "237.6202", "237.6198"),
-    "0.5": ("14.5781", "223.8303", "223.8303"),
-    "0.7": ("14.9263", "237.6184", "237.6198"),
-    "0.9": ("17.8281", "374.4185", "374.4631"),
-}
-TABLE_2 = {
-    # P_11: E[X] and Var(A)
-    "0.100": ("20.377", "8.327"),
-    "0.300": ("17.931", "7.056"),
-    "0.500": ("16.969", "6.493"),
-    "0.650": ("16.747", "6.263"),
-    "0.700": ("16.780", "6.214"),
-    "0.788": ("17.060", "6.175"),
-    "0.900": ("18.587", "6.333"),
-}
-EXAMPLE_4_MEANS = {
-    "Deterministic": "16.224",
-    "Gamma 5": "16.918",
-    "Exponential": "19.696",
-    "Gamma 1/2": "23.168",
-}
-
-
-_MISPRINTS = {
-    ("Table 2", "P_11 = 0.650", "Var(A)"): "At P_11 = 0.650 it is 6.262. The printed value is that "
-    "at the unrounded minimiser of E[X], P_11 = 0.64962."
-}
-
-
-def _entry(item: str, row: str, column: str, printed: str, derived: sp.Expr) -> Entry:
-    note = _MISPRINTS.get((item, row, column), "")
-    return Entry(
-        item=item,
-        row=row,
-        column=column,
-        printed=printed,
-        derived=derived,
-        recorded=REFUTED if note else AGREES,
-        note=note,
-    )
-
-
-def _tables() -> Iterator[Claim]:
-    for p11, (mean, variance, plain_variance) in TABLE_1.items():
-        q, row = example_1(p11), f"P_11 = {p11}"
-        X, plain = (each.queue_length("departure") for each in (q, without_dependence(q)))
-        yield _entry("Table 1", row, "E[X]", mean, X.mean())
-        yield _entry("Table 1", row, "E[X] of M^X/G/1", mean, plain.mean())
-        yield _entry("Table 1", row, "Var(X)", variance, X.variance())
-        yield _entry("Table 1", row, "Var(X) of M^X/G/1", plain_variance, plain.variance())
-    for p11, (mean, variance) in TABLE_2.items():
-        q, row = example_3(p11), f"P_11 = {p11}"
-        yield _entry("Table 2", row, "E[X]", mean, mean_length(q))
-        yield _entry("Table 2", row, "Var(A)", variance, variance_of_arrivals(q))
-    for law, mean in EXAMPLE_4_MEANS.items():
-        yield _entry("Example 4", "E[X]", law, mean, mean_length(example_4(law)))
-
-
-def _examples() -> Iterator[Claim]:
-    yield Formula(
-        item="Example 1",
-        about="Var(A)",
-        printed=R(75, 16) + 117 / (512 * (1 - P_11) * P_11),
-        derived=variance_of_arrivals(example_1()),
-        recorded=PROVED,
-    )
-    yield Formula(
-        item="Example 2",
-        about="the slope of Var(A) is 0 at P_11 = 1/2",
-        printed=0,
-        derived=derivative_at(variance_of_arrivals(example_2()), P_11, R(1, 2)),
-        recorded=PROVED,
-    )
-    yield Relation(
-        item="Example 2",
-        about="Var(A) is least at P_11 = 1/2",
-        relations=[variance_of_arrivals(example_2(R(1, 2))) <= variance_of_arrivals(example_2())],
-        recorded=AGREES,
-    )
-    for item, name, printed, quantity in (
-        ("Example 2", "E[X]", "0.500411", mean_length(example_2())),
-        ("Example 3", "E[X]", "0.65", mean_length(example_3())),
-        ("Example 3", "Var(A)", "0.788", variance_of_arrivals(example_3())),
-    ):
-        yield Entry(
-            item=item,
-            about=f"the P_11 at which {name} is least",
-            printed=printed,
-            derived=partial(minimiser, quantity),
-            recorded=AGREES,
-        )
-
-
-PAPER = Paper(
-    "abhishek2017",
-    "Abhishek, M.A.A. Boon, O.J. Boxma and R. Núñez-Queija. A single-server queue with batch "
-    "arrivals and semi-Markov services. Queueing Systems 86, 217–240, 2017.",
-    lambda: [
-        *_any_number_of_types(),
-        *_two_types(),
-        *_two_types_transient(),
-        *_remarks(),
-        *_examples(),
-        *_tables(),
-    ],
-)
+def claims() -> list[Claim]:
+    return [*_any_number_of_types(), *_two_types(), *_two_types_transient(), *_remarks()]
