@@ -29,9 +29,3 @@ class PaperFigure:
         figure = Figure(figsize=self.size, layout="constrained")
         self.paint(figure)
         return figure
-
-    def _repr_png_(self) -> bytes:
-        from io import BytesIO
-
-        self.draw().savefig(picture := BytesIO(), format="png", dpi=100)
-        return picture.getvalue()

@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from derivations.figures.canvas import PaperFigure
-from symbolic import Exponential, SemiMarkovQueue
+from derivations.papers.magalhaes1988.notation import EQUAL, a, b, lam
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,15 +27,13 @@ _PANELS = [("a", x) for x in (0.1, 0.3, 0.5, 0.7, 0.9)] + [("u", x) for x in (0.
 @cache
 def _correlation() -> Callable[..., Any]:
     """The derived closed form. On these ranges it loses few enough digits to run in floats."""
-    a, b, u = sp.symbols("a b u", positive=True)
-    queue = SemiMarkovQueue(1, [[1 - a, a], [b, 1 - b]], Exponential(rate=2))
-    function: Callable[..., Any] = sp.lambdify(
-        (a, b, u), queue.departure_correlation(0, 1, u).doit(), "numpy"
-    )
+    u = sp.Symbol("u", positive=True)
+    formula = EQUAL.departure_correlation(0, 1, u / lam).doit().xreplace({lam: 1})
+    function: Callable[..., Any] = sp.lambdify((a, b, u), formula, "numpy")
     return function
 
 
-def surface(fixed: str, value: float) -> dict[str, np.ndarray]:
+def _surface(fixed: str, value: float) -> dict[str, np.ndarray]:
     """The two parameters that vary and the correlation, on a grid."""
     ranges = {"b": _CHANCES, "u": _TIMES} if fixed == "a" else {"a": _CHANCES, "b": _CHANCES}
     grid = dict(zip(ranges, np.meshgrid(*ranges.values()), strict=True))
@@ -43,7 +41,7 @@ def surface(fixed: str, value: float) -> dict[str, np.ndarray]:
 
 
 def _paint(fixed: str, value: float, figure: Figure) -> None:
-    (x, xs), (y, ys), (_, heights) = surface(fixed, value).items()
+    (x, xs), (y, ys), (_, heights) = _surface(fixed, value).items()
     ax: Any = figure.add_subplot(projection="3d")
     ax.plot_surface(
         xs, ys, heights, cmap="coolwarm", vmin=-1, vmax=1, edgecolor="0.25", linewidth=0.25

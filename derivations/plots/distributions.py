@@ -65,7 +65,7 @@ def plot_tail(
 ) -> Axes:
     """P(X > x) on a log scale, as far as `upto`, or else until it has fallen by a factor 10⁶."""
     variable, end = _read(variable, subs, upto, _TAIL_DEPTH)
-    is_count = variable.argument == Z
+    is_count, end = variable.argument == Z, end or 1
     style = with_defaults(style, label=name_of(variable))
     if is_count:
         points: Any = sampling.counts(end)

@@ -91,10 +91,9 @@ def _parameter(typed: Any, expressions: list[sp.Expr], fixed: Mapping[Any, Any])
                 "name the parameter, and give the others in subs"
             )
         return free[0]
-    named = isinstance(typed, str)
-    return (
-        substitution.symbol_for(typed, list(used)) if named else inputs.symbol(typed, "parameter")
-    )
+    if isinstance(typed, str):
+        return substitution.symbol_for(typed, list(used))
+    return inputs.symbol(typed, "parameter")
 
 
 def _points(values: Any, symbol: sp.Symbol, expressions: list[sp.Expr]) -> list[sp.Expr]:
@@ -154,7 +153,7 @@ def _edge(status: Callable[[float], str], inside: float, outside: float) -> tupl
 
 
 def _curves(expressions: list[sp.Expr], symbol: sp.Symbol, points: list[sp.Expr]) -> np.ndarray:
-    result = sweep(expressions, {symbol: points}, DIGITS)
+    result = sweep(expressions, {symbol: points}, DIGITS, progress=False)
     failed = [each for each in result.failures if each.status == FAILED]
     if len(result.failures) == len(points) * len(expressions):
         raise (
