@@ -1,10 +1,12 @@
 """Truncated Markov chains in double precision: a route to the answers that uses no transform."""
 
+import mpmath
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.sparse.linalg import spsolve
 
 from numeric_bridge import evaluate
+from symbolic import Deterministic, Erlang, Gamma, Uniform
 
 
 def numbers(quantities, subs=None):
@@ -16,12 +18,20 @@ def assert_close(quantities, expected, subs=None):
     np.testing.assert_allclose(numbers(quantities, subs), expected, rtol=1e-9, atol=1e-13)
 
 
+def assert_digits(quantities, references, digits=30):
+    with mpmath.workdps(2 * digits + 10):
+        for value, reference in zip(evaluate(quantities, digits=digits), references, strict=True):
+            exact = mpmath.mpmathify(reference)
+            assert value == exact or abs(value - exact) <= abs(exact) / mpmath.mpf(10) ** digits
+
+
 def stationary(matrix):
     """Of a transition matrix or a generator. What a truncated row lacks stays on its diagonal."""
-    flows = sparse.csr_array(matrix)
-    balance = (flows - sparse.diags_array(flows.sum(axis=1))).T.tolil()
-    balance[0, :] = 1
-    return spsolve(balance.tocsc(), np.eye(1, flows.shape[0])[0])
+    flows = sparse.csr_array(matrix, dtype=float)
+    balance = (flows - sparse.diags_array(flows.sum(axis=1))).T.tocsc()
+    # Relative to state 0. A row of ones in the system would leave noise in the far tail.
+    law = np.append(1, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray()))
+    return law / law.sum()
 
 
 class Chain:
@@ -70,3 +80,55 @@ def assert_count_has_law(variable, law, subs=None):
             pairs.append((variable.given(j).moment(2), k**2 @ part / part.sum()))
             pairs.append((variable.given(j).cdf(2), part[:3].sum() / part.sum()))
     assert_close(*map(list, zip(*pairs, strict=True)), subs)
+
+
+def assert_time_has_phases(variable, law, rate):
+    """`law[m]`, or `law[m, j]` with state j, is the chance of m exponential phases of this rate."""
+    m = np.arange(len(law))
+    total = law if law.ndim == 1 else law.sum(axis=1)
+
+    def beyond(t):
+        return stats.poisson.cdf(m - 1, rate * t)
+
+    mean, second = m @ total / rate, m * (m + 1) @ total / rate**2
+    pairs = [
+        (variable.mean(), mean),
+        (variable.variance(), second - mean**2),
+        (variable.moment(3), m * (m + 1) * (m + 2) @ total / rate**3),
+        (variable.transform(1), (rate / (rate + 1)) ** m @ total),
+        (variable.cdf(0), total[0]),
+        (variable.sf(2), beyond(2) @ total),
+        (variable.pdf(0.5), rate * stats.poisson.pmf(m - 1, rate / 2) @ total),
+    ]
+    for j, part in enumerate(law.T if law.ndim == 2 else []):
+        pairs += [(variable.joint(j).moment(0), part.sum()), (variable.joint(j).cdf(0), part[0])]
+        if part.sum() > 1e-12:
+            pairs.append((variable.given(j).mean(), m @ part / rate / part.sum()))
+            pairs.append((variable.given(j).sf(2), beyond(2) @ part / part.sum()))
+    assert_close(*map(list, zip(*pairs, strict=True)))
+
+
+def with_phases(law, extra):
+    """`law[m, j]` after extra[j] more phases."""
+    return np.column_stack([shifted(x, k) for x, k in zip(law.T, extra, strict=True)])
+
+
+def erlang(phases, rate):
+    return Erlang(phases, rate) if phases else Deterministic(0)
+
+
+def poisson_counts(law, rate, size):
+    """The chances of 0, 1, … Poisson arrivals in a time, by elementary probability."""
+    k = np.arange(size)
+    if isinstance(law, Gamma):
+        return stats.nbinom.pmf(k, float(law.shape), float(law.rate / (law.rate + rate)))
+    if isinstance(law, Deterministic):
+        return stats.poisson.pmf(k, rate * float(law.args[0]))
+    if isinstance(law, Uniform):
+        low, high = (rate * float(x) for x in law.args)
+        return (stats.poisson.sf(k, high) - stats.poisson.sf(k, low)) / (high - low)
+    return sum(float(weight) * poisson_counts(each, rate, size) for weight, each in law.args[0])
+
+
+def shifted(law, by):
+    return np.pad(law, (by, 0))[: len(law)]
