@@ -252,7 +252,13 @@ class Balls(Calculus):
         return owner.remember(equation, lambda: products.Product(owner, equation)).at(frame)
 
     def history(self, recurrence: Recurrence) -> list[acb_mat]:
-        return self.remember(recurrence, lambda: coefficients.history(self, recurrence))
+        known: list[acb_mat] = self.memory.get(recurrence.args[:4], [])
+        if len(known) <= recurrence.steps:
+            length = max(recurrence.steps + 1, len(known) * 3 // 2)
+            known = self.memory[recurrence.args[:4]] = coefficients.history(
+                self, recurrence, length
+            )
+        return known
 
     def require(self, subject: Any) -> None:
         model = subject.origin

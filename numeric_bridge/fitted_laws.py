@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import operator
+from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from flint import acb, arb
+from flint import acb, acb_mat, arb
 
 from numeric_bridge import balls
 from numeric_bridge.errors import OutOfReach
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
 
 _MOST_HALVINGS = 14
+_BLOCK = 24
 
 
 def taylor(calculus: Balls, law: Any, s: acb, order: int) -> Series:
@@ -58,15 +61,50 @@ def _tricomi(calculus: Balls, a: int, shape: Any, x: acb) -> acb:
 
 
 def _empirical(calculus: Balls, law: Empirical, s: acb, order: int) -> list[acb]:
-    pairs = calculus.remember(
-        law, lambda: [tuple(map(calculus.number, pair)) for pair in law.atoms_and_weights]
-    )
-    terms = [weight * (-s * atom).exp() for atom, weight in pairs]
+    samples = calculus.remember(law, lambda: _Samples(calculus, law))
+    if order == 1 and (value := samples.along_line(s)) is not None:
+        return [value]
+    terms = samples.terms(s)
     results = [sum(terms)]
     for _ in range(1, order):
-        terms = [term * atom for term, (atom, _) in zip(terms, pairs, strict=True)]
+        terms = [term * atom for term, atom in zip(terms, samples.atoms, strict=True)]
         results.append(sum(terms))
     return results
+
+
+class _Samples:
+    """An inversion asks for thousands of evenly spaced points. One matrix product gives a block."""
+
+    def __init__(self, calculus: Balls, law: Empirical) -> None:
+        columns = zip(*law.atoms_and_weights, strict=True)
+        self.atoms, self.weights = ([calculus.number(x) for x in each] for each in columns)
+        self.recent: deque[acb] = deque(maxlen=3)
+        self.ahead: deque[tuple[acb, acb]] = deque()
+
+    def terms(self, s: acb) -> list[acb]:
+        return [w * (-s * x).exp() for x, w in zip(self.atoms, self.weights, strict=True)]
+
+    def along_line(self, s: acb) -> acb | None:
+        self.recent.append(s)
+        if not (self.ahead and self.ahead[0][0].overlaps(s)):
+            if len(self.recent) < 3 or not s.real > 0:
+                return None
+            first, second, _ = self.recent
+            step = s - second
+            if 0 in step or 0 not in step.real or not step.overlaps(second - first):
+                return None
+            self.fill(s, step)
+        point, value = self.ahead.popleft()
+        return balls.widened(value, abs(point - s) * self.atoms[-1].abs_upper())
+
+    def fill(self, s: acb, step: acb) -> None:
+        rows, shifts = [self.terms(s)], [[balls.ONE] * len(self.atoms)]
+        for table, stride in ((rows, step * _BLOCK), (shifts, step)):
+            factors = [(-stride * x).exp() for x in self.atoms]
+            for _ in range(_BLOCK - 1):
+                table.append(list(map(operator.mul, table[-1], factors)))
+        values = (acb_mat(rows) * acb_mat(shifts).transpose()).entries()
+        self.ahead = deque((s + step * k, value) for k, value in enumerate(values))
 
 
 def _log_normal(calculus: Balls, law: LogNormal, s: acb, order: int) -> list[acb]:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from flint import acb, arb
 
-from numeric_bridge import balls
+from numeric_bridge import balls, slow_orbits
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
+from symbolic import limits
 from symbolic.calculus.frame import Frame
-from symbolic.calculus.series import Series
+from symbolic.calculus.series import Series, terms_needed
 from symbolic.equations.iteration import IterationEquation, at_fixed_point
 from symbolic.errors import ModelError
 
@@ -33,6 +35,7 @@ class Product:
         order = min(48, max(12, calculus.bits // 10))
         pinned = equation.first_image == point
         start = calculus.number(equation.first_image)
+        self.pinned, self.start = pinned, start
         self.fixed_point = start if pinned else self.find_fixed_point(start)
         factor, inner = (
             calculus.taylor(f, variable, point, order)
@@ -54,10 +57,6 @@ class Product:
             balls.size(self.fixed_point) + 64 if not pinned else 64,
         )
         self.reach = balls.two_to(math.floor(reach))
-        self.scale = balls.ONE
-        if not pinned:
-            first = calculus.head(calculus.taylor(equation.K, variable, point, 1))
-            self.scale = 1 / (first * self.at(Frame(calculus, variable, start)))
 
     def find_fixed_point(self, x: acb) -> acb:
         """Newton's method, with plain iteration for as long as g is too steep for it."""
@@ -88,15 +87,45 @@ class Product:
             )
         if not abs(slope) < 1:
             raise Undecided("whether g is a contraction")
-        if (1 - abs(slope)) * _MOST_FACTORS < 5:
+        self.is_slow = bool(1 - abs(slope) < 2.0**-7)
+        self.is_too_slow = bool((1 - abs(slope)) * _MOST_FACTORS < 5)
+
+    @cached_property
+    def scale(self) -> Any:
+        """What makes the product 1 at the regular point."""
+        if self.pinned:
+            return balls.ONE
+        return self.at_start / self.multiply(
+            Frame(self.calculus, self.equation.variable, self.start)
+        )
+
+    @cached_property
+    def at_start(self) -> acb:
+        """x at the first image of the regular point, which the equation gives at once."""
+        variable = self.equation.variable
+        return 1 / self.calculus.head(
+            self.calculus.taylor(self.equation.K, variable, variable.regular_point, 1)
+        )
+
+    def at(self, frame: Frame) -> Any:
+        calculus, centre = frame.calculus, frame.calculus.head(frame.value)
+        few_terms = terms_needed(frame.value) <= 2 * limits.MOMENT_ORDER
+        if self.is_slow and not self.pinned and centre.overlaps(self.start) and few_terms:
+            # The moments need only this point, and there x has a short cut.
+            shape = partial(
+                slow_orbits.relative_taylor, self.calculus, self.equation, centre.union(self.start)
+            )
+            return calculus.substitute(shape, frame.value) * self.at_start
+        if self.is_too_slow:
             raise OutOfReach(
                 f"g contracts so slowly that the product needs more than {_MOST_FACTORS} factors"
             )
+        return self.multiply(frame) * self.scale
 
-    def at(self, frame: Frame) -> Any:
+    def multiply(self, frame: Frame) -> Any:
         calculus, equation = frame.calculus, self.equation
-        product = self.scale
-        for _ in range(10 * _MOST_FACTORS):
+        product = balls.ONE
+        for count in range(2 * _MOST_FACTORS):
             offset = frame.value - self.fixed_point
             distance = _norm(offset)
             if not distance.is_finite() or calculus.head(frame.value).rad() > 16 * self.reach:
@@ -106,6 +135,8 @@ class Product:
             if calculus.equals(calculus.head(frame.value), equation.variable.regular_point):
                 return equation.values(frame)[0] * product / self.scale
             product = frame(equation.K) * product
+            if count % 16 == 15 and _is_negligible(product):
+                return product
             frame = Frame(calculus, equation.variable, frame(equation.g))
         raise OutOfReach("the iterates of g do not approach its fixed point from this point")
 
@@ -120,6 +151,11 @@ class Product:
         if offset.order <= 256 and offset.positive_part().valuation == 1:
             total = total + Series(dict.fromkeys(range(offset.order), balls.ZERO), offset.order)
         return total.map(lambda c: balls.widened(c, error))
+
+
+def _is_negligible(product: Any) -> bool:
+    """In a limit s → ∞ the orbit may never come back, but a transform is at most 1."""
+    return balls.log2(_norm(product)) < -balls.BEYOND_ANY_INPUT
 
 
 def _norm(value: Any) -> arb:

@@ -15,9 +15,12 @@ from sympy.core.symbol import Str
 
 from symbolic.inputs import number
 from symbolic.printing import latex
+from symbolic.typesetting.breaking import aligned_rows
 
 if TYPE_CHECKING:
     from symbolic.calculus.frame import Frame
+
+_NOTEBOOK_WIDTH = 440
 
 
 class Argument(sp.Symbol):
@@ -106,7 +109,9 @@ class _Cached(sp.Basic):
         return printer._print(sp.Symbol(self.label.text))
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {latex(self)}$"
+        rows = aligned_rows([latex(self)], _NOTEBOOK_WIDTH)
+        shown = rf"\begin{{aligned}}{rows}\end{{aligned}}" if "\n" in rows else latex(self)
+        return rf"$\displaystyle {shown}$"
 
     @property
     def label(self) -> Label:

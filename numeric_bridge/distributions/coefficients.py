@@ -66,11 +66,11 @@ def _transform(calculus: Balls, expr: sp.Expr, count: int, outer: arb | None) ->
     return results
 
 
-def history(calculus: Balls, recurrence: Recurrence) -> list[acb_mat]:
+def history(calculus: Balls, recurrence: Recurrence, length: int) -> list[acb_mat]:
     """x_m(0) for each step, from power series that are cut where they can no longer reach 0."""
     _, start, kernel, refill, _ = recurrence.args
-    length, states = recurrence.steps + 1, range(recurrence.size)
-    calculus.problem.note_decay(recurrence.steps)
+    states = range(recurrence.size)
+    calculus.problem.note_decay(length)
 
     def polynomials(matrix: Layered) -> list[list[acb_poly]]:
         series = {f: of(calculus, f, length) for f in matrix.functions}

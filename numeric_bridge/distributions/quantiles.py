@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -11,8 +12,8 @@ from flint import acb
 
 from numeric_bridge import balls
 from numeric_bridge.distributions.counts import Coefficients
-from numeric_bridge.distributions.times import MOST_PIECES, Inverse
-from numeric_bridge.errors import OutOfReach, Undecided
+from numeric_bridge.distributions.times import Inverse
+from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from symbolic.nodes import Z
 from symbolic.variables.quantities import Quantile, regular_series
 
@@ -23,42 +24,59 @@ _MOST_DOUBLINGS = 4000
 
 
 def evaluate(calculus: Balls, node: Quantile) -> acb:
-    variable, level = node.args
-    p = calculus.number(level)
-    if p.is_zero():
+    if calculus.number(node.args[1]).is_zero():
         return balls.ZERO
-    upper = bool(p.real > 0.5)
-    kind, goal = ("sf", calculus.number(1 - level)) if upper else ("cdf", p)
-    sign = -1 if upper else 1
+    if node.subject.argument == Z:
+        counts, search = Coefficients.of(calculus, node.subject.expression), _Search(calculus, node)
+        return _first_count(
+            calculus, lambda k: search.excess(counts.at(search.kind, k)), int(search.mean)
+        )
+    bracket = None
+    if calculus.target > 64:
+        # Finding where the quantile lies takes many points, but only a few digits at each.
+        with calculus.deeper(extra=24 - calculus.target) as coarse, suppress(Undecided, Singular):
+            near = balls.to_fraction((rough := _Search(coarse, node).time(None)).real)
+            pad = 2 * balls.to_fraction(rough.rad()) + near / 2**40
+            bracket = (near - pad, near + pad * Fraction(9, 7)) if near > pad else None
+        calculus.problem.shortfall = ""
+    return _Search(calculus, node).time(bracket)
 
-    def reaches(excess: acb) -> bool:
-        return calculus.is_nothing(excess) or bool(excess.real > 0)
 
-    slope = regular_series(calculus, variable, 2).terms.get(1, balls.ONE)
-    mean = abs(balls.to_fraction(slope.real)) or Fraction(1)
-    if variable.argument == Z:
-        counts = Coefficients.of(calculus, variable.expression)
-        return _first_count(calculus, lambda k: sign * (counts.at(kind, k) - goal), int(mean))
-    inverse = Inverse.of(calculus, variable.expression)
+class _Search:
+    def __init__(self, calculus: Balls, node: Quantile) -> None:
+        self.calculus, (self.variable, level) = calculus, node.args
+        # The smaller of the two probabilities is the one that is known to relative accuracy.
+        self.kind = "sf" if calculus.number(level).real > 0.5 else "cdf"
+        self.goal = calculus.number(1 - level if self.kind == "sf" else level)
+        slope = regular_series(calculus, self.variable, 2).terms.get(1, balls.ONE)
+        self.mean = abs(balls.to_fraction(slope.real)) or Fraction(1)
 
-    def excess(t: Fraction, from_left: bool = False) -> acb:
-        return sign * (inverse.at(kind, t, from_left=from_left) - goal)
+    def excess(self, probability: acb) -> acb:
+        """P(X ≤ x) − p."""
+        return self.goal - probability if self.kind == "sf" else probability - self.goal
 
-    if reaches(excess(Fraction(0))):
-        return balls.ZERO
-    low, high = _bracket(lambda t: reaches(excess(t)), mean)
-    if inverse.delays.powers and inverse.can_expand(high, MOST_PIECES):
-        every = (n * inverse.delays.unit for n in inverse.delays.kinks(high, MOST_PIECES) or ())
-        kinks = [t for t in every if t > low]
+    def time(self, bracket: tuple[Fraction, Fraction] | None) -> acb:
+        calculus, inverse = self.calculus, Inverse.of(self.calculus, self.variable.expression)
+
+        def excess(t: Fraction, from_left: bool = False) -> acb:
+            return self.excess(inverse.at(self.kind, t, from_left=from_left))
+
+        def reached(t: Fraction) -> bool:
+            return calculus.is_nothing(value := excess(t)) or bool(value.real > 0)
+
+        if bracket is None and reached(Fraction(0)):
+            return balls.ZERO
+        low, high = bracket or _bracket(reached, self.mean)
+        kinks = [t for t in inverse.kinks_up_to(high) if t > low]
         # Far out, kinks are many and faint; only an atom or a gap can hold a quantile exactly.
         if len(kinks) <= 16 or not inverse.delays.repeats:
-            i = bisect_left(kinks, True, key=lambda t: reaches(excess(t)))
+            i = bisect_left(kinks, True, key=reached)
             low, high = kinks[i - 1] if i else low, kinks[i] if i < len(kinks) else high
             if i < len(kinks):
                 before = excess(high, from_left=True)
                 if calculus.is_nothing(before) or before.real < 0:
                     return balls.from_fraction(high)
-    return _root(calculus, excess, lambda t: inverse.at("pdf", t), low, high)
+        return _root(calculus, excess, lambda t: inverse.at("pdf", t), low, high)
 
 
 def _first_count(calculus: Balls, excess: Callable[[int], acb], start: int) -> acb:

@@ -53,7 +53,11 @@ class Inverse:
         few = calculus.target // 10 + 2 if delays.repeats else MOST_PIECES
         if t == 0 or (delays.powers and self.can_expand(t, few)):
             return self.by_pieces(kind, t, from_left=from_left)
-        budget = 8 * calculus.target if delays.present else max(_MOST_NODES, 16 * calculus.target)
+        budget = max(_MOST_NODES, 16 * calculus.target)
+        if delays.present:
+            # About as many nodes as would cost what the pieces do.
+            pieces = len(delays.kinks(t, MOST_PIECES) or ())
+            budget = max(8 * calculus.target, min(_MOST_NODES, 40 * pieces))
         value, met = self.directly(kind, t, most=budget)
         if not met and delays.powers and self.can_expand(t, MOST_PIECES):
             return self.by_pieces(kind, t, from_left=from_left)
@@ -64,6 +68,11 @@ class Inverse:
                 "the distribution has kinks, or sharp peaks, too near this point"
             )
         return value
+
+    def kinks_up_to(self, t: Fraction) -> list[Fraction]:
+        if not (self.delays.powers and self.can_expand(t, MOST_PIECES)):
+            return []
+        return [n * self.delays.unit for n in self.delays.kinks(t, MOST_PIECES) or ()]
 
     def can_expand(self, t: Fraction, most: int) -> bool:
         return self.delays.kinks(t, most) is not None and self.delays.abscissa * t < _MOST_GROWTH

@@ -190,7 +190,10 @@ class BallZero:
             shift, step[self.pivot, 0] = step[self.pivot, 0], 0
             if not all(x.is_finite() for x in [shift, *step.entries()]):
                 break
-            if _is_rounding(shift, z) and all(_is_rounding(x, balls.ONE) for x in step.entries()):
+            unit = balls.ONE if kernel.variable == Z else z
+            if _is_rounding(shift, unit) and all(
+                _is_rounding(x, balls.ONE) for x in step.entries()
+            ):
                 self.point, self.vector, self.bits = z, vector, bits
                 errors = [2 * x.abs_upper() for x in step.entries()]
                 entries = map(balls.widened, vector.entries(), errors)

@@ -174,7 +174,7 @@ class Calculus(ABC):
 
     @abstractmethod
     def history(self, recurrence: Recurrence) -> list[Any]:
-        """The rows x₀(0), …, xₙ(0)."""
+        """The rows x₀(0), …, xₙ(0), and perhaps more."""
 
     @abstractmethod
     def require(self, subject: Any) -> None:

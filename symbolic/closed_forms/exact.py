@@ -128,6 +128,8 @@ class Exact(Calculus):
         return value if is_small else Named(*label, value)
 
     def collected(self, value: Any) -> Any:
+        if size(value) > 300:
+            return value
         marks = {node: sp.Dummy() for node in nodes_in(value) if isinstance(node, Unknown)}
         linear = replaced(value, marks)
         slopes = {node: _slope(linear, mark) for node, mark in marks.items()}

@@ -123,11 +123,37 @@ def is_rational_in_parts(expr: sp.Expr) -> bool:
     return isinstance(expr, sp.core.function.AppliedUndef | sp.Subs | sp.Derivative)
 
 
+def _is_clearly_nonzero(expr: sp.Expr) -> bool:
+    """Whether the value at one positive point is the same, and not zero, at two precisions."""
+
+    def value(digits: int) -> sp.Expr:
+        done: dict[sp.Expr, sp.Expr] = {}
+
+        def visit(part: sp.Expr) -> sp.Expr:
+            if part not in done:
+                if isinstance(part, Named):
+                    done[part] = visit(part.definition)
+                elif part.is_Integer or part.is_number:
+                    done[part] = part if part.is_Integer else sp.N(part, digits)
+                elif part.is_Add or part.is_Mul or part.is_Pow or isinstance(part, sp.exp | sp.log):
+                    done[part] = sp.N(part.func(*map(visit, part.args)), digits)
+                else:
+                    done[part] = sp.N(sp.Rational(len(done) * 37 % 89 + 11, 101), digits)
+            return done[part]
+
+        return visit(expr)
+
+    rough, fine = value(25), value(40)
+    return bool(fine.is_finite and rough.is_finite and abs(fine - rough) < abs(fine) / 10**10)
+
+
 def vanishes(expr: sp.Expr) -> bool:
     """Whether a formula can be shown to be identically zero."""
     if expr.is_Atom and not isinstance(expr, Named):
         return bool(expr == 0)
-    if fingerprint(expr) and (is_rational_in_parts(expr) or size(expr) > _WORTH_FACTORING):
+    if fingerprint(expr) and (
+        is_rational_in_parts(expr) or size(expr) > _WORTH_FACTORING or _is_clearly_nonzero(expr)
+    ):
         return False
     top = sp.numer(sp.together(unfolded(expr, short)))
     return bool(sp.expand(top) == 0 or sp.cancel(top) == 0)
@@ -144,7 +170,7 @@ def short(expr: sp.Expr) -> sp.Expr:
         return expr
     forms = [replaced(sp.factor(frozen), thaw), expr]
     roots = {x.base for x in thaw.values() if x.is_Pow and x.exp.is_Rational and x.exp.q == 2}
-    if len(roots) == 1:
+    if len(roots) == 1 and variables <= 4 and size(expr) <= 300:
         forms.append(_linear_in_root(expr, roots.pop()))
     return min(forms, key=size)
 

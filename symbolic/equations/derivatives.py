@@ -72,6 +72,8 @@ def _of_linear_argument(function: sp.Expr, variable: Argument, order: Any) -> sp
         return None
     if order == 0:
         return Moment(law, 0) if isinstance(law, Joint) else sp.S.One
+    if isinstance(law, TimeLaw) and order == 1:
+        return -slope * law.mean()
     if law.argument == S:
         return (-slope) ** order * Moment(law, order)
     return slope**order * FactorialMoment(law, order)

@@ -40,11 +40,14 @@ class Recurrence(Source):
         calculus = frame.calculus
         history = calculus.history(self)
         if not isinstance(frame.value, Series) and calculus.equals(frame.value, sp.S.Zero):
-            return entries_of(history[-1], self.size)
-        row, step = start.at(frame), times(kernel.at(frame), frame.reciprocal(frame.value))
-        for empty in history[:-1]:
-            row = times(plus(row, times(empty, frame(refill))), step)
-        return entries_of(row, self.size)
+            return entries_of(history[self.steps], self.size)
+        # The rows after fewer steps are on the way, so a list of quantities shares them.
+        rows = frame.shared(self.args[:4], lambda: [start.at(frame)])
+        if len(rows) <= self.steps:
+            step = times(kernel.at(frame), frame.reciprocal(frame.value))
+            for empty in history[len(rows) - 1 : self.steps]:
+                rows.append(times(plus(rows[-1], times(empty, frame(refill))), step))
+        return entries_of(rows[self.steps], self.size)
 
     @property
     def label(self) -> Label:

@@ -113,7 +113,7 @@ class Solution(Node):
             tex = rf"\tilde{{{tex}}}"
         if index == TOTAL or source.size == 1:
             return Label(source.letter, tex)
-        return Label(f"{source.letter}_{index + 1}", f"{tex}_{{{index + 1}}}")
+        return Label(f"{source.letter}_{index + 1}", f"{{{tex}}}_{{{index + 1}}}")
 
     @property
     def label(self) -> Label:

@@ -43,6 +43,14 @@ class Mixture(TimeLaw):
             return sp.oo
         return sp.Add(*(weight * moment for weight, moment in moments))
 
+    @property
+    def label(self) -> Label:
+        shown = r",\ ".join(rf"{latex(w)}\colon {latex(law)}" for w, law in self.args[0])
+        return Label(
+            f"Mixture({[tuple(pair) for pair in self.args[0]]})",
+            rf"\operatorname{{Mixture}}\left({shown}\right)",
+        )
+
 
 class IndependentSum(TimeLaw):
     def __new__(cls, first: Any, second: Any) -> IndependentSum:

@@ -50,7 +50,7 @@ class Declaration:
                 text.replace(f"#{i}", str(parameter)),
                 tex.replace(f"#{i}", latex(parameter)),
             )
-        return Label(text, tex)
+        return Label(text.replace(" + 0)", ")"), tex.replace(" + 0)", ")"))
 
 
 def declares(

@@ -41,9 +41,11 @@ class Quantity(Node):
     def expectation(self, text: str, tex: str) -> Label:
         """E[…], with X for the variable, and the event that it is restricted to."""
         name, event = self.subject.notation
+        raised = "X^" in tex and ("^" in name.latex or len(name.latex) > 12)
+        shown = tex.replace("X", rf"\left({name.latex}\right)" if raised else name.latex)
         return Label(
             f"E[{text.replace('X', name.text)}{event.text}]",
-            rf"\mathbb{{E}}\left[{tex.replace('X', '{' + name.latex + '}')}{event.latex}\right]",
+            rf"\mathbb{{E}}\left[{shown}{event.latex}\right]",
         )
 
 
