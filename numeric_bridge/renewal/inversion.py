@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
 
 _MOST_BITS = 1_500
+_WORTH_TRYING = 2**9
 _MOST_WORK = 400_000
 """Nodes times levels."""
 
@@ -41,7 +42,11 @@ class InvertedCounts:
     def mean(self, j: int, t: Fraction) -> acb:
         if self.is_empty(j, t):
             return balls.ZERO
-        return self.settled([self.mean_sum(j, t)], lambda mean: mean)
+        mean = self.settled([self.mean_sum(j, t)], lambda mean: mean)
+        if j in self.epochs.last:
+            # It is a probability, and the tail that it leaves is not 0 for being tiny.
+            self.calculus.problem.note_decay(math.inf if 1 in mean else -balls.size(1 - mean))
+        return mean
 
     def covariance(self, j: int, k: int, t: Fraction, lag: Fraction) -> acb:
         if self.is_empty(j, t) or self.is_empty(k, t + lag):
@@ -79,7 +84,7 @@ class InvertedCounts:
         calculus = self.calculus
         while True:
             value = combine(*(each.value for each in sums))
-            if balls.accuracy(value) >= calculus.target:
+            if balls.accuracy(value) >= calculus.target - 1:
                 break
             middles = [each.value.mid() for each in sums]
             errors = {
@@ -109,6 +114,8 @@ class Sum:
         self.grid, self.stieltjes, self.types = grid, stieltjes, types
         self.count, self.is_at_floor, self.is_sided = 0, False, False
         self.value = balls.widened(balls.ZERO, arb("inf"))
+        self.outlook = math.inf
+        """log₂ of the error that the nodes so far can give."""
 
     def refine(self) -> bool:
         """Take more nodes, unless that is past the limit."""
@@ -118,44 +125,55 @@ class Sum:
             return False
         self.count = min(most, self.next_count())
         with working_to(grid.calculus, grid.bits):
-            sided = grid.fitting(self.count * 3 // 4)
-            if sided:
-                self.is_sided |= self.improve(sided)
+            if sided := grid.fitting(self.count * 3 // 4):
+                self.is_sided |= self.improve(sided, last=self.count == most)
             if not self.is_sided:
-                self.improve(grid.centred)
+                self.improve(grid.centred, last=self.count == most)
         return True
 
     def next_count(self) -> int:
         grid, count = self.grid, self.count
         if not count:
             return grid.fewest
-        missing = balls.radius(self.value) - balls.log2(grid.floor)
+        missing = self.outlook - balls.log2(grid.floor)
         if self.is_sided or missing < 24:
             return int(count * min(1.6, max(1.15, 2 ** ((missing - 8) / 24))))
         steps = (count * eighths // 8 for eighths in range(11, 16))
         return next((x for x in steps if grid.fitting(x * 3 // 4)), 2 * count)
 
-    def improve(self, chosen: Window | None) -> bool:
-        """Compare the sum with shorter ones, and keep it if its error is the least so far."""
-        grid, count = self.grid, self.count
+    def improve(self, chosen: Window | None, *, last: bool) -> bool:
+        """Compare the sum with shorter ones, and say whether its error is the least so far."""
+        grid, count, best = self.grid, self.count, self.outlook
+        if self.types and grid.early and not last:
+            # The double sum is dear, and is no better than the single one that comes with it.
+            single = grid.early.transform(self.stieltjes, grid.share(grid.early, count))
+            if (error := self.unsettled(chosen, single)) > grid.floor * _WORTH_TRYING:
+                self.outlook = min(best, balls.log2(error))
+                return self.outlook < best
         terms, rest = self.terms(chosen, count)
-        total = self.summed(chosen, count, terms)
-        estimate, change = (total + rest).real, total - self.summed(chosen, count * 3 // 4, terms)
-        if chosen is not None and chosen.side != CENTRED:
-            error, fewer, safety = abs(change.real) / 4, count * 7 // 8, 4
-        else:
-            # At a kink the real part of a centred sum may settle on a wrong value, such as the
-            # middle of a jump. The imaginary part then keeps changing by a share of the error.
-            error, fewer, safety = 16 * abs(change), count * 3 // 4, 16
+        estimate, error = (
+            (self.summed(chosen, count, terms) + rest).real,
+            self.unsettled(chosen, terms),
+        )
         if balls.log2(error) >= balls.radius(self.value):
             return False
+        fewer, safety = (count * 7 // 8, 4) if chosen in grid.sided else (count * 3 // 4, 16)
         terms, rest = self.terms(chosen, fewer)
         error = error.max(safety * abs(estimate - (self.summed(chosen, fewer, terms) + rest).real))
         value = balls.widened(acb(estimate), error.abs_upper() + grid.floor)
         if balls.radius(value) >= balls.radius(self.value):
             return False
-        self.value, self.is_at_floor = value, error.mid() < 16 * (grid.floor + 4 * estimate.rad())
+        self.value, self.outlook = value, balls.radius(value)
+        self.is_at_floor = error.mid() < 4 * (grid.floor + 16 * estimate.rad())
         return True
+
+    def unsettled(self, chosen: Window | None, terms: list[acb]) -> arb:
+        """The error of the sum in t, from what its last quarter adds."""
+        count = self.count
+        change = self.summed(chosen, count, terms) - self.summed(chosen, count * 3 // 4, terms)
+        # At a kink the real part of a centred sum may settle on a wrong value, such as the middle
+        # of a jump. The imaginary part then keeps changing, by a share of the error.
+        return abs(change.real) / 4 if chosen in self.grid.sided else 16 * abs(change)
 
     def summed(self, chosen: Window | None, count: int, terms: list[acb]) -> acb:
         grid, early = self.grid, self.grid.early

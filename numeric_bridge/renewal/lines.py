@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+import flint
 from flint import acb, acb_mat, acb_poly, arb
 
 from numeric_bridge import balls
@@ -17,6 +18,8 @@ from numeric_bridge.renewal.windows import Window
 
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
+
+_LIFT = acb(3, 3)
 
 
 @contextmanager
@@ -101,7 +104,7 @@ class Samples:
 def straddling(
     early: Samples, count: int, late: Samples, late_rule: list[acb], j: int, k: int
 ) -> list[acb]:
-    """The transform in t of ∫₀ᵗ R_jk(t + r − u) dm_j(u), summed over the levels, at the early nodes.
+    """The transform in t of ∫₀ᵗ R_jk(t + r − u) dm_j(u), at the early nodes.
 
     The transform of R(x + r), in x and in r, is (R̂(θ₂) − R̂(θ₁)) / (θ₁ − θ₂).
     """
@@ -133,11 +136,31 @@ def _cauchy_sums(early: Samples, count: int, late: Samples, rows: list[list[acb]
         return (acb_mat([[1 / (x - y) for y in points] for x in firsts]) * acb_mat(rows)).tolist()
     # Both lines lie on one grid, where the sum is a convolution.
     spacing, offset = early.spacing / stride, last * late_stride
-    cauchy = acb_poly([1 / (shift + (m - offset) * spacing) for m in range(length)])
-    columns = []
-    for column in zip(*rows, strict=True):
-        spread = [balls.ZERO] * (2 * offset + 1)
-        spread[::late_stride] = column
-        product = acb_poly(spread) * cauchy
-        columns.append([product[2 * offset + m * stride] for m in range(count)])
+    cauchy = [1 / (shift + (m - offset) * spacing) for m in range(length)]
+    columns = _convolutions(
+        cauchy, zip(*rows, strict=True), late_stride, range(2 * offset, length, stride)
+    )
     return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _convolutions(
+    fixed: list[acb], columns: Iterable[Any], stride: int, wanted: range
+) -> Iterator[list[acb]]:
+    """Of one sequence with many, whose entries are `stride` apart.
+
+    Arb multiplies polynomials three times as fast if the coefficients are exact and of one size. So
+    each column is lifted by a constant, and its error is bounded as a whole.
+    """
+    kernel, total = acb_poly([x.mid() for x in fixed]), sum(x.abs_upper() for x in fixed)
+    lifted_zero = None
+    for column in columns:
+        size = max(x.abs_upper() for x in column)
+        scale = balls.two_to(math.ceil(max(balls.log2(size), -flint.ctx.prec)))
+        spread = [_LIFT] * (stride * (len(column) - 1) + 1)
+        if lifted_zero is None:
+            lifted_zero = acb_poly(spread) * kernel
+        spread[::stride] = [(x / scale + _LIFT).mid() for x in column]
+        rounding = scale * balls.two_to(8 - flint.ctx.prec)
+        error = acb(arb(0, 1), arb(0, 1)) * total * (max(x.rad() for x in column) + rounding)
+        product = (acb_poly(spread) * kernel - lifted_zero) * scale
+        yield [product[m] + error for m in wanted]

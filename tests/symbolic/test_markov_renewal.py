@@ -1,0 +1,117 @@
+"""A finite Markov renewal process against renewal theory and enumeration."""
+
+from fractions import Fraction
+
+import mpmath
+import pytest
+import sympy as sp
+
+from numeric_bridge import evaluate
+from symbolic import (
+    ClosedFormError,
+    Deterministic,
+    Erlang,
+    Exponential,
+    Gamma,
+    MarkovRenewalProcess,
+    ModelError,
+    Uniform,
+)
+
+s, t, r = sp.symbols("s t r", positive=True)
+P = [[Fraction(1, 4), Fraction(3, 4)], [Fraction(2, 3), Fraction(1, 3)]]
+
+
+def agrees(quantity, expected, digits):
+    with mpmath.workdps(digits + 10):
+        expected = evaluate(expected, digits=digits + 5)
+        return abs(evaluate(quantity, digits=digits) - expected) <= abs(expected) / 10**digits
+
+
+def test_the_renewal_function_of_a_uniform_law_at_and_between_its_kinks():
+    process = MarkovRenewalProcess([[1]], Uniform(0, 1))
+    assert agrees(process.renewal_function(0, 0, 1), sp.E - 1, 20)
+    assert agrees(
+        process.renewal_function(0, 0, 1.5), sp.exp(sp.S(3) / 2) - sp.sqrt(sp.E) / 2 - 1, 12
+    )
+
+
+def test_the_renewal_function_of_a_singular_density():
+    expected = 2 + (sp.S(5) / 2) * sp.erf(sp.sqrt(2)) + sp.sqrt(2 / sp.pi) * sp.exp(-2)
+    assert agrees(MarkovRenewalProcess([[1]], Gamma(0.5, 1)).count(0, 2).mean(), expected, 30)
+
+
+def test_inversion_agrees_with_the_closed_form():
+    process = MarkovRenewalProcess([[0, 1], [1, 0]], [Erlang(2, 3), Exponential(3)], start=1)
+    formula = process.covariance(1, 0, t, r).doit()
+    assert agrees(process.covariance(1, 0, 2, 0.01), formula.subs({t: 2, r: "1/100"}), 14)
+    assert agrees(process.covariance(1, 0, 0.5, 7), formula.subs({t: "1/2", r: 7}), 14)
+
+
+def enumerated(times, end, lag):
+    """Cov(M_0(end), M_1(end + lag)), from type 0."""
+
+    def paths(kind, now, first, second):
+        for target, p in enumerate(P[kind]):
+            later = now + Fraction(times[kind][target])
+            if later > end + lag:
+                yield p, first, second
+                continue
+            counts = first + (target == 0 and later <= end), second + (target == 1)
+            yield from ((p * q, *rest) for q, *rest in paths(target, later, *counts))
+
+    found = list(paths(0, 0, 0, 0))
+    first, second = (sum(path[0] * path[i] for path in found) for i in (1, 2))
+    return sum(p * x * y for p, x, y in found) - first * second
+
+
+@pytest.mark.parametrize(("end", "lag"), [(3, 0), (3, 1), ("5/2", "3/2"), (3, "1/2"), ("7/2", 1)])
+def test_fixed_intervals_match_an_enumeration_of_paths(end, lag):
+    times = [[1, 2], [1, 1]]
+    process = MarkovRenewalProcess(P, [[*map(Deterministic, row)] for row in times], start=0)
+    expected = enumerated(times, Fraction(end), Fraction(lag))
+    assert agrees(process.covariance(0, 1, end, lag), expected, 8)
+
+
+def test_a_kernel_given_by_its_transform():
+    kernel = [[0, 2 / (2 + s)], [1 / (2 + 2 * s), 1 / (2 * (1 + s) ** 2)]]
+    typed = MarkovRenewalProcess.from_kernel(kernel, s)
+    laws = [[None, Exponential(2)], [Exponential(1), Erlang(2, 1)]]
+    built = MarkovRenewalProcess([[0, 1], [0.5, 0.5]], laws)
+    assert typed.kernel(1, 0, t).doit() == built.kernel(1, 0, t).doit()
+    assert agrees(typed.correlation(0, 1, 1), built.correlation(0, 1, 1), 12)
+    # Type 0 is a third of the epochs, which are 7/6 apart on average.
+    assert (
+        typed.interval(of_type=0).mean().doit() == 3 * built.interval().mean().doit() == sp.S(7) / 2
+    )
+
+
+def test_a_type_far_from_the_start_is_rare_but_not_impossible():
+    ring = [[int(j == (i + 1) % 12) for j in range(12)] for i in range(12)]
+    value = MarkovRenewalProcess(ring, Exponential(1)).renewal_function(0, 11, "1e-40")
+    assert agrees(value, sp.Rational(1, 10**440) / sp.factorial(11), 20)
+
+
+def test_a_delay_has_no_closed_form():
+    with pytest.raises(ClosedFormError, match="not rational"):
+        MarkovRenewalProcess([[1]], Uniform(0, 1)).count(0, t).mean().doit()
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: MarkovRenewalProcess(P, Deterministic(0)), "every interval is 0"),
+        (lambda: MarkovRenewalProcess(P, [Exponential(1)]), "intervals must have 2 entries"),
+        (lambda: MarkovRenewalProcess(P, [Exponential(1), 2]), r"entry \(1, 0\)"),
+        (lambda: MarkovRenewalProcess(P, Exponential(1), start=2), "start 2 does not exist"),
+        (lambda: MarkovRenewalProcess([[1, 0], [0, 1]], Exponential(1)), "reducible"),
+        (lambda: MarkovRenewalProcess.from_kernel(1 / (2 + s), s), "sums to 1/2"),
+        (
+            lambda: MarkovRenewalProcess(P, Exponential(1)).renewal_transform(0, 0, 0).doit(),
+            "positive",
+        ),
+    ],
+)
+def test_bad_input_is_named(build, message):
+    with pytest.raises(ModelError, match=message):
+        build()
