@@ -186,6 +186,10 @@ class Printer(_Arranged, LatexPrinter):
         name = function_latex(derivative.expr.func) + primes(derivative.derivative_count)
         return "{" + name + applied(self._print(point)) + "}"
 
+    def _print_KroneckerDelta(self, expr: sp.KroneckerDelta, exp: str | None = None) -> str:
+        left, right = map(self._print, sorted(expr.args, key=lambda x: x.is_number))
+        return rf"\mathbf{{1}}_{{\{{{left} = {right}\}}}}"
+
     def _print_RootSum(self, expr: sp.RootSum) -> str:
         root = sp.Dummy("zeta")
         polynomial, body = self._print(expr.poly.as_expr(root)), expr.fun(root)

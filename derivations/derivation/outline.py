@@ -19,6 +19,7 @@ from symbolic.closed_forms.exact import Exact, closed_form, is_explicit, with_na
 from symbolic.closed_forms.tidy import all_nodes, nodes_in, replaced, size
 from symbolic.nodes import Label, Named, Structure
 from symbolic.typesetting.labels import equality, label, written
+from symbolic.variables.quantities import Moment
 
 _LONGEST_WITHOUT_NAMES = 45
 
@@ -62,6 +63,9 @@ def _result(expr: sp.Expr, calculus: Exact) -> tuple[Step, sp.Expr | None]:
     name = label(expr)
     if is_explicit(expr):
         return Step("Result", written("This is explicit as it stands."), (shown(expr),)), expr
+    if any(isinstance(x, Moment) and not x.args[1].is_Integer for x in nodes_in(expr)):
+        reason = "For an order that is left open, the steps above give $#0$ order by order."
+        return Step("Result", written(reason, name)), None
     try:
         named = result = with_names(expr, calculus)
     except ClosedFormError as error:
@@ -73,11 +77,15 @@ def _result(expr: sp.Expr, calculus: Exact) -> tuple[Step, sp.Expr | None]:
         _LONGEST_WITHOUT_NAMES, sum(map(size, parts)) / 2
     ):
         named = result
-    named = abbreviated(named)
+    named = named if named == expr else abbreviated(named)
     reason = "Put the steps together."
     if max(map(size, _parts(named))) > LONGEST_FORMULA:
-        reason += r" What is too long to show is in \texttt{doit()}."
-    return Step("Result", written(reason), *with_definitions([(name, named)])), result
+        reason += r" \texttt{doit()} has what is too long to show, and \texttt{evaluate} the value."
+    lines, where = with_definitions([(name, named)])
+    # A closed form that comes back as a quantity only needs its names explained.
+    return Step(
+        "Result", written(reason), (shown(expr),) if named == expr else lines, where
+    ), result
 
 
 def _parts(expr: sp.Expr) -> list[sp.Expr]:

@@ -80,7 +80,7 @@ class Derivation:
         """
         room = inputs.integer(round(inputs.positive(width, "width")), "width", _NARROWEST_LINE)
         body = "\n\n".join(step.latex(room) for step in self.steps)
-        return f"\\begingroup\\allowdisplaybreaks\\sloppy\n{body}\n\\par\\endgroup\n"
+        return f"\\par\\begingroup\\allowdisplaybreaks\\sloppy\n{body}\n\\par\\endgroup\n"
 
     def _repr_markdown_(self) -> str:
         return "\n\n".join(step.markdown() for step in self.steps)

@@ -74,8 +74,8 @@ def _names(exprs: Iterable[sp.Expr], skip: Collection[Node]) -> dict[Node, sp.Ex
     found: dict[Node, sp.Expr | None] = {}
     layer = list(exprs)
     while layer:
-        fresh = {x for expr in layer for x in nodes_in(expr) if x not in found and x not in skip}
-        meanings = {node: _meaning(node) for node in sorted(fresh, key=_precedence)}
+        fresh = [x for expr in layer for x in nodes_in(expr) if x not in found and x not in skip]
+        meanings = {node: _meaning(node) for node in sorted(dict.fromkeys(fresh), key=_precedence)}
         found |= meanings
         layer = [x for x in meanings.values() if x is not None and size(x) <= LONGEST_FORMULA]
     # Names that differ only in their numbers stand together, and the zeros come last.

@@ -138,6 +138,7 @@ completion arrivals are Poisson with the rate $\lambda_i$, and the service time 
 $\beta_i$. Above a level $N \ge r - 1$ these are $\lambda$ and $\beta$. So
 \[ Q_{n+1} = \max(0,\ Q_n - r) + \text{the arrivals during the next service}, \]
 and the queue is stable if $\lambda\,\mathbb{E}[\beta] < r$. The probability of $Q = i$ is $p_i$.
+In a recursion below, $r$ is the order of a moment and not the capacity.
 
 The scan of the paper is badly damaged, so its results are checked in a restated form. (5.2a) cannot
 be read at all, and the form that is checked is our reconstruction.""",

@@ -165,6 +165,11 @@ def _lines(boxes: list[Box], room: float) -> list[str]:
     return [line.lstrip() for line in lines]
 
 
+def _is_verb(box: Box) -> bool:
+    """A relation, or words in its place, as in "z solves"."""
+    return box.tex in RELATIONS or box.tex.startswith(r"\text{ solves")
+
+
 def fits(tex: str, room: float = LINE) -> bool:
     return width(parse(tex)) <= room
 
@@ -181,7 +186,7 @@ def aligned_rows(formulas: Sequence[str], room: float = LINE, *, packed: bool = 
     """
     room *= _SAFETY
     parsed = [parse(formula) for formula in formulas]
-    cuts = [next((i for i, x in enumerate(each) if x.tex in RELATIONS), 0) for each in parsed]
+    cuts = [next((i for i, x in enumerate(each) if _is_verb(x)), 0) for each in parsed]
     left = max((width(each[:cut]) for each, cut in zip(parsed, cuts, strict=True)), default=0)
     if left > _MOST_ON_THE_LEFT * room:
         cuts, left = [0] * len(cuts), 0

@@ -64,6 +64,7 @@ QUANTITIES = {
     "wait": MG1.waiting_time().mean(),
     "third moment": MG1.queue_length().moment(3),
     "factorial moment": MM1.queue_length().factorial_moment(2),
+    "any moment": MG1.waiting_time().moment(sp.Symbol("n", integer=True, positive=True)),
     "pmf": MM1.queue_length().pmf(2),
     "cdf": MM1.queue_length().cdf(2),
     "sf": MM1.waiting_time().sf(t),
@@ -167,6 +168,12 @@ def test_different_parts_with_one_name_are_told_apart():
     where = with_definitions([(t, parts)])[1]
     assert sorted(line.text.partition(" = ")[0] for line in where) == ["c", "c[2]"]
     assert "[2]" in derivation("two models").steps[-1].formulas[0].text
+
+
+def test_a_closed_form_gets_its_where_list():
+    last = derive(QUANTITIES["general mean"].doit()).steps[-1]
+    assert " = " not in last.formulas[0].text
+    assert last.where == derivation("general mean").steps[-1].where
 
 
 def test_abbreviations_keep_the_value():
