@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DIGITS, _DEPARTURES = 8, 200
-_STEPS = [0, 1, 2, 3, 5, 7, 10, 14, 19, 25, 32, 40, 50, 62, 76, 92, 112, 136, 165, _DEPARTURES]
 
 
 def _steps(low: str, high: str, count: int) -> list[sp.Expr]:
@@ -69,7 +68,7 @@ def _example_3(figure: Figure) -> None:
 
 
 def _example_4(figure: Figure) -> None:
-    ax, steps = figure.subplots(), _STEPS
+    ax, steps = figure.subplots(), range(_DEPARTURES + 1)
     for law, style in zip(reversed(EXAMPLE_4_LAWS), LINE_STYLES, strict=True):
         queue = example_4(law)
         means = [queue.queue_length_after(n).mean() for n in steps]
