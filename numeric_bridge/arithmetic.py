@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
-import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,12 +14,13 @@ from flint import acb, acb_mat, arb
 from numeric_bridge import balls, differences, functions, linear, products, requirements
 from numeric_bridge.distributions import coefficients
 from numeric_bridge.errors import Singular, Undecided
+from numeric_bridge.removable import value_or_limit
 from numeric_bridge.special import evaluate_special
 from numeric_bridge.zeros import boundary_vector
-from symbolic.calculus.arithmetic import Calculus
+from symbolic.calculus.arithmetic import Calculus, Displacement
 from symbolic.calculus.frame import Frame
 from symbolic.calculus.series import Series
-from symbolic.closed_forms.exact import explicit_series, is_explicit
+from symbolic.closed_forms.exact import explicit_series, has_exact_series
 from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.equations.recurrence import Recurrence
@@ -40,6 +39,7 @@ class Problem:
     decay: float = 0
     """−log₂ of the smallest scale that the evaluation has met."""
     stepped_aside: bool = False
+    open_limits: int = 0
     shortfall: str = ""
     """Why a method stopped short of its target, if one did."""
     starts: dict[Any, Any] = field(default_factory=dict)
@@ -65,7 +65,7 @@ class Problem:
 class Balls(Calculus):
     """One attempt: `bits` of working precision, and truncation errors below 2^−`target`.
 
-    With a `nudge`, points at which a formula may read 0/0 are moved by that much.
+    With a `nudge`, points and parameters at which a formula reads 0/0 are moved by that much.
     """
 
     zero, one, infinity = balls.ZERO, balls.ONE, balls.INFINITY
@@ -185,7 +185,7 @@ class Balls(Calculus):
         return differences.function_of_series(self, expr, frame)
 
     def explicit_taylor(self, expr: sp.Expr, frame: Frame) -> Series | None:
-        if not is_explicit(expr):
+        if not has_exact_series(expr, frame.variable, frame.anchor):
             return None
         exact = explicit_series(expr, frame.variable, frame.anchor, frame.value.order)
         terms = {
@@ -198,7 +198,13 @@ class Balls(Calculus):
         return Series(terms, exact.order).truncated(order)
 
     def trim(self, series: Series) -> Series:
-        return Series({k: c for k, c in series.terms.items() if not c.is_zero()}, series.order)
+        terms = {k: c for k, c in series.terms.items() if not c.is_zero()}
+        # Terms in the unknowns can cancel too, but only many bits can show that they do.
+        while self.bits > _ZERO_MARGIN and terms and 0 in (lead := terms[min(terms)]):
+            if -balls.radius(lead) < self.problem.zero_bits:
+                break
+            del terms[min(terms)]
+        return Series(terms, series.order)
 
     def without_poles(self, series: Series) -> Series:
         if any(k < 0 and 0 not in c for k, c in series.terms.items()):
@@ -217,20 +223,8 @@ class Balls(Calculus):
             return True
         raise Undecided("whether two numbers are equal")
 
-    def displaced(self, value: Any) -> Any:
-        if self.nudge is None:
-            return value
-        self.problem.stepped_aside = True
-        if isinstance(value, acb):
-            return value + self.nudge * (abs(value).mid() if 0 not in value else 1)
-        size, generator = value.nrows(), random.Random(0)
-        rows = [[generator.randint(1, 997) for _ in range(size)] for _ in range(size)]
-        for i, row in enumerate(rows):
-            # Zero row sums keep the eigenvalue that belongs to the regular point.
-            row[i] -= sum(row)
-        scale = max(map(balls.size, value.entries()))
-        step = self.nudge * balls.two_to(int(scale) - 10 if math.isfinite(scale) else 0)
-        return value - acb_mat(rows) * acb(step)
+    def removable(self, compute: Callable[[Displacement], Any]) -> Any:
+        return value_or_limit(self, compute)
 
     def matrix(self, rows: Sequence[Sequence[Any]]) -> acb_mat:
         return acb_mat([list(row) for row in rows])

@@ -10,7 +10,7 @@ import mpmath
 import sympy as sp
 from flint import acb
 
-from numeric_bridge import balls
+from numeric_bridge import balls, removable
 from numeric_bridge.arithmetic import Balls, Problem
 from numeric_bridge.errors import OutOfReach, PrecisionError, Singular, Undecided
 from symbolic.errors import ModelError
@@ -79,7 +79,7 @@ def _attempt(problem: Problem, plan: _Plan, expressions: list[sp.Expr]) -> list[
     def run(nudge: Any) -> list[Any]:
         calculus = Balls(problem, bits, plan.target, nudge)
         values = [calculus.number(expr) for expr in expressions]
-        if not all(isinstance(x, balls.Infinity) or x.is_finite() for x in values):
+        if not removable.is_finite(values):
             raise Singular
         return values
 
@@ -88,22 +88,9 @@ def _attempt(problem: Problem, plan: _Plan, expressions: list[sp.Expr]) -> list[
             return run(None)
         problem.stepped_aside = False
         near = run(balls.two_to(-plan.target - 8))
-        if not problem.stepped_aside:
+        if not problem.values:
             return near
-        return [
-            _limit(plan, x, y)
-            for x, y in zip(near, run(balls.two_to(-plan.target - 7)), strict=True)
-        ]
-
-
-def _limit(plan: _Plan, near: Any, far: Any) -> Any:
-    """The gap between the values after one step and after two bounds the effect of the step."""
-    if isinstance(near, balls.Infinity):
-        return near
-    gap = abs(near.mid() - far.mid())
-    if balls.accuracy(near) < plan.target / 2 and balls.radius(near) > -plan.target / 2:
-        raise Singular
-    return balls.widened(near, 4 * (gap + near.rad() + far.rad()))
+        return list(removable.limit(near, run(balls.two_to(-plan.target - 7)), plan.target))
 
 
 def _step_aside(problem: Problem, plan: _Plan, expr: sp.Expr) -> None:

@@ -100,6 +100,8 @@ def _binary(parts: tuple[int, int, int, int], bits: int, name: str) -> sp.Expr:
         raise ModelError(f"{name} is past the limit of {limits.DECIMAL_EXPONENT} decimal places")
     bits = max(bits, length)
     exact = (-1) ** sign * mantissa * Fraction(2) ** exponent
+    if bits == _DOUBLE_BITS and abs(exponent + length) < 1000:
+        return _text(repr(float(exact)), name)
     half_unit = Fraction(2) ** (exponent + length - bits - 1)
     digits = max(1, int((bits - 1) * math.log10(2)))
     while True:

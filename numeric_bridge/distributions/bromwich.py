@@ -131,7 +131,7 @@ class Line:
             self.around[centre] = self.evaluate(points)
         row = [w.conjugate() for w in weights[:0:-1]] + [balls.ONE] + weights[1:]
         terms = zip(row, points, self.around[centre], strict=True)
-        total = sum(w * image(s, value) for w, s, value in terms)
+        total = sum((w * image(s, value) for w, s, value in terms), balls.ZERO)
         if not total.is_finite() or balls.radius(total) > self.noise(image):
             raise Undecided("whether a distribution ripples")
         return total.abs_lower()

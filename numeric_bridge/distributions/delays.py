@@ -25,7 +25,7 @@ from symbolic.equations.solution import Solution
 from symbolic.laws.base import TimeLaw
 from symbolic.laws.fitted import Empirical, LawTransform
 from symbolic.laws.times import Deterministic, Exponential
-from symbolic.nodes import S, distinct_parts, symbols_in
+from symbolic.nodes import S, Z, distinct_parts, symbols_in
 
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
@@ -48,6 +48,9 @@ class Delays:
         exponents = (x.args[0] for x in self.parts if isinstance(x, sp.exp) and S in symbols_in(x))
         slopes = {x: slope for x in exponents if (slope := linear_coefficient(x, S)) != 0}
         delays = {x: d for x, slope in slopes.items() if (d := self.length(-slope)) > 0}
+        self.lengths = set(delays.values())
+        # Where s is a parameter of an equation in z, the delay cannot be taken out.
+        delays = {x: d for x, d in delays.items() if Z not in symbols_in(x)}
         self.present = bool(slopes) or any(
             isinstance(x, LawTransform) and isinstance(x.args[0], Empirical) for x in self.parts
         )
@@ -71,6 +74,8 @@ class Delays:
         means = set()
         for x in self.parts:
             if x.is_Pow and x.exp.is_Rational and x.exp <= -_STEADY_SHAPE and x.base.is_Add:
+                if Z in symbols_in(x):
+                    continue
                 slope = linear_coefficient(x.base, S)
                 means.add(-x.exp * slope / x.base.xreplace({S: 0}) if slope else sp.S.Zero)
         for law in distinct_parts(sp.Tuple(self.expr, *self.calculus.problem.expressions)):
@@ -83,8 +88,8 @@ class Delays:
     @cached_property
     def periods(self) -> list[Fraction]:
         """The spacings with which the distribution may ripple."""
-        exact = {self.unit * n for n in self.powers.values()}
-        if exact and 64 * self.unit >= min(exact):
+        exact = set(self.lengths)
+        if self.powers and 64 * self.unit >= min(exact):
             exact.add(self.unit)
         return sorted({*exact, *self.near_delays})
 
@@ -134,7 +139,12 @@ class Delays:
             x.kernel for x in self.parts if isinstance(x, MatrixEquation) and x.variable == S
         ]
         for x in self.parts:
-            if x.is_Pow and x.exp.is_negative and x.base.is_Add and S in symbols_in(x.base):
+            if (
+                x.is_Pow
+                and x.exp.is_negative
+                and x.base.is_Add
+                and symbols_in(x.base) & {S, Z} == {S}
+            ):
                 signs = {
                     c.xreplace(self.calculus.problem.values).is_positive
                     for c, _ in additive_terms(x.base, S)

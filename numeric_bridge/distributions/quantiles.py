@@ -49,6 +49,10 @@ class _Search:
         self.kind = "sf" if calculus.number(level).real > 0.5 else "cdf"
         self.goal = calculus.number(1 - level if self.kind == "sf" else level)
         slope = regular_series(calculus, self.variable, 2).terms.get(1, balls.ONE)
+        if not slope.is_finite():
+            raise Singular
+        if slope.rad() > max(abs(slope.mid()), 2.0**-30):
+            raise Undecided("the mean, from which the search for a quantile starts")
         self.mean = abs(balls.to_fraction(slope.real)) or Fraction(1)
 
     def excess(self, probability: acb) -> acb:

@@ -141,7 +141,8 @@ class _Axis:
         if far is None or near is None:
             raise Undecided("the singularity that governs the tail")
         rate = x + arb(0, 1) * gaps[1]
-        if after is not None and abs(after - near) < abs(near) * balls.two_to(-bits // 2):
+        flat = abs(near) * balls.two_to(-bits // 2)
+        if after is not None and abs(after - near) < flat and abs(far - near) < flat:
             return None
         first, second = far * gaps[0], near * gaps[1]
         if not abs(first - second) < abs(second) * balls.two_to(-bits // 4):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -49,6 +50,8 @@ class Inverse:
         calculus, delays = self.calculus, self.delays
         if t < 0:
             return self.mass(calculus) if kind == "sf" else balls.ZERO
+        if kind != "cdf" and self.is_always_zero:
+            return balls.ZERO
         # Each further delay usually smooths its kink, so after enough of them none is left to see.
         few = calculus.target // 10 + 2 if delays.repeats else MOST_PIECES
         if t == 0 or (delays.powers and self.can_expand(t, few)):
@@ -68,6 +71,12 @@ class Inverse:
                 "the distribution has kinks, or sharp peaks, too near this point"
             )
         return value
+
+    @cached_property
+    def is_always_zero(self) -> bool:
+        """As is the wait when nobody needs service."""
+        value = Frame(self.calculus, S, acb(1.0137))(self.expr) - self.mass(self.calculus)
+        return self.calculus.is_nothing(value)
 
     def kinks_up_to(self, t: Fraction) -> list[Fraction]:
         if not (self.delays.powers and self.can_expand(t, MOST_PIECES)):

@@ -76,7 +76,7 @@ def solve(calculus: Balls, equation: MatrixEquation) -> list[acb]:
     if solved.bits >= calculus.bits:
         return solved.unknowns
     unknowns = _from_conditions(calculus, equation, solved)
-    # A nudge can move the points at which a source is taken, so that result is not kept.
+    # A limit in the source is less accurate than the working precision, so it is not kept.
     if calculus.nudge is None or equation.source is None:
         solved.unknowns, solved.bits = unknowns, calculus.bits
     return unknowns

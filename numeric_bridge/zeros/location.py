@@ -11,7 +11,7 @@ from flint import acb
 
 from numeric_bridge import balls
 from numeric_bridge.errors import Undecided
-from numeric_bridge.zeros import first_passage, single, subdivision
+from numeric_bridge.zeros import edge, first_passage, single, subdivision
 from numeric_bridge.zeros.clusters import Cluster
 from numeric_bridge.zeros.pencil import Pencil, depth
 from numeric_bridge.zeros.simple import BallZero, FloatZeros, Group, polish
@@ -22,8 +22,6 @@ from symbolic.nodes import Z
 
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
-
-_LONGEST_PERIOD = 64
 
 
 def locate(calculus: Balls, equation: MatrixEquation, *, real: bool) -> list[Group]:
@@ -138,14 +136,23 @@ def _with_clusters(
         for each in members:
             centre = complex(each.mean())
             found.append(subdivision.Found(acb(centre), len(each), acb(abs(each - centre).max())))
-        clusters = _groups(pencil, found, real=real, first=len(points))
-        if clusters and all(isinstance(c, Cluster) and c.holds_its_count(pencil) for c in clusters):
-            return [*simple, *clusters]
+        # A tighter circle needs fewer nodes, if the zeros are known well enough to lie in it.
+        for tightness in (40, 20):
+            clusters = _groups(pencil, found, real=real, first=len(points), tightness=tightness)
+            if clusters and all(
+                isinstance(c, Cluster) and c.holds_its_count(pencil) for c in clusters
+            ):
+                return [*simple, *clusters]
     return None
 
 
 def _groups(
-    pencil: Pencil, found: list[subdivision.Found], *, real: bool, first: int = 0
+    pencil: Pencil,
+    found: list[subdivision.Found],
+    *,
+    real: bool,
+    first: int = 0,
+    tightness: int = 20,
 ) -> list[Group] | None:
     """What refines found[first:]. A circle lies midway, in ratio, between its zeros and others."""
     groups: list[Group] = []
@@ -161,7 +168,7 @@ def _groups(
         if each.count == 1:
             groups.append(BallZero(point, acb((room / 2).mid()), paired))
             continue
-        spread = (each.spread.real + room * balls.two_to(-20)).mid()
+        spread = (each.spread.real + room * balls.two_to(-tightness)).mid()
         if not 16 * spread < room:
             return None
         groups.append(Cluster(point, acb((spread * room).sqrt().mid()), each.count, paired))
@@ -169,7 +176,9 @@ def _groups(
 
 
 def _by_subdivision(pencil: Pencil, equation: MatrixEquation, *, real: bool) -> list[Group]:
-    calculus, wanted = pencil.calculus, equation.zero_count
+    on_edge = edge.find(pencil, equation, real=real) if equation.variable == Z else []
+    calculus, outer = pencil.calculus, sum(1 + zero.paired for zero in on_edge)
+    wanted = equation.zero_count - outer
     search, longest = subdivision.Search(pencil), 3 * calculus.problem.input_bits + 40
     high = None
     if equation.variable != Z:
@@ -180,45 +189,17 @@ def _by_subdivision(pencil: Pencil, equation: MatrixEquation, *, real: bool) -> 
     while True:
         box = subdivision.strip((high or 0) - length * (1 + bool(high)), high or length, sliver)
         count = search.count(box)
-        if count == wanted and not equation.proved and equation.variable == Z:
-            _refuse_zeros_on_edge(pencil)
         if count >= wanted or length > longest:
             break
-        if equation.variable == Z:
-            _refuse_zeros_on_edge(pencil)
         length, sliver = 2 * length, min(2 * sliver, 24) if high else 2 * sliver
     if count != wanted:
-        raise _mismatch(equation, count)
+        raise _mismatch(equation, count + outer)
     found = search.isolate(box)
     with calculus.deeper(extra=3 * length):
         groups = _groups(pencil, found, real=real)
     if groups is None:
         raise Undecided("a cluster of zeros of det M")
-    return groups
-
-
-def _refuse_zeros_on_edge(pencil: Pencil) -> None:
-    """A periodic chain of lengths and types puts a zero at a root of unity."""
-    calculus = pencil.calculus
-
-    def look() -> int | None:
-        for period in range(2, max(_LONGEST_PERIOD, pencil.size) + 1):
-            if 0 in pencil.at((acb(2) / period).exp_pi_i()).det():
-                with calculus.deeper(extra=300 + 4 * calculus.problem.input_bits) as deeper:
-                    matrix = Pencil(deeper, pencil.matrix, pencil.variable).at(
-                        (acb(2) / period).exp_pi_i()
-                    )
-                    if (value := matrix.det()).is_finite() and 0 in value:
-                        return period
-        return None
-
-    if period := calculus.remember(("period", pencil.matrix), look):
-        point = "-1" if period == 2 else f"exp(2*pi*i/{period})"
-        raise ModelError(
-            f"det M has a zero on the unit circle, at z = {point}. The queue length and the state "
-            f"are periodic together, with period {period}, so the steady state may depend on the "
-            "start and is not unique"
-        )
+    return [*groups, *on_edge]
 
 
 def _mismatch(equation: MatrixEquation, count: int) -> Exception:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from symbolic.equations.recurrence import Recurrence
 
 T = TypeVar("T")
+Displacement = Callable[[Any], Any]
 _MOST_CANCELLED_ORDERS = 1024
 
 
@@ -113,9 +114,13 @@ class Calculus(ABC):
     def allow_order(self, order: int) -> None:  # noqa: B027
         """Refuse a moment that would take too long. Only formulas have such a limit."""
 
-    def displaced(self, value: Any) -> Any:
-        """A point or matrix at which a singularity may be removable; balls step aside from it."""
-        return value
+    def removable(self, compute: Callable[[Displacement], T]) -> T:
+        """The result of a step that may read 0/0, or meet a repeated eigenvalue.
+
+        `compute` passes its point or matrix through the function that it is given. Balls use that
+        to step aside, and take the limit.
+        """
+        return compute(lambda value: value)
 
     @abstractmethod
     def number(self, expr: sp.Expr) -> Any:

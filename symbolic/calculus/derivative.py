@@ -46,10 +46,13 @@ class DerivativeAt(Node):
                 rf"{{{name.latex}}}{primes(order)}\left({latex(point)}\right)",
             )
         degree = "" if order == 1 else f"^{{{order}}}"
+        text = f"Derivative({body}, ({variable}, {order}))"
+        operator = rf"\frac{{\partial{degree}}}{{\partial {latex(variable)}{degree}}}"
+        tex = rf"{operator}\left({latex(body)}\right)"
+        if point == variable:
+            return Label(text, tex)
         return Label(
-            f"Derivative({body}, ({variable}, {order}))[{point}]",
-            rf"\left[\frac{{\partial{degree}}}{{\partial {latex(variable)}{degree}}}"
-            rf"\left({latex(body)}\right)\right]_{{{latex(variable)} = {latex(point)}}}",
+            f"{text}[{point}]", rf"\left[{tex}\right]_{{{latex(variable)} = {latex(point)}}}"
         )
 
     def value(self, frame: Frame) -> Any:
@@ -65,8 +68,9 @@ class DerivativeAt(Node):
             if isinstance(variable, Argument) and calculus.equals(centre, variable.regular_point):
                 series = calculus.taylor(body, variable, variable.regular_point, order + length)
             else:
-                near = calculus.displaced(centre)
-                series = calculus.taylor_near(body, variable, near, order + length)
+                series = calculus.removable(
+                    lambda move: calculus.taylor_near(body, variable, move(centre), order + length)
+                )
             if series.order <= order:
                 raise ModelError(f"{self} does not exist: a moment that it needs is infinite")
             terms = {k - order: c * math.perm(k, order) for k, c in series.terms.items()}

@@ -73,12 +73,14 @@ class Frame:
     def spawn(self, variable: sp.Symbol, value: Any, anchor: sp.Expr | None = None) -> Frame:
         return Frame(self.calculus, variable, value, anchor)
 
-    def at(self, variable: Argument, argument: sp.Expr) -> Frame:
-        """`enter`, for a transform that may have a removable singularity at a given point."""
+    def apply(self, function: Callable[[Frame], Any], variable: Argument, argument: sp.Expr) -> Any:
+        """A transform at an argument. At a single point, its singularity may be removable."""
         inner = self.enter(variable, argument)
-        if self.variable is not None or self.calculus.equals(inner.value, variable.regular_point):
-            return inner
-        return Frame(self.calculus, variable, self.calculus.displaced(inner.value))
+        if self.variable is not None:
+            return function(inner)
+        return self.calculus.removable(
+            lambda move: function(self.spawn(variable, move(inner.value)))
+        )
 
     def depends_on(self, structure: sp.Basic) -> bool:
         return self.variable in symbols_in(structure)

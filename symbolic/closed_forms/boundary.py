@@ -6,6 +6,7 @@ import random
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -149,13 +150,15 @@ def _along_stationary(
 def admissible_points(calculus: Exact, symbols: set[sp.Symbol]) -> Iterator[dict[Any, sp.Expr]]:
     """Seeded rational values of the symbols at which every queue met so far is valid and stable."""
     generator, queues = random.Random(0), [x for x in calculus.models if hasattr(x, "load")]
-    loads = [calculus.formula(queue.load()) for queue in queues]
+    loads = [calculus.number(queue.load()) for queue in queues]
     ordered = sorted(symbols.union(*(x.free_symbols for x in loads)), key=sp.default_sort_key)
-    for _ in range(200 if ordered else 1):
+    for attempt in range(200 if ordered else 1):
+        # Many probabilities in a row must be small to sum to less than 1.
+        scales = [1, 1, 1, 8] if attempt % 2 or len(ordered) < 8 else [sp.Rational(1, 8)]
         point = {
             x: sp.Integer(generator.randint(1, 4))
             if x.is_integer
-            else sp.Rational(generator.randint(1, 96), 97) * generator.choice([1, 1, 1, 8])
+            else sp.Rational(generator.randint(1, 96), 97) * generator.choice(scales)
             for x in ordered
         }
         try:
@@ -163,7 +166,7 @@ def admissible_points(calculus: Exact, symbols: set[sp.Symbol]) -> Iterator[dict
                 queue.xreplace(point)
         except ModelError:
             continue
-        if all((load.xreplace(point) - 1).is_negative for load in loads):
+        if all((unfolded(load.xreplace(point)) - 1).is_negative for load in loads):
             yield point
 
 
@@ -179,11 +182,14 @@ def _rational_factor(calculus: Exact, equation: MatrixEquation, point: dict[Any,
     entries = _formulas(calculus, equation.kernel).xreplace(point)
     _, thaw = freeze(sp.Add(*(x * sp.Dummy() for x in entries)))
     matrix = entries.applyfunc(lambda x: replaced(x, {part: d for d, part in thaw.items()}))
-    numbers = matrix.to_DM().to_field()
-    top = sp.numer(sp.together(numbers.domain.to_sympy(numbers.det())))
-    varying = [d for d, part in thaw.items() if variable in part.free_symbols and top.has(d)]
-    if varying:
-        top = sp.gcd_list(sp.Poly(top, *varying).coeffs())
+    varying = [d for d, part in thaw.items() if variable in part.free_symbols]
+    # The factor that the determinant keeps for any values of those functions, as a gcd.
+    generator, tops = random.Random(2), []
+    for _ in range(3 if varying else 1):
+        values = {d: sp.Rational(generator.randint(1, 10**6), 1_000_003) for d in varying}
+        numbers = matrix.xreplace(values).to_DM().to_field()
+        tops.append(sp.numer(sp.together(numbers.domain.to_sympy(numbers.det()))))
+    top = sp.gcd_list(tops)
     return sp.Poly(replaced(top, thaw), variable)
 
 
@@ -204,9 +210,7 @@ def _explicit_zeros(calculus: Exact, equation: MatrixEquation) -> list[sp.Expr] 
     if equation.size > limits.CLOSED_FORM_STATES or equation.zero_count > _MOST_UNKNOWNS:
         return None
     points = admissible_points(calculus, equation.free_symbols)
-    samples = [point for point, _ in zip(points, range(40), strict=False)][
-        : _SAMPLES if calculus.models else None
-    ]
+    samples = list(islice(points, 1))
     # One numerical sample rules out most models before anything is factored in symbols.
     trial = _rational_factor(calculus, equation, samples[0]) if samples else None
     if trial is None or not all(c.is_number for c in trial.coeffs()):
@@ -222,6 +226,7 @@ def _explicit_zeros(calculus: Exact, equation: MatrixEquation) -> list[sp.Expr] 
         and _inside_count(trial, variable) != equation.zero_count
     ):
         return None
+    samples += islice(points, _SAMPLES if calculus.models else 40)
     candidates = [
         root
         for factor, multiplicity in _rational_factor(calculus, equation, {}).factor_list()[1]

@@ -39,11 +39,29 @@ from symbolic.laws.general import law_of
 from symbolic.nodes import Label, Named, Node, symbols_in
 from symbolic.variables.quantities import Transform
 
+_MOST_SYMBOLS_IN_LOAD = 8
+"""With more, a load is not worth multiplying out to see whether it is always 1 or more."""
+
 
 @lru_cache(maxsize=65_536)
 def is_explicit(expr: sp.Basic) -> bool:
     """Whether an expression is free of nodes."""
     return not isinstance(expr, Node) and all(map(is_explicit, expr.args))
+
+
+@lru_cache(maxsize=8192)
+def has_exact_series(expr: sp.Basic, variable: sp.Symbol, point: sp.Expr) -> bool:
+    """As `is_explicit`, but a law's transform will do where its moments give its series."""
+    if isinstance(expr, LawTransform):
+        law, at = expr.args
+        return (
+            variable not in symbols_in(law)
+            and is_explicit(at)
+            and at.xreplace({variable: point}) == 0
+        )
+    return not isinstance(expr, Node) and all(
+        has_exact_series(x, variable, point) for x in expr.args
+    )
 
 
 class Exact(Calculus):
@@ -96,7 +114,7 @@ class Exact(Calculus):
         return self.substitute(taylor, value)
 
     def explicit_taylor(self, expr: sp.Expr, frame: Frame) -> Series | None:
-        if not is_explicit(expr):
+        if not has_exact_series(expr, frame.variable, frame.anchor):
             return None
         return explicit_series(expr, frame.variable, frame.anchor, frame.value.order)
 
@@ -183,11 +201,13 @@ class Exact(Calculus):
         if not hasattr(model, "load"):
             boundary.require_solvable(self, model)
             return
-        load = unfolded(self.number(model.load()), short)
-        if (load - 1).is_extended_nonnegative or load.has(sp.oo):
-            raise UnstableQueueError(
-                model.instability(str(sp.N(load, 15) if load.is_number else load))
-            )
+        load = self.number(model.load())
+        if len(load.free_symbols) > _MOST_SYMBOLS_IN_LOAD:
+            return
+        load = unfolded(load, short)
+        if (load - 1).is_extended_nonnegative or sp.oo in sp.Mul.make_args(load):
+            shown = sp.N(load, 15) if load.is_number else load
+            raise UnstableQueueError(model.instability(str(shown)))
 
     def special(self, node: Node, frame: Frame) -> Any:
         if isinstance(node, Zero):

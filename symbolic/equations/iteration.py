@@ -86,7 +86,7 @@ class IterationEquation(Equation):
         factor, inner = (calculus.taylor(f, variable, point, order) for f in (self.K, self.g))
         if (image := self.first_image) == point:
             return at_fixed_point(calculus, factor, inner)
-        if 0 not in factor.terms:
+        if calculus.is_nothing(calculus.head(factor)):
             raise ModelError("K is 0 at the regular point, so x cannot be 1 there")
         outer = calculus.taylor_near(self.total(variable), variable, calculus.number(image), order)
         # x = 1 at the regular point gives the value at its image exactly.
@@ -110,9 +110,8 @@ class IterationEquation(Equation):
     @property
     def label(self) -> Label:
         left, right = self.total(self.variable), self.total(self.g)
-        return Label(
-            f"{left} = ({self.K})*{right}", rf"{latex(left)} = {latex(self.K)}\,{latex(right)}"
-        )
+        factor = rf"\left({latex(self.K)}\right)" if self.K.is_Add else latex(self.K)
+        return Label(f"{left} = ({self.K})*{right}", rf"{latex(left)} = {factor}\,{latex(right)}")
 
 
 class ProvedIteration(IterationEquation):

@@ -7,14 +7,14 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.calculus.arithmetic import Calculus
+from symbolic.calculus.arithmetic import Calculus, Displacement
 from symbolic.calculus.derivative import Curve
 from symbolic.calculus.frame import Frame
 from symbolic.calculus.series import Series, divide, plus, power, times
 from symbolic.equations.matrices import Layered, entries_of, matrix_of
 from symbolic.equations.solution import Solution, Source
 from symbolic.nodes import Argument, Label, Node
-from symbolic.printing import latex
+from symbolic.printing import latex, name_latex
 
 
 class MatrixFunction(Source):
@@ -62,12 +62,23 @@ class MatrixFunction(Source):
 
     def values(self, frame: Frame) -> list[Any]:
         calculus, matrix = frame.calculus, self.args[1].at(frame)
+
+        def quotient(top: Any, bottom: Any) -> list[Any]:
+            return entries_of(divide(top, bottom, lambda x: calculus.solver(x).left), self.size)
+
         if self.ratio:
-            top, bottom = (self.polynomial(calculus, each, matrix) for each in self.ratio)
-        else:
-            regular = calculus.equals(calculus.head(frame.value), self.variable.regular_point)
-            top, bottom = self.spectral(frame, matrix, regular)
-        return entries_of(divide(top, bottom, lambda lead: calculus.solver(lead).left), self.size)
+            return quotient(*(self.polynomial(calculus, each, matrix) for each in self.ratio))
+        regular = calculus.equals(calculus.head(frame.value), self.variable.regular_point)
+
+        def by_eigenvalues(move: Displacement) -> list[Any]:
+            if not isinstance(matrix, Series):
+                return quotient(*self.spectral(frame, move(matrix), regular))
+            head = move(matrix.terms.get(0, self.identity(calculus) * calculus.zero))
+            return quotient(
+                *self.spectral(frame, Series({**matrix.terms, 0: head}, matrix.order), regular)
+            )
+
+        return calculus.removable(by_eigenvalues)
 
     def identity(self, calculus: Calculus) -> Any:
         return Layered.diagonal([1] * self.order).at(calculus.constants)
@@ -87,24 +98,35 @@ class MatrixFunction(Source):
         known = inner.regular_point if regular else None
         eigenvalues, vectors = self.eigen_series(calculus, matrix, known)
         flat, size = entries_of(vectors, self.order**2), self.order
+        if calculus.uses_names and isinstance(matrix, Series):
+            eigenvalues = [_named(calculus, "nu", str(i + 1), x) for i, x in enumerate(eigenvalues)]
+            flat = [
+                _named(calculus, "v", f"{k // size + 1},{k % size + 1}", x)
+                for k, x in enumerate(flat)
+            ]
+            vectors = matrix_of(calculus, [flat[k : k + size] for k in range(0, size**2, size)])
         columns = []
         for i, eigenvalue in enumerate(eigenvalues):
             evaluate = _evaluator(frame, inner, eigenvalue)
             if isinstance(function, sp.Tuple):
-                parts = [evaluate(f) * v for f, v in zip(function, flat[i::size], strict=True)]
+                values = [
+                    _named(calculus, "theta", f"{j + 1},{i + 1}", evaluate(f))
+                    for j, f in enumerate(function)
+                ]
+                parts = [x * v for x, v in zip(values, flat[i::size], strict=True)]
                 columns.append([sum(parts[1:], parts[0])])
             else:
-                factor = evaluate(function)
+                factor = _named(calculus, "theta", str(i + 1), evaluate(function))
                 columns.append([factor * v for v in flat[i::size]])
         return matrix_of(calculus, list(zip(*columns, strict=True))), vectors
 
     def eigen_series(self, calculus: Calculus, matrix: Any, known: Any) -> tuple[list[Any], Any]:
         """Eigenvalues and eigenvectors, by Rayleigh-Schrödinger perturbation for a series."""
         if not isinstance(matrix, Series):
-            return calculus.eigen(calculus.displaced(matrix), known)
+            return calculus.eigen(matrix, known)
         identity, states = self.identity(calculus), range(self.order)
         nothing = identity * calculus.zero
-        values, basis = calculus.eigen(calculus.displaced(matrix.terms.get(0, nothing)), known)
+        values, basis = calculus.eigen(matrix.terms[0], known)
         solver = calculus.solver(basis)
         changes = matrix.positive_part().map(lambda term: solver.right(term * basis)).terms
         turns = {0: identity}
@@ -138,6 +160,17 @@ class MatrixFunction(Source):
             rf"\Theta({self.variable}) = \left.{latex(self.function)}"
             rf"\right|_{{{inner} = {latex(matrix)}}}",
         )
+
+
+def _named(calculus: Calculus, letter: str, index: str, value: Any) -> Any:
+    """Name each Taylor coefficient of an eigenvalue ν, an eigenvector v, or a function at ν."""
+    if not (calculus.uses_names and isinstance(value, Series)):
+        return value
+    labels = {
+        k: Label(f"{letter}_{index}[{k}]", rf"{name_latex(letter)}_{{{index}}}^{{[{k}]}}")
+        for k in value.terms
+    }
+    return Series({k: calculus.name(labels[k], c) for k, c in value.terms.items()}, value.order)
 
 
 def _evaluator(frame: Frame, variable: Argument, value: Any) -> Any:

@@ -125,7 +125,7 @@ class Solution(Node):
         if frame.depends_on(source):
             return frame.with_parameter(self)
         values = frame.shared(
-            (source, argument), lambda: source.values(frame.at(source.variable, argument))
+            (source, argument), lambda: frame.apply(source.values, source.variable, argument)
         )
         if index == TOTAL and len(values) == source.size:
             return sum(values[1:], values[0])

@@ -70,7 +70,9 @@ class Discrete(CountLaw):
 
     @property
     def label(self) -> Label:
-        table = {k: p for k, p in self.args[0]}  # noqa: C416
+        table = dict(map(tuple, self.args[0]))
+        if list(table.values()) == [1]:
+            return Label(f"Discrete({table})", latex(*table))
         return Label(f"Discrete({table})", rf"\operatorname{{Discrete}}{latex(table)}")
 
 

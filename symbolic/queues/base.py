@@ -11,7 +11,7 @@ from symbolic import inputs
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
 from symbolic.nodes import Label, Structure
-from symbolic.printing import latex
+from symbolic.printing import grid, latex
 from symbolic.variables.measures import Characteristic, Measure
 from symbolic.variables.random_variable import RandomVariable
 
@@ -59,13 +59,14 @@ def _summary(value: Any) -> Label:
         return Label(str(value), latex(value))
     if len(value) > _MOST_SHOWN:
         return Label(f"<{len(value)} entries>", rf"\left[{len(value)}\text{{ entries}}\right]")
-    items = [_summary(item) for item in value]
-    joint = r" \\ " if any(isinstance(item, sp.Tuple) for item in value) else r",\ "
-    body = joint.join(item.latex for item in items)
-    return Label(
-        f"[{', '.join(item.text for item in items)}]",
-        rf"\left[\begin{{matrix}}{body}\end{{matrix}}\right]",
-    )
+    if not any(isinstance(item, sp.Tuple) for item in value):
+        shown = r",\ ".join(map(latex, value))
+        return Label(str(list(value)), rf"\left[{shown}\right]")
+    if isinstance(value[0], sp.Tuple) and value[0][0].is_Integer:
+        rows = [[f"{level}:", *map(latex, pair)] for level, pair in value]
+        return Label(str({level: tuple(pair) for level, pair in value}), grid(rows))
+    table = [list(row) if isinstance(row, sp.Tuple) else [row] * len(value) for row in value]
+    return Label(str(table), grid([list(map(latex, row)) for row in table]))
 
 
 class ServesSingly(Queue):

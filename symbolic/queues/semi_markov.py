@@ -18,9 +18,8 @@ from symbolic import inputs, limits
 from symbolic.closed_forms.exact import limit_at
 from symbolic.equations.chains import stationary, transition_matrix
 from symbolic.equations.matrices import Layered, Table
-from symbolic.equations.matrix import MatrixEquation, steady_equation, transient_equation
+from symbolic.equations.matrix import MatrixEquation, steady_equation
 from symbolic.equations.matrix_function import MatrixFunction
-from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ModelError
 from symbolic.formulas import formula
 from symbolic.laws.base import CountLaw, TimeLaw, require_law
@@ -30,14 +29,15 @@ from symbolic.laws.times import Deterministic
 from symbolic.nodes import Argument, Label, S, Z
 from symbolic.queues.base import dot, laws_by_state, products
 from symbolic.queues.departures import Departures
-from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
+from symbolic.queues.transient import Transient
+from symbolic.variables.measures import Measure, Transforms, declares
 from symbolic.variables.quantities import Transform
 from symbolic.variables.random_variable import NO_EVENT, RandomVariable
 
 SINGLE = Discrete({1: 1})
 
 
-class SemiMarkovQueue(Departures):
+class SemiMarkovQueue(Transient, Departures):
     """Poisson batches, and service times that depend on a Markov chain of types.
 
     `service` is one law, N laws by row, or an N×N table whose entry (i, j) is the service time
@@ -119,35 +119,6 @@ class SemiMarkovQueue(Departures):
         """The number of customers who arrive during one service."""
         return Measure(self, "arrivals_per_service")
 
-    def queue_length_after(self, n: Any, start: Any = 0, state: Any = None) -> RandomVariable:
-        """The number left behind by the n-th departure, from `start` customers.
-
-        `state` is the first type, or its distribution; by default the stationary one.
-        """
-        steps = inputs.whole(n, "n", 0, limits.STEPS)
-        return Measure(self, "length_after", steps, *self._initial(start, state))
-
-    def transient_transform(self, r: Any, z: Any, start: Any = 0, state: Any = None) -> sp.Expr:
-        """Σ rⁿ E[z^Xₙ] over n ≥ 0, for |r| < 1, with `start` and `state` as above."""
-        point = (inputs.number(r, "r", real=False), inputs.number(z, "z", real=False))
-        _require_discount(*point)
-        return Characteristic(self, "transient_transform", *point, *self._initial(start, state))
-
-    def transient_equation(self, r: Any, start: Any = 0, state: Any = None) -> MatrixEquation:
-        """w(z) (zI − rA(z)) = (B(z) − 1) u + x₀(z), where Σ rⁿ fₙ(z) = z w(z) − (B(z) − 1) u."""
-        first = self._first_row(*self._initial(start, state))
-        return self._transient_equation(inputs.number(r, "r", real=False), first)
-
-    def _initial(self, start: Any, state: Any) -> tuple[sp.Expr, sp.Tuple]:
-        if state is None:
-            weights = []
-        elif inputs.is_sequence(state):
-            weights = inputs.distribution(state, "state", self.size)
-        else:
-            first = inputs.state(state, self.size)
-            weights = [sp.Integer(i == first) for i in range(self.size)]
-        return inputs.whole(start, "start"), sp.Tuple(*weights)
-
     # The model.
 
     def kernel(self, entry: Callable[[TimeLaw], sp.Expr]) -> Layered:
@@ -188,14 +159,6 @@ class SemiMarkovQueue(Departures):
         M = Layered.diagonal([Z] * self.size) + self.A.scaled(-1)
         R = Layered.diagonal([self.batch.expression - 1] * self.size)
         return steady_equation(Z, M, ("w", "u", "rho"), R=R)
-
-    def _transient_equation(self, r: sp.Expr, first: list[sp.Expr]) -> MatrixEquation:
-        M = Layered.diagonal([Z] * self.size) + self.A.scaled(-r)
-        R = Layered.diagonal([self.batch.expression - 1] * self.size)
-        return transient_equation(Z, M, ("w", "u"), R=R, source=first)
-
-    def _first_row(self, start: sp.Expr, weights: sp.Tuple) -> list[sp.Expr]:
-        return [p * Z ** inputs.whole(start, "start") for p in weights or self.types]
 
     def _left_behind(self, equation: MatrixEquation) -> Transforms:
         """A service starts with those left behind, or with a batch if there were none."""
@@ -246,23 +209,6 @@ class SemiMarkovQueue(Departures):
     def _length_at_arrival(self) -> Transforms:
         parts = [part * self._batch_position for part in self._length_at_arbitrary().parts]
         return Transforms(self._length_at_departure().total, parts)
-
-    @declares("X_#0", "X_{#0}", Z, steady=False)
-    def _length_after(self, n: sp.Expr, start: sp.Expr, weights: sp.Tuple) -> Transforms:
-        first, refill = self._first_row(start, weights), self.batch.expression - 1
-        steps = Recurrence.of(first, self.A, refill, inputs.whole(n, "n", 0, limits.STEPS))
-        return Transforms(steps.total(Z), steps.entries(Z))
-
-    @declares("F(#0, #1)", r"F\left(#0, #1\right)", steady=False)
-    def _transient_transform(
-        self, r: sp.Expr, z: sp.Expr, start: sp.Expr, weights: sp.Tuple
-    ) -> sp.Expr:
-        _require_discount(r, z)
-        if r == 0:
-            return z**start
-        equation = self._transient_equation(r, self._first_row(start, weights))
-        empty = sp.Add(*equation.unknowns)
-        return z * equation.total(z) - (self.batch.transform(z) - 1) * empty if z != 0 else empty
 
     def _at_kernel(self, function: sp.Expr, factor: sp.Expr) -> Layered:
         """factor·function(G(s)), for a function of z."""
@@ -329,14 +275,11 @@ class CountsQueue(SemiMarkovQueue):
         A: Layered = self.args[1]
         return A
 
-    @property
-    def arrival_rate(self) -> Any:
+    def _lacks_times(self, *_: Any) -> Any:
         raise ModelError("a queue from from_counts has no times; give arrival_rate and service")
 
-    service = arrival_rate
-
-    def kernel(self, entry: Callable[[TimeLaw], sp.Expr]) -> Layered:
-        return self.arrival_rate
+    arrival_rate = service = property(_lacks_times)
+    kernel = waiting_time = sojourn_time = service_time = _lacks_times  # type: ignore[assignment]
 
     @declares("rho", r"\rho", steady=False)
     def _load(self) -> sp.Expr:
@@ -395,10 +338,3 @@ def _batch(batch: Any) -> CountLaw:
             "leave the empty batches out of it and of arrival_rate"
         )
     return law
-
-
-def _require_discount(r: sp.Expr, z: sp.Expr) -> None:
-    if (abs(r) - 1).is_nonnegative:
-        raise ModelError(f"r must lie inside the unit disk, not at {inputs.show(r)}")
-    if (abs(z) - 1).is_positive:
-        raise ModelError(f"z must lie in the unit disk, not at {inputs.show(z)}")

@@ -195,7 +195,7 @@ class Probability(Quantity):
     """`kind` is 'pmf', 'cdf', 'sf' or 'pdf'."""
 
     def __new__(cls, variable: RandomVariable, kind: Any, at: Any) -> Probability:
-        return sp.Expr.__new__(cls, variable, Str(str(kind)), at)
+        return sp.Expr.__new__(cls, variable, Str(str(kind)), sp.S(at))
 
     @property
     def kind(self) -> str:
