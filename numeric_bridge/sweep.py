@@ -196,7 +196,9 @@ def _executor(given: Any) -> Any:
     return given
 
 
-def _on(executor: Any, job: _Job, points: list[Numbered]) -> Generator[Outcome, None, None]:
+def _on(
+    executor: Any, job: _Job, points: list[Numbered], *, borrowed: bool = True
+) -> Generator[Outcome, None, None]:
     """Neighbours go together, since one point's zeros are a good start for the next."""
     size = max(1, math.ceil(len(points) / _MOST_TASKS))
     tasks: dict[Any, list[Numbered]] = {}
@@ -220,8 +222,10 @@ def _on(executor: Any, job: _Job, points: list[Numbered]) -> Generator[Outcome, 
                 outcomes = lost(tasks[future], error)
             yield from outcomes
     finally:
-        for future in tasks:
-            future.cancel()
+        # Our own pool is killed instead, and loky cannot kill one that has cancelled tasks.
+        if borrowed:
+            for future in tasks:
+                future.cancel()
 
 
 def _locally(job: _Job, points: list[Numbered]) -> Generator[Outcome, None, None]:
@@ -270,7 +274,7 @@ def _in_processes(job: _Job, waiting: deque[Numbered]) -> Iterator[Outcome]:
         if waiting and ready.exception() is None:
             points = list(waiting)
             waiting.clear()
-            yield from _on(pool, job, points)
+            yield from _on(pool, job, points, borrowed=False)
     finally:
         pool.shutdown(kill_workers=True)
 
