@@ -63,7 +63,7 @@ class Sampler:
         random, args = self.random, law.args
         match law:
             case times.Gamma():
-                return random.gamma(float(law.shape), 1 / float(law.rate), n)
+                return self._gamma(np.full(n, float(law.shape)), 1 / float(law.rate))
             case times.Deterministic():
                 return np.full(n, float(args[0]))
             case times.Uniform():
@@ -108,7 +108,7 @@ class Sampler:
             case inflows.Drift():
                 return float(args[0]) * durations
             case inflows.GammaProcess():
-                return self.random.gamma(durations, float(args[0]))
+                return self._gamma(durations, float(args[0]))
             case inflows.CompoundPoisson():
                 return self._sums(args[1], self.random.poisson(float(args[0]) * durations))
             case inflows.Subordinated():
@@ -131,9 +131,13 @@ class Sampler:
             ]
         return moves
 
+    def _gamma(self, shapes: np.ndarray, scale: float) -> np.ndarray:
+        """With a small shape a draw can underflow, which must not look like an atom at zero."""
+        return np.maximum(self.random.gamma(shapes, scale), np.finfo(float).tiny * (shapes > 0))
+
     def _sums(self, law: Any, terms: np.ndarray) -> np.ndarray:
         if isinstance(law, times.Gamma):
-            return self.random.gamma(terms * float(law.shape), 1 / float(law.rate))
+            return self._gamma(terms * float(law.shape), 1 / float(law.rate))
         if isinstance(law, times.Deterministic):
             return terms * float(law.args[0])
         require_room(terms.sum(), "jumps")

@@ -184,6 +184,10 @@ def test_rounding_does_not_split_an_atom():
     assert 0.1 in wait.quantile(0.7)
 
 
+def test_underflow_does_not_make_an_atom():
+    assert simulate(GatedQueue(1, GammaProcess(0.5)), 10_000, 1).service_time().cdf(0).value == 0
+
+
 def test_intervals_cover_as_often_as_they_say():
     runs, covered = 200, np.zeros(5)
     exact = [1, 3, math.exp(-2) / 2, 2 * math.log(5), 0.25]
