@@ -71,17 +71,17 @@ def test_baileys_bulk_queue():
 
 @pytest.mark.parametrize(("green", "red", "rate"), [(5, 5, 0.4), (1, 2, 0.2), (8, 3, 0.55)])
 def test_the_fixed_cycle_traffic_light(green, red, rate):
-    Y = sp.exp(lam * (z - 1))
+    Y = sp.exp(rate * (z - 1))
     rows = [(z - Y) * z**k * Y ** (green - 1 - k) for k in range(green)]
     light = pgf(z**green - Y ** (green + red), rows)
     red_period, green_slot = arrivals_after(LEVELS, red * rate), arrivals_after(LEVELS - 1, rate)
     green_slot[0] = LEVELS == 0
     overflow = stationary(red_period @ np.linalg.matrix_power(green_slot, green))
-    assert_count_has_law(light.random_variable(), overflow, {lam: rate})
+    assert_count_has_law(light.random_variable(), overflow)
     at_green = light.random_variable(light.solution(z)[0] * Y**red, z)
-    assert_count_has_law(at_green, overflow @ red_period, {lam: rate})
+    assert_count_has_law(at_green, overflow @ red_period)
     empty = [overflow @ red_period @ np.linalg.matrix_power(green_slot, k) for k in range(green)]
-    assert_close(list(light.unknowns), [law[0] for law in empty], {lam: rate})
+    assert_close(list(light.unknowns), [law[0] for law in empty])
 
 
 @pytest.mark.parametrize("service", [(3, 2), (4, 0)], ids=["two speeds", "breakdowns"])
@@ -110,8 +110,8 @@ def test_an_on_off_fluid_queue():
 
 
 def test_erlang_arrivals_give_the_gi_m_1_wait():
-    M = 16 * Exponential(3).transform(s) - (4 - s) ** 2
-    wait = MatrixEquation(s, M=M, R=[s, s**2], kind="lst").random_variable()
+    M = Exponential(3).transform(s) * Erlang(2, 4).transform(-s) - 1
+    wait = MatrixEquation(s, M=M, R=[s / (4 - s), s / (4 - s) ** 2], kind="lst").random_variable()
     root = (11 - sp.sqrt(57)) / 6
     assert sp.simplify(Erlang(2, 4).transform(3 * (1 - root)) - root) == 0
     assert check(

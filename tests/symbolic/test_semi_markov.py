@@ -33,7 +33,7 @@ from tests.chains import (
 )
 
 z = sp.Symbol("z")
-SIZE = 130
+SIZE, LARGEST_BATCH = 130, 26
 K = np.arange(SIZE)
 TWO = [[0.3, 0.7], [0.4, 0.6]]
 CYCLE = [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
@@ -128,7 +128,8 @@ IN_PHASES = {
     "batches": (0.7, TWO, [[1, 3], [2, 1]], ONE_OR_THREE),
     "single": (1.5, TWO, [[1, 3], [2, 1]], SINGLE),
     "periodic": (0.8, CYCLE, [[1] * 3, [3] * 3, [2] * 3], GEOMETRIC),
-    "repeated zeros": (1, SYMMETRIC, [[1, 2, 2], [2, 1, 2], [2, 2, 1]], ONE_PLUS_POISSON),
+    "repeated zeros": (1, SYMMETRIC, [[1, 2, 2], [2, 1, 2], [2, 2, 1]], GEOMETRIC),
+    "a batch with no rational transform": (1, TWO, [[1, 2], [2, 1]], ONE_PLUS_POISSON),
 }
 
 
@@ -144,7 +145,7 @@ def test_the_length_in_continuous_time(name):
     def moves(state):
         """The number present, the move i → j that is in service or next, and its phases done."""
         n, i, j, done = state
-        for size in range(1, min(18, SIZE - n)):
+        for size in range(1, min(LARGEST_BATCH, SIZE - n)):
             yield (n + size, i, j, done), rate * sizes[size]
         if n and done + 1 < phases[i][j]:
             yield (n, i, j, done + 1), PHASE_RATE
@@ -156,7 +157,7 @@ def test_the_length_in_continuous_time(name):
     assert_count_has_law(queue.queue_length("arbitrary"), law)
     assert_count_has_law(queue.queue_length("batch_arrival"), law)
     ahead = (1 - sizes.cumsum()) / (K @ sizes)
-    assert_count_has_law(queue.queue_length("arrival"), adding(ahead * (K < 18)).T @ law)
+    assert_count_has_law(queue.queue_length("arrival"), adding(ahead * (K < LARGEST_BATCH)).T @ law)
 
 
 @pytest.mark.parametrize("name", [*IN_PHASES, "zero services"])
