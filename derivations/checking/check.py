@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 from typing import Any
@@ -72,6 +73,8 @@ def check(
     if provable and proves_zero(*(x.claimed - x.derived for x in comparisons), seconds=seconds):
         return Verdict(PROVED, "the closed forms are identical", *example)
     found = [*first, *outcomes]
+    if found and found[-1] and not search.smooth:
+        found += search.at_edges(dict(found[0].parameters))
     if found and not found[-1]:
         return found[-1]
     if found and len(found) >= min(_FEWEST_POINTS, search.tried) and not search.missed_a_given:
@@ -97,7 +100,7 @@ class _Search:
         parts = list(distinct_parts(self.sides))
         # Analytic functions that agree at a random point agree all around it; others need not.
         piecewise = any(isinstance(x, _PIECEWISE) for x in parts)
-        smooth = not piecewise and all(each.operator == "==" for each in comparisons)
+        self.smooth = smooth = not piecewise and all(each.operator == "==" for each in comparisons)
         self.wanted = max(_ENOUGH_POINTS if smooth else _POINTS_IF_PIECEWISE, len(self.given))
         steady = {getattr(x, "origin", None) for x in parts}
         self.queues = sampling.queues_in(self.sides)
@@ -136,6 +139,19 @@ class _Search:
                 agreed, visited = agreed + 1, visited | sampling.regions(point)
             if failures >= _MOST_FAILURES or refusals >= _MOST_REFUSALS:
                 return
+
+    def at_edges(self, start: Point) -> Iterator[Verdict]:
+        """Up to the first refutation. It stops where points are too extreme to give digits."""
+        fixed = {key for point in self.given for key in point}
+        free = [
+            x for x in start if x not in fixed and isinstance(x, sp.Symbol) and not x.is_integer
+        ]
+        with suppress(PrecisionError):
+            for point in sampling.edges(start, free, self.admits):
+                with suppress(ModelError):
+                    yield (outcome := _compare(self.comparisons, point))
+                    if not outcome:
+                        return
 
     def admits(self, point: Point) -> bool:
         """The cheap tests: the conditions hold, and the queues are valid and stable."""

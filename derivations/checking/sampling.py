@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import product
 from typing import Any
 
 import sympy as sp
@@ -27,6 +29,7 @@ from symbolic.queues.base import Queue
 _SCALES = [sp.Rational(x) for x in ("1", "4", "1", "1/4", "2", "16", "1/16")]
 _LAW_SCALES = [sp.Rational(x) for x in ("1", "1/4", "1/16", "1", "4")]
 _LARGEST_INTEGER = 5
+_FARTHEST, _NEAR_EDGE, _HALVINGS = sp.Integer(128), sp.Rational(103, 100), 12
 
 
 def _fraction(generator: random.Random) -> sp.Rational:
@@ -107,6 +110,26 @@ def points(expr: sp.Basic, attempts: int, given: dict[Any, Any]) -> Iterator[dic
         scale = _LAW_SCALES[attempt % len(_LAW_SCALES)]
         chosen = {x: _law(x.kind, generator, scale, is_batch=x in batches) for x in laws}
         yield given | point | chosen
+
+
+def edges(
+    point: dict[Any, Any], symbols: Iterable[sp.Symbol], admits: Callable[[dict[Any, Any]], bool]
+) -> Iterator[dict[Any, Any]]:
+    """An admissible point with one symbol moved far up or down, or nearly as far as is admissible.
+
+    Random points seldom have a load near 1, and that is where many a bound fails.
+    """
+    for symbol, direction in product(symbols, (1, -1)):
+        inside, outside, factor = sp.S.One, _FARTHEST, _FARTHEST
+        for _ in range(_HALVINGS):
+            if admits(point | {symbol: point[symbol] * factor**direction}):
+                inside = factor
+            else:
+                outside = factor
+            if outside < inside * _NEAR_EDGE:
+                break
+            factor = sp.Rational(round(256 * math.sqrt(inside * outside)), 256)
+        yield point | {symbol: point[symbol] * inside**direction}
 
 
 def regions(point: Mapping[Any, Any]) -> set[tuple[Any, int]]:

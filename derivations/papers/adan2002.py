@@ -281,8 +281,7 @@ def _arrivals() -> Iterator[Claim]:
         printed=_total(sp.exp(-rate * t) * A for rate, A in n.spectrum(z)),
         derived=_psi(n),
         where=z < 1,
-        prove=False,
-        recorded=AGREES,
+        recorded=PROVED,
     )
     spectrum = n.spectrum(1)
     M_1 = _total(

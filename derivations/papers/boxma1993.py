@@ -300,24 +300,23 @@ def _sojourn_and_wait() -> Iterator[Claim]:
 
 
 def _infinite_product() -> Claim:
-    """Each iterate is over 20 times nearer ω* than the last, so 30 factors give 39 digits."""
-    q = GatedQueue(1, CompoundPoisson(1, Exponential(rate=20)), Exponential(rate=2))
+    """For a drift α = 1/20, g^(k)(ω) = ω* + α^k (ω − ω*), so 30 factors give 39 digits."""
+    k, slope = sp.Symbol("k", integer=True), sp.Rational(1, 20)
+    setup, fixed = Gamma("3/2", mean="1/2"), 1 / (1 - slope)
 
-    def product(start: sp.Expr) -> sp.Expr:
-        result, at = sp.S.One, start
-        for _ in range(30):
-            setup, following = q.setup.transform(at), q.gate_rate + q.inflow.exponent(at)
-            work = at + q.gate_rate * setup - following
-            result, at = result * q.gate_rate * at * setup / (work * following), following
-        return result
+    def factor(start: Any, k: Any) -> sp.Expr:
+        at, following = (fixed + slope**n * (start - fixed) for n in (k, k + 1))
+        return at * setup.transform(at) / ((at + setup.transform(at) - following) * following)
 
-    # r(ω*) follows from r(0) = 1. The first factor reads 0/0 at 0, so it is taken just beside it.
-    scale, places = 1 / product(sp.Rational(1, 10**40)), [sp.Rational(k, 3) for k in (1, 4, 20)]
+    # r(ω*) follows from r(0) = 1, where the first factor is a limit.
+    at_zero = derivative_at(factor(omega, 0), omega, 0, 0) * sp.Product(factor(0, k), (k, 1, 29))
     return Formula(
         item="(3.10)",
-        about="exponential jumps and set-up, against one step of Lindley's recursion",
-        printed=[scale * product(at) for at in places],
-        derived=[q.waiting_service_transform(at, at) for at in places],
+        about="a drift and a gamma set-up, against one step of Lindley's recursion",
+        printed=sp.Product(factor(omega, k), (k, 0, 29)) / at_zero,
+        derived=GatedQueue(1, Drift(slope), setup).waiting_service_transform(omega, omega),
+        points=[{omega: "1/3"}, {omega: 5}],
+        prove=False,
         recorded=AGREES,
     )
 

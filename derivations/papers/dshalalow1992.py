@@ -128,7 +128,7 @@ class _Notation:
 
 
 def _embedded_chain() -> Iterator[Claim]:
-    n = _Notation(general(2, 3))
+    n = _Notation(general(2, 2))
     Q = n.queue.queue_length("departure")
 
     def during_service(i: int) -> Any:
@@ -183,7 +183,7 @@ def _embedded_chain() -> Iterator[Claim]:
         recorded=AGREES,
     )
 
-    for n in map(_Notation, (general(2, 3), general(3, 4))):
+    for n in map(_Notation, (general(2, 2), general(3, 4))):
         yield Formula(
             item="(3.6a)",
             about=n.about,
@@ -232,7 +232,7 @@ def _boundary_conditions(n: _Notation) -> Claim:
 def _cycles() -> Iterator[Claim]:
     # Every service rate has this form. It puts the zero at −w, which spares the proofs a root.
     rate = lam * w**2 / (1 - w)
-    n, m, L = _Notation(general(2, 3)), _Notation(markovian(rate)), _markovian_length(rate)
+    n, m, L = _Notation(general(2, 2)), _Notation(markovian(rate)), _markovian_length(rate)
     busy = [L.joint(j).sf(1) for j in (0, 1)]
     yield Formula(
         item="(4.1)",
@@ -294,7 +294,7 @@ def _cycles() -> Iterator[Claim]:
         note=ours,
     )
 
-    one = _Notation(general(2, 3, one_rate=True))
+    one = _Notation(general(2, 2, one_rate=True))
     yield Formula(
         item="Example 8(i)",
         about=one.about,

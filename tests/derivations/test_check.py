@@ -139,6 +139,13 @@ def test_inequalities():
     assert check(MM1.queue_length().mean() < 5) == "refuted"
 
 
+@pytest.mark.parametrize("queue", [MM1, MG1, SemiMarkovQueue.general(2)])
+def test_a_bound_that_fails_only_in_heavy_or_in_light_traffic(queue):
+    length = queue.queue_length().mean()
+    assert check(length < 15) == "refuted"
+    assert check(length > 0.01) == "refuted"
+
+
 def test_equal_sides_meet_only_a_weak_inequality():
     exact = lam / (mu * (mu - lam))
     assert check([sp.Le(MM1_WAIT, exact), sp.Ge(MM1_WAIT, exact)])
