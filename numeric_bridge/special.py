@@ -34,7 +34,7 @@ def evaluate_special(node: Node, calculus: Balls, frame: Frame) -> Any:
 def _transform(node: Transform, calculus: Balls, frame: Frame) -> Any:
     variable, at = node.args
     tails.require_convergence(calculus, variable, frame(at))
-    return frame.at(variable.argument, at)(variable.expression)
+    return frame.apply(lambda inner: inner(variable.expression), variable.argument, at)
 
 
 def _law_transform(node: LawTransform, calculus: Balls, frame: Frame) -> Any:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from flint import acb
+from flint import acb, acb_mat
 
 from numeric_bridge import balls
 from numeric_bridge.distributions.bromwich import octave
@@ -18,26 +18,34 @@ from numeric_bridge.renewal.resolvent import Cut, Process, Visits, dot, norm, pa
 from numeric_bridge.renewal.windows import CENTRED, LEFT, RIGHT, Window, window
 
 MOST_NODES = 12_000
-_MARGIN = 8
+_MARGIN, _SMOOTH_MARGIN = 8, 20
+"""Bits for a small value, which would otherwise take a second attempt."""
 
 
 class Grid:
-    """It keeps the errors of aliasing, of the cut and of a window's tails below `floor`."""
+    """It keeps the errors of aliasing, of the cut and of a window's tails below `floors`.
+
+    There is one floor for a mean, of order 1, and one for a product of two counts, of order 2.
+    """
 
     def __init__(self, kinks: Kinks, t: Fraction, lag: Fraction) -> None:
         self.kinks, self.t, self.lag = kinks, t, lag
         self.calculus = calculus = kinks.calculus
-        self.horizon, self.floor = t + lag or Fraction(1), balls.two_to(-calculus.target - _MARGIN)
+        self.horizon = t + lag or Fraction(1)
+        goal = calculus.target + (_MARGIN if kinks.delays.present else _SMOOTH_MARGIN)
         rough = Process(calculus, kinks.epochs)
         visits = rough.unhindered(rough.kernel(1 / balls.from_fraction(self.horizon)))
         # A count is of the order of the visits. A product is their square, and a jump in it is not.
         scale = math.ceil(balls.log2(1 + norm(visits)))
-        bits = calculus.target + _MARGIN + 2 * scale + 6
+        self.floors, bits = (
+            {1: balls.two_to(-goal - scale), 2: balls.two_to(-goal)},
+            goal + 2 * scale + 6,
+        )
         self.centred: Window | None = None
         self.sided: list[Window] = []
         if kinks.delays.present:
             self.centred, *self.sided = (
-                window(side, calculus.target + _MARGIN + scale) for side in (CENTRED, LEFT, RIGHT)
+                window(side, goal + scale) for side in (CENTRED, LEFT, RIGHT)
             )
         loss = math.ceil(max((x.loss for x in self.sided), default=0))
         self.fewest, self.aliasing = 4 * bits if loss else 4 * bits // 3, bits + loss
@@ -53,6 +61,43 @@ class Grid:
                 Samples(process, cut, stretch * t, self.aliasing, thorough=lag > 0) if t else None
             )
             self.late = Samples(process, cut, period, self.aliasing + 4) if lag else None
+
+    @cached_property
+    def resolving(self) -> int:
+        """The fewest nodes with which a centred sum cannot overlook a ripple.
+
+        Intervals that vary little make the counts ripple, and a sum looks settled long before it
+        reaches that frequency. Once it has passed a few harmonics, its last terms always hold one.
+        """
+        lines = [(x, t) for x, t in ((self.early, self.t), (self.late, self.lag)) if x]
+        harmonics = [1] if self.centred else [1, 2, 3, 4]
+        frequencies = [
+            m / period
+            for period in self.kinks.delays.periods
+            for m in harmonics
+            if any(self.may_ripple(m / period, t, int(t / period)) for _, t in lines)
+        ]
+        if not frequencies:
+            return 0
+        index = 2 * max(x.period for x, _ in lines) * max(frequencies)
+        if self.centred is None:
+            return math.ceil((index + self.aliasing) * 4 / 3)
+        # The weights begin to fall at σθ = √order.
+        return math.ceil(
+            index * self.centred.bandwidth(2 * self.aliasing) / self.centred.order**0.5 * 1.5
+        )
+
+    def may_ripple(self, frequency: Fraction, t: Fraction, steps: int) -> bool:
+        """Whether so many steps can keep enough of their phase at this frequency."""
+        with working_to(self.calculus, self.bits):
+            theta = 1 / balls.from_fraction(t) + acb(0, 2) * acb.pi() * balls.from_fraction(
+                frequency
+            )
+            kernel = self.process.kernel(theta)
+            kept = acb_mat([[abs(x) for x in row] for row in kernel.tolist()]) ** min(
+                steps // 2, 2**30
+            )
+            return not norm(kept) < self.floors[1]
 
     def share(self, samples: Samples, count: int) -> int:
         """The nodes for one line, if the longer one has `count`: both get the same bandwidth."""
@@ -127,34 +172,38 @@ class Jumps:
             process, grid.cut, self.steps * self.unit, grid.aliasing, thorough=True
         )
 
-    @property
-    def width(self) -> int:
-        return 1 + len(self.samples.cut.levels) if self.samples else 0
-
-    def masses(self, stieltjes: Callable[[Visits], acb]) -> list[acb]:
-        assert self.samples is not None
-        return self.samples.on_lattice([stieltjes(x) for x in self.samples.first(self.steps + 1)])
-
     def at(self, t: Fraction, stieltjes: Callable[[Visits], acb]) -> acb:
         if self.samples is None or t % self.unit:
             return balls.ZERO
-        return self.masses(stieltjes)[int(t / self.unit)]
+        values = [stieltjes(x) for x in self.samples.first(self.steps + 1)]
+        return self.samples.on_lattice(values)[int(t / self.unit)]
 
-    def by_level(self, j: int) -> list[acb]:
-        """The chance of an epoch of type j exactly at t: in all, and then at each level."""
-        levels = range(self.width)
-        return [
-            self.at(self.grid.t, lambda x, level=level: x.forward[j][level]) for level in levels
-        ]  # type: ignore[misc]
+    def by_level(self, row: Callable[[Visits], list[acb]]) -> list[list[acb]]:
+        """The masses of a row of visits: in all, and then at each level."""
+        assert self.samples is not None
+        rows = (
+            padded(row(x), 1 + len(self.grid.cut.levels))
+            for x in self.samples.first(self.steps + 1)
+        )
+        return [self.samples.on_lattice(list(column)) for column in zip(*rows, strict=True)]
+
+    def at_end(self, j: int) -> list[acb]:
+        """The chance of an epoch of type j exactly at t, by level."""
+        if self.grid.t % self.unit:
+            return [balls.ZERO]
+        return [x[int(self.grid.t / self.unit)] for x in self.by_level(lambda x: x.forward[j])]
 
     def straddling(self, j: int, k: int) -> acb:
         """The pairs of an epoch of type j up to t, and one of type k exactly at t + lag."""
         t, end = self.grid.t, self.grid.t + self.grid.lag
         if self.samples is None or end % self.unit:
             return balls.ZERO
-        total = balls.ZERO
-        for level in range(self.width):
-            first = self.masses(lambda x, level=level: x.forward[j][level])  # type: ignore[misc]
-            second = self.masses(lambda x, level=level: padded(x.backward(j, k), self.width)[level])  # type: ignore[misc]
-            total += dot(first[: int(t / self.unit) + 1], second[int(end / self.unit) :: -1])
-        return total
+        firsts, seconds = (
+            self.by_level(lambda x: x.forward[j]),
+            self.by_level(lambda x: x.backward(j, k)),
+        )
+        pairs = (
+            dot(first[: int(t / self.unit) + 1], second[int(end / self.unit) :: -1])
+            for first, second in zip(firsts, seconds, strict=True)
+        )
+        return sum(pairs, balls.ZERO)

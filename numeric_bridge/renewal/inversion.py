@@ -21,7 +21,7 @@ from numeric_bridge.renewal.grid import MOST_NODES, Grid
 from numeric_bridge.renewal.kinks import Kinks
 from numeric_bridge.renewal.lines import straddling, working_to
 from numeric_bridge.renewal.resolvent import Visits, dot
-from numeric_bridge.renewal.windows import CENTRED, LEFT, Window
+from numeric_bridge.renewal.windows import LEFT, Window
 from symbolic.renewal.counts import Epochs
 
 if TYPE_CHECKING:
@@ -57,8 +57,8 @@ class InvertedCounts:
             pairs = visits.pair(k, j) if lag else visits.pair(k, j) + visits.pair(j, k)
             return pairs + visits.mean[j] if j == k else pairs
 
-        product = Sum(grid, before, (j, k) if lag else None)
-        sums = [product, Sum(grid, lambda x: x.mean[j]), self.mean_sum(k, t + lag)]
+        product = Sum(grid, 2, before, (j, k) if lag else None)
+        sums = [product, Sum(grid, 1, lambda x: x.mean[j]), self.mean_sum(k, t + lag)]
         return self.settled(sums, lambda product, first, second: product - first * second)
 
     def is_empty(self, j: int, t: Fraction) -> bool:
@@ -77,7 +77,7 @@ class InvertedCounts:
         return self.calculus.remember((self.epochs, t, lag), lambda: Grid(self.kinks, t, lag))
 
     def mean_sum(self, j: int, t: Fraction) -> Sum:
-        return Sum(self.grid(t), lambda x: x.mean[j])
+        return Sum(self.grid(t), 1, lambda x: x.mean[j])
 
     def settled(self, sums: list[Sum], combine: Callable[..., acb]) -> acb:
         """Refine whichever sum contributes most to the error, until that is small enough."""
@@ -96,7 +96,7 @@ class InvertedCounts:
                 break
             if not worst.refine():
                 calculus.problem.shortfall = (
-                    "the counts have kinks, or sharp peaks, too near this time"
+                    "the counts have kinks or ripples that are too fine for this time"
                 )
                 break
         # A mean that cannot yet be told from 0 is tiny, since it is not 0.
@@ -109,9 +109,14 @@ class Sum:
     """A function of t, plus the pairs of two types that straddle t, as ever longer sums give it."""
 
     def __init__(
-        self, grid: Grid, stieltjes: Callable[[Visits], acb], types: tuple[int, int] | None = None
+        self,
+        grid: Grid,
+        order: int,
+        stieltjes: Callable[[Visits], acb],
+        types: tuple[int, int] | None = None,
     ) -> None:
         self.grid, self.stieltjes, self.types = grid, stieltjes, types
+        self.floor = grid.floors[order]
         self.count, self.is_at_floor, self.is_sided = 0, False, False
         self.value = balls.widened(balls.ZERO, arb("inf"))
         self.outlook = math.inf
@@ -121,21 +126,21 @@ class Sum:
         """Take more nodes, unless that is past the limit."""
         grid = self.grid
         most = min(MOST_NODES, _MOST_WORK // max(1, len(grid.cut.levels)))
-        if self.count >= most:
+        if self.count >= most or (grid.resolving > most and not grid.fitting(most * 3 // 4)):
             return False
         self.count = min(most, self.next_count())
         with working_to(grid.calculus, grid.bits):
             if sided := grid.fitting(self.count * 3 // 4):
                 self.is_sided |= self.improve(sided, last=self.count == most)
-            if not self.is_sided:
+            if not self.is_sided and self.count >= grid.resolving:
                 self.improve(grid.centred, last=self.count == most)
         return True
 
     def next_count(self) -> int:
         grid, count = self.grid, self.count
         if not count:
-            return grid.fewest
-        missing = self.outlook - balls.log2(grid.floor)
+            return grid.fewest if grid.sided else max(grid.fewest, grid.resolving)
+        missing = self.outlook - balls.log2(self.floor)
         if self.is_sided or missing < 24:
             return int(count * min(1.6, max(1.15, 2 ** ((missing - 8) / 24))))
         steps = (count * eighths // 8 for eighths in range(11, 16))
@@ -147,7 +152,7 @@ class Sum:
         if self.types and grid.early and not last:
             # The double sum is dear, and is no better than the single one that comes with it.
             single = grid.early.transform(self.stieltjes, grid.share(grid.early, count))
-            if (error := self.unsettled(chosen, single)) > grid.floor * _WORTH_TRYING:
+            if (error := self.unsettled(chosen, single)) > self.floor * _WORTH_TRYING:
                 self.outlook = min(best, balls.log2(error))
                 return self.outlook < best
         terms, rest = self.terms(chosen, count)
@@ -160,11 +165,11 @@ class Sum:
         fewer, safety = (count * 7 // 8, 4) if chosen in grid.sided else (count * 3 // 4, 16)
         terms, rest = self.terms(chosen, fewer)
         error = error.max(safety * abs(estimate - (self.summed(chosen, fewer, terms) + rest).real))
-        value = balls.widened(acb(estimate), error.abs_upper() + grid.floor)
+        value = balls.widened(acb(estimate), error.abs_upper() + self.floor)
         if balls.radius(value) >= balls.radius(self.value):
             return False
         self.value, self.outlook = value, balls.radius(value)
-        self.is_at_floor = error.mid() < 4 * (grid.floor + 16 * estimate.rad())
+        self.is_at_floor = error.mid() < 4 * (self.floor + 16 * estimate.rad())
         return True
 
     def unsettled(self, chosen: Window | None, terms: list[acb]) -> arb:
@@ -209,7 +214,7 @@ class Sum:
     @cached_property
     def at_end(self) -> list[acb]:
         assert self.types is not None
-        return self.grid.jumps.by_level(self.types[0])
+        return self.grid.jumps.at_end(self.types[0])
 
     @cached_property
     def late_jump(self) -> acb:

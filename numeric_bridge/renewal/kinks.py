@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property
@@ -22,7 +23,7 @@ from symbolic.renewal.counts import Epochs, LevelledEpochs
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
 
-_MOST_KINKS = 100_000
+_MOST_KINKS = 20_000
 _PEAKED_SHAPE = 8
 
 
@@ -43,9 +44,12 @@ class Kinks:
         unit, steps = self.delays.unit, set(self.delays.powers.values())
         if not self.are_known or not steps:
             return Fraction(0)
-        sums = reachable([0], steps, int(t / unit) + min(steps) + 1, _MOST_KINKS)
-        gaps = (side * (n * unit - t) for n in sums)
-        return min((x for x in gaps if x > 0 and sums[-1] * unit > t), default=Fraction(0))
+        place = t / unit
+        sums = reachable([0], steps, int(place) + min(steps) + 1, _MOST_KINKS)
+        if sums[-1] <= place or (side < 0 and not t):
+            return Fraction(0)
+        index = bisect_right(sums, place) if side > 0 else bisect_left(sums, place) - 1
+        return abs(sums[index] - place) * unit
 
     def earliest(self, j: int, horizon: Fraction) -> Fraction | float:
         """A time before which no epoch has type j."""

@@ -36,7 +36,9 @@ def count_moment(calculus: Balls, node: CountMoment) -> Any:
         return at_real_point(calculus, times[0], lambda t: counts.mean(types[0], t))
 
     def at(t: Any) -> Any:
-        return at_real_point(calculus, times[1], lambda r: counts.covariance(*types[:2], t, r))
+        return at_real_point(
+            calculus, times[1], lambda r: counts.covariance(types[0], types[1], t, r)
+        )
 
     return at_real_point(calculus, times[0], at)
 

@@ -42,7 +42,7 @@ class Window(NamedTuple):
 
 @lru_cache(maxsize=64)
 def window(side: int, bits: int) -> Window:
-    order = bits // 4 if side else bits // 2
+    order = bits // 4 if side else bits
     reach = _reach(order, 0, bits)
     while side and (further := _reach(order, reach, bits)) > reach:
         reach = further

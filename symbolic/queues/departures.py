@@ -14,7 +14,6 @@ from typing import Any
 import sympy as sp
 
 from symbolic import inputs
-from symbolic.calculus.derivative import derivative_at
 from symbolic.equations.matrices import Layered
 from symbolic.equations.matrix import transient_equation
 from symbolic.equations.recurrence import Recurrence
@@ -30,7 +29,7 @@ from symbolic.renewal.counts import (
     count_pair,
     exponential_mean,
 )
-from symbolic.renewal.lags import Fading
+from symbolic.renewal.lags import AfterSteps, Fading
 from symbolic.renewal.process import (
     JOINT,
     MEAN,
@@ -234,10 +233,10 @@ class Departures(ServesSingly):
             row_times(self._empty, self.A),
         )
         first = [(x + y) / rate for x, y in zip(serving, idling, strict=True)]
-        later = Recurrence.of(first, self.A, Z - 1, lag - 1)
+        idle_later = Recurrence.of(first, self.A, Z - 1, lag - 1).total(0) / rate
+        by_type = [self.interdeparture_time().joint(j).mean() for j in range(self.size)]
         services = self.kernel(lambda law: law.mean()).row_sums()
-        at_one = [derivative_at(x, Z, 1, 0) for x in later.entries(Z)]
-        product = dot(at_one, services) + later.total(0) / rate
+        product = AfterSteps.of(by_type, self.chain, services, lag - 1) + idle_later
         return Correlation(Fading(product - 1 / rate**2, lag), variance, variance)
 
     @declares(*JOINT)
@@ -296,4 +295,4 @@ class TypeInterval(Measure):
     def sf(self, x: Any) -> Any:
         if inputs.is_sequence(x):
             return [self.sf(each) for each in x]
-        return super().sf(x) if self.model._is_memoryless else 1 - self.cdf(x)
+        return 1 - self.cdf(x) if self.model.G.has(sp.exp) else super().sf(x)

@@ -28,6 +28,8 @@ from symbolic.variables.measures import Characteristic
 if TYPE_CHECKING:
     from symbolic.closed_forms.exact import Exact
 
+_MOST_PHASES = 12
+
 
 class Epochs(Structure):
     """A Markov renewal process on finitely many types, whose kernel has the transform K(s).
@@ -84,12 +86,21 @@ class LevelledEpochs(Epochs):
 
 def exponential_mean(transform: sp.Expr) -> sp.Expr | None:
     """The m for which a transform is a multiple of 1/(1 + ms), if there is one."""
-    if transform.has(Node) or not transform.is_rational_function(S):
+    if (
+        transform.has(Node)
+        or not transform.is_rational_function(S)
+        or _highest_power(transform) > 2
+    ):
         return None
     top, bottom = sp.fraction(sp.cancel(transform))
     if top.has(S) or sp.degree(bottom, S) > 1:
         return None
     return sp.cancel(bottom.diff(S) / bottom.subs(S, 0))
+
+
+def _highest_power(transform: sp.Expr) -> int:
+    powers = (x.exp for x in transform.atoms(sp.Pow) if x.exp.is_Integer and x.base.has(S))
+    return max((abs(int(k)) for k in powers), default=1)
 
 
 class CountMoment(Node):
@@ -120,7 +131,9 @@ class MeanCount(CountMoment):
     def closed_form(self, calculus: Exact) -> sp.Expr:
         epochs, j, t = self.args
         means = _transforms(calculus, epochs)[0]
-        return inverse_laplace(means[j] / S, S, calculus.number(t))
+        time = sp.Dummy("t", positive=True)
+        formula = _by_exponentials(inverse_laplace(means[j] / S, S, time), time)
+        return formula.xreplace({time: calculus.number(t)})
 
 
 class CountCovariance(CountMoment):
@@ -161,7 +174,7 @@ def _inverted(term: sp.Expr, t: sp.Symbol) -> sp.Expr:
 
 
 def _by_exponentials(formula: sp.Expr, *times: sp.Symbol) -> sp.Expr:
-    """One term for each product of powers and exponentials of the times."""
+    """One term for each product of powers, exponentials and waves in the times."""
 
     def terms(part: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
         if not part.has(*times):
@@ -176,8 +189,13 @@ def _by_exponentials(formula: sp.Expr, *times: sp.Symbol) -> sp.Expr:
     groups: dict[sp.Expr, list[sp.Expr]] = {}
     for coefficient, function in terms(formula):
         growth = [x for x in sp.Mul.make_args(function) if isinstance(x, sp.exp)]
-        exponent = sp.factor(sp.Add(*(x.args[0] for x in growth)))
-        groups.setdefault(function / sp.Mul(*growth) * sp.exp(exponent), []).append(coefficient)
+        exponent = sp.expand(sp.Add(*(x.args[0] for x in growth)))
+        angle = exponent.coeff(sp.I)
+        shape = function / sp.Mul(*growth) * sp.exp(sp.factor(sp.expand(exponent - sp.I * angle)))
+        # The imaginary parts of conjugate poles cancel.
+        for wave, unit in ((sp.cos, 1), (sp.sin, sp.I)):
+            sign, turn = wave(sp.factor(angle)).as_coeff_Mul()
+            groups.setdefault(shape * turn, []).append(sign * unit * coefficient)
     return sp.Add(*(sp.factor(sp.Add(*parts)) * f for f, parts in groups.items()))
 
 
@@ -194,6 +212,8 @@ def _transforms(calculus: Exact, epochs: Epochs) -> tuple[sp.Matrix, sp.Matrix]:
         kernel = sp.Matrix(epochs.kernel.tolist()).applyfunc(calculus.formula)
         if not all(x.is_rational_function(S) for x in kernel):
             raise ClosedFormError("the transform of the kernel is not rational")
+        if max(map(_highest_power, kernel)) > _MOST_PHASES:
+            raise ClosedFormError(f"a law has more than {_MOST_PHASES} phases")
         going_on = sp.diag(*(int(j not in epochs.last) for j in range(epochs.size)))
         renewal = calculus.solver(sp.eye(epochs.size) - kernel * going_on).right(kernel)
         renewal = renewal.applyfunc(lambda x: short(sp.cancel(calculus.formula(x))))

@@ -231,8 +231,9 @@ def test_digits_out_of_reach_are_refused(monkeypatch):
         evaluate(queue.departure_count(0, 1 + 1e-9).mean(), digits=6)
 
 
-def test_lag_one_correlation_of_the_m_g_1_queue():
-    queue, law = SemiMarkovQueue(lam, [[1]], Erlang(2, mu)), Erlang(2, mu)
+@pytest.mark.parametrize("law", [Erlang(2, mu), General("G")])
+def test_lag_one_correlation_of_the_m_g_1_queue(law):
+    queue = SemiMarkovQueue(lam, [[1]], law)
     idle, none = 1 - lam * law.mean(), law.transform(lam)
     # E[D₁ D₂] − E[D]² = Cov(D₁, idle spell of D₂), and P(X ≤ 1) = (1 − ρ)/P(no arrival).
     emptying = idle * none / lam - idle / none * none.diff(lam)

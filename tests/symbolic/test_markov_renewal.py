@@ -3,8 +3,10 @@
 from fractions import Fraction
 
 import mpmath
+import numpy as np
 import pytest
 import sympy as sp
+from scipy.stats import gamma
 
 from numeric_bridge import evaluate
 from symbolic import (
@@ -39,6 +41,15 @@ def test_the_renewal_function_of_a_uniform_law_at_and_between_its_kinks():
 def test_the_renewal_function_of_a_singular_density():
     expected = 2 + (sp.S(5) / 2) * sp.erf(sp.sqrt(2)) + sp.sqrt(2 / sp.pi) * sp.exp(-2)
     assert agrees(MarkovRenewalProcess([[1]], Gamma(0.5, 1)).count(0, 2).mean(), expected, 30)
+
+
+def test_the_ripple_of_nearly_fixed_intervals_is_not_overlooked():
+    process, end = MarkovRenewalProcess([[1]], Erlang(2000, mean=1)), 150.25
+    # The n-th epoch has an Erlang law, and the first hundred have come for certain.
+    expected = 100 + gamma.cdf(end, 2000 * np.arange(101, 200), scale=1 / 2000).sum()
+    assert evaluate(process.count(0, end).mean(), digits=10) == pytest.approx(expected, rel=1e-10)
+    fixed = MarkovRenewalProcess([[1]], Deterministic(1)).count(0, end).mean()
+    assert evaluate(fixed, digits=5) == pytest.approx(150, rel=1e-5)
 
 
 def test_inversion_agrees_with_the_closed_form():

@@ -13,6 +13,7 @@ def claims() -> list[Claim]:
 
 PAPER = Paper(
     "magalhaes1988",
-    "M.N. Magalhães. Queues with a Markov renewal service process. PhD thesis, Virginia Tech, 1988.",
+    "M.N. Magalhães. Queues with a Markov renewal service process. "
+    "PhD thesis, Virginia Tech, 1988.",
     claims,
 )

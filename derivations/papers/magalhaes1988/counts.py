@@ -152,7 +152,7 @@ def _theorems() -> Iterator[Claim]:
         "Theorem 5.4.9",
         [0, SPREAD * d / (1 - d) ** 2 * (1 - 2 * lam * (1 - d) * t - fading(t))],
         [_slope(covariance**2, r) / (first * _slope(second, r)), _limit(covariance, r)],
-        "as the lag grows, the squared crosscorrelation tends to 0, and the crosscovariance settles",
+        "as the lag grows, the squared crosscorrelation tends to 0 and the covariance settles",
         chain,
     )
     widths = [1 + 2 * x * d / (a + b) ** 2 for x in (a, b)]

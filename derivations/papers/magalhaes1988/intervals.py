@@ -270,7 +270,7 @@ def _equivalences() -> Iterator[Claim]:
     projected = UNEQUAL.one_step_projection().interval_joint_cdf(t1, t2)
     yield Relation(
         item="Theorem 5.2.11",
-        about="only if, by examples: with unequal rates the projection has other pairs of intervals",
+        about="only if, by examples: with unequal rates its pairs of intervals differ",
         relations=[sp.Ne(joint, projected, evaluate=False)],
         points=EXAMPLES,
         recorded=AGREES,
