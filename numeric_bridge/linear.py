@@ -103,10 +103,40 @@ def _refined(given: acb_mat, multiply: Any, divide: Any, inverse: np.ndarray) ->
 
 
 def eigen(matrix: acb_mat, known: acb | None) -> tuple[list[acb], acb_mat]:
+    found = _refined_eigen(matrix) if matrix.nrows() > 6 else None
     try:
-        values, vectors = matrix.eig(right=True)
+        values, vectors = found or matrix.eig(right=True)
     except ValueError:
         raise Singular from None
     if known is not None:
         values[min(range(len(values)), key=lambda i: balls.size(values[i] - known))] = known
     return values, vectors
+
+
+def _refined_eigen(matrix: acb_mat) -> tuple[list[acb], acb_mat] | None:
+    """Newton's method from float64, for eigenvalues that it can tell apart."""
+    floats = balls.to_floats(balls.to_array(matrix))
+    if not np.isfinite(floats).all():
+        return None
+    vectors = balls.to_matrix(balls.from_floats(np.linalg.eig(floats)[1]))
+    diagonal, last = np.diag_indices(len(floats)), -12.0
+    for _ in range(flint.ctx.prec.bit_length()):
+        coupled = balls.to_array(vectors.solve(matrix * vectors, nonstop=True))
+        values = coupled[diagonal]
+        gaps = values[None, :] - values[:, None]
+        gaps[diagonal], coupled[diagonal] = balls.ONE, balls.ZERO
+        turn = coupled / gaps
+        size = max(map(balls.size, turn.flat))
+        if size > last + 4:
+            return None
+        if size <= max(map(balls.radius, turn.flat)) + 8:
+            # Gershgorin's discs hold the eigenvalues.
+            errors = balls.to_array(
+                balls.to_matrix(abs(balls.to_array(vectors))) * balls.to_matrix(abs(turn))
+            )
+            spread = balls.all_widened(values, abs(coupled).sum(axis=1))
+            return list(spread), balls.to_matrix(
+                balls.all_widened(balls.to_array(vectors), 2 * abs(errors))
+            )
+        vectors, last = (vectors + vectors * balls.to_matrix(turn)).mid(), size
+    return None

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
     from numeric_bridge.distributions.delays import Delays
 
-Signs = set[tuple[Any, int]]
+Divisors = dict[Any, arb]
 
 
 def mass_of(expr: sp.Expr, argument: Argument) -> sp.Expr:
@@ -59,18 +59,18 @@ class Edge:
 
 
 class _Watch(Frame):
-    def __init__(self, calculus: Any, variable: sp.Symbol, value: Any, signs: Signs) -> None:
+    def __init__(self, calculus: Any, variable: sp.Symbol, value: Any, divisors: Divisors) -> None:
         super().__init__(calculus, variable, value)
-        self.signs = signs
+        self.divisors = divisors
 
     def spawn(self, variable: sp.Symbol, value: Any, anchor: sp.Expr | None = None) -> Frame:
         outside = value.real > 1 if variable == Z else value.real < 0
         if outside and 0 in value.imag:
-            return _Watch(self.calculus, variable, acb(value.real), self.signs)
+            return _Watch(self.calculus, variable, acb(value.real), self.divisors)
         return Frame(self.calculus, variable, value)
 
     def note(self, key: Any, value: acb) -> None:
-        self.signs.add((key, 1 if value.real > 0 else -1 if value.real < 0 else 0))
+        self.divisors.setdefault(key, value.real)
 
     def compute(self, expr: sp.Expr) -> Any:
         if expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0):
@@ -95,43 +95,60 @@ class _Axis:
     def __init__(self, calculus: Balls, expr: sp.Expr, argument: Argument) -> None:
         self.calculus, self.expr, self.argument = calculus, expr, argument
 
-    def at(self, x: arb) -> tuple[acb | None, Signs]:
-        """The transform, if it is real and positive there, and the signs of its divisors."""
-        signs: Signs = set()
+    def at(self, x: arb) -> tuple[acb | None, Divisors]:
+        """The transform, if it is real and positive there, and its divisors."""
+        divisors: Divisors = {}
         point = acb(x.exp() if self.argument == Z else -x)
         try:
-            value = _Watch(self.calculus, self.argument, point, signs)(self.expr)
+            value = _Watch(self.calculus, self.argument, point, divisors)(self.expr)
         except (Singular, Undecided, OutOfReach):
-            return None, signs
-        return (value if value.is_finite() and 0 in value.imag and value.real > 0 else None), signs
+            return None, divisors
+        fine = value.is_finite() and 0 in value.imag and value.real > 0
+        return (value if fine else None), divisors
 
     def edge(self, bits: int, start: arb) -> Edge:
         for _ in range(4 * len(list(distinct_parts(self.expr))) + 8):
-            value, signs = self.at(start)
+            value, divisors = self.at(start)
             if value is None:
                 return Edge(arb(0))
-
-            def alive(x: arb, signs: Signs = signs) -> bool:
-                value, found = self.at(x)
-                return value is not None and found <= signs
-
-            low, high = start, start * 256
-            largest = balls.two_to(
-                12 if self.argument == Z else 2 * self.calculus.problem.input_bits + 12
-            )
-            while alive(high):
-                if high > largest:
-                    return Edge(None)
-                low, high = high, (high * 256).mid()
-            while high - low > low * balls.two_to(-2 * bits - 8):
-                middle = (
-                    (low * high).sqrt() if high > 4 * low else (low * 509 + high * 515) / 1024
-                ).mid()
-                low, high = (middle, high) if alive(middle) else (low, middle)
-            if found := self.examine(low, bits):
+            if (ends := self.next_change(start, divisors, 2 * bits + 8)) is None:
+                return Edge(None)
+            if found := self.examine(ends[0], bits):
                 return found
-            start = (high * (1 + balls.two_to(-bits))).mid()
+            start = (ends[1] * (1 + balls.two_to(-bits))).mid()
         raise OutOfReach("the singularity that governs the tail was not found")
+
+    def next_change(self, start: arb, first: Divisors, bits: int) -> tuple[arb, arb] | None:
+        """Close points on both sides of the first change of sign, by bisection and then secants."""
+
+        def probe(x: arb) -> tuple[bool, Divisors]:
+            value, found = self.at(x)
+            changed = [
+                key for key, d in found.items() if key not in first or not d * first[key] > 0
+            ]
+            return value is not None and not changed, {k: found[k] for k in changed[:1]} or found
+
+        largest = balls.two_to(
+            12 if self.argument == Z else 2 * self.calculus.problem.input_bits + 12
+        )
+        low, high, before = start, start, first
+        while (result := probe(high))[0]:
+            if high > largest:
+                return None
+            low, before, high = high, result[1], (high * 2 ** (24 if high < 2.0**-40 else 8)).mid()
+        after, step = result[1], 0
+        while (width := high - low) > low * balls.two_to(-bits):
+            x = (low * high).sqrt() if high > 4 * low else low + width * 0.4937
+            key, step = next(iter(after), None), step + 1
+            if width < low / 64 and len(after) == 1 and key in before and step % 4:
+                # Aiming a little to alternate sides of the secant's zero moves both ends.
+                share = before[key] / (before[key] - after[key])
+                aside = (16 * width / low).min(0.1).max(low * balls.two_to(-bits - 2) / width)
+                share = (share + aside * (-1) ** step).mid()
+                x = low + width * share if 0 < share < 1 else x
+            alive, found = probe(x := x.mid())
+            low, before, high, after = (x, found, high, after) if alive else (low, before, x, found)
+        return low, high
 
     def examine(self, x: arb, bits: int) -> Edge | None:
         """None if a divisor changed its sign here but the transform is regular all the same."""

@@ -18,6 +18,40 @@ from numeric_bridge import balls, functions
 from numeric_bridge.errors import Singular, Undecided
 from numeric_bridge.linear import Solver
 from numeric_bridge.zeros.pencil import Pencil
+from symbolic.calculus.frame import Frame
+from symbolic.calculus.series import Series
+from symbolic.nodes import Z
+
+
+@dataclass
+class Origin:
+    """A scalar M with the factor z^count. The right side must have that factor too."""
+
+    count: int
+    paired: bool = False
+
+    def series(self, pencil: Pencil) -> Series:
+        start = Series({1: balls.ONE}, self.count + 1)
+        found = pencil.matrix.at(Frame(pencil.calculus, pencil.variable, start))
+        return found if isinstance(found, Series) else Series({0: found}, start.order)
+
+    def is_exact(self, kernel: Pencil) -> bool:
+        if kernel.size > 1 or kernel.variable != Z:
+            return False
+        terms = self.series(kernel).terms
+        return all(c[0, 0].is_zero() for k, c in terms.items() if k < self.count)
+
+    def conditions(self, kernel: Pencil, sides: list[Pencil]) -> np.ndarray:
+        blocks = []
+        for side in sides:
+            terms, nothing = self.series(side).terms, acb_mat(*side.matrix.shape)
+            blocks.append(
+                np.hstack([balls.to_array(terms.get(k, nothing)) for k in range(self.count)])
+            )
+        return np.vstack(blocks)
+
+    def zeros(self, kernel: Pencil) -> list[acb]:
+        return [balls.ZERO] * self.count
 
 
 @dataclass
@@ -54,14 +88,24 @@ class Cluster:
     def solver(self, kernel: Pencil, w: acb) -> Solver:
         return Solver(kernel.at(self.centre + self.radius * w))
 
+    def longest_chain(self, kernel: Pencil) -> int:
+        """A bound on the order of M⁻¹'s pole. Each further null vector lowers it by one."""
+        inner, outer = (
+            np.linalg.svd(balls.to_floats(balls.to_array(kernel.at(z))), compute_uv=False)
+            for z in (self.centre, self.centre + self.radius)
+        )
+        nullity = int((3 * inner < outer)[::-1].cumprod().sum())
+        return self.count - min(max(nullity, 1), self.count) + 1
+
     def conditions(self, kernel: Pencil, sides: list[Pencil]) -> np.ndarray:
         generator, size, count = random.Random(0), kernel.size, self.count
         probes = acb_mat(
             [[generator.randint(-999, 999) or 1 for _ in range(count)] for _ in range(size)]
         )
         # A scalar equation keeps the powers apart, since their integrals differ greatly in size.
+        chain = self.longest_chain(kernel)
         polynomials = [
-            acb_poly([generator.randint(1, 999) if size > 1 else int(j == k) for j in range(count)])
+            acb_poly([generator.randint(1, 999) if size > 1 else int(j == k) for j in range(chain)])
             for k in range(count)
         ]
 
@@ -71,7 +115,7 @@ class Cluster:
             return np.vstack([balls.to_array(side.at(z) * solved) for side in sides]) * weights
 
         try:
-            return self.average(kernel, integrand, count + 2)
+            return self.average(kernel, integrand, chain + 2)
         except Singular:
             raise Undecided("the inverse of M around a cluster of zeros") from None
 

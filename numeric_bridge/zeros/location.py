@@ -12,7 +12,7 @@ from flint import acb
 from numeric_bridge import balls
 from numeric_bridge.errors import Undecided
 from numeric_bridge.zeros import edge, first_passage, single, subdivision
-from numeric_bridge.zeros.clusters import Cluster
+from numeric_bridge.zeros.clusters import Cluster, Origin
 from numeric_bridge.zeros.pencil import Pencil, depth
 from numeric_bridge.zeros.simple import BallZero, FloatZeros, Group, polish
 from symbolic.closed_forms.exact import is_explicit
@@ -165,6 +165,9 @@ def _groups(
             continue
         if real and not paired:
             point = acb(point.real)
+        if abs(point) < room / 16 and Origin(each.count).is_exact(pencil):
+            groups.append(Origin(each.count))
+            continue
         if each.count == 1:
             groups.append(BallZero(point, acb((room / 2).mid()), paired))
             continue

@@ -11,6 +11,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
 from flint import acb
 
 from numeric_bridge import balls
@@ -22,6 +23,8 @@ Point = tuple[Fraction, Fraction]
 """log|s|, and arg s in units of π/2."""
 
 _MOST_SAMPLES = 400_000
+_LARGEST_IN_BALLS = 5
+_FLOAT_STEP = 2.0**-22
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,9 @@ class Search:
             return self.samples[point]
         if len(self.samples) > _MOST_SAMPLES:
             raise Undecided("the zeros of det M")
+        if self.pencil.size > _LARGEST_IN_BALLS and (found := self.sample_in_floats(point)):
+            self.samples[point] = found
+            return found
         extra = self.extra // 2
         while extra < 50_000:
             with self.pencil.calculus.deeper(extra=extra) as calculus:
@@ -106,6 +112,18 @@ class Search:
                         return self.samples[point]
             extra = max(64, 2 * extra)
         raise Undecided("the sign of det M")
+
+    def sample_in_floats(self, point: Point) -> tuple[complex, complex] | None:
+        """None unless three close values lie on a smooth curve, which rounding would not do."""
+        w = complex(point[0], float(point[1]) * math.pi / 2) + _FLOAT_STEP * np.array([-1, 0, 1])
+        with np.errstate(all="ignore"):
+            s = np.exp(w)
+            z = (1 - s) / (1 + s) if self.pencil.variable == Z else s
+            signs, sizes = np.linalg.slogdet(self.pencil.dense(self.pencil.factors(z)))
+            before, after = np.log(signs[1:] / signs[:-1]) + np.diff(sizes)
+        if abs(w[1].real) < 25 and abs(after) > 1e-10 and abs(after - before) < 1e-3 * abs(after):
+            return cmath.log(signs[1]) + sizes[1], complex(before + after) / (2 * _FLOAT_STEP)
+        return None
 
     def turn(self, a: Point, b: Point) -> float:
         """The change in arg det M from a to b, in steps over which its log is nearly linear."""
@@ -147,7 +165,7 @@ class Search:
     def converge(self, box: Box, count: int) -> Found | None:
         """Newton's method for a zero of this multiplicity. A cluster looks like one from afar."""
         point, last = box.centre, math.inf
-        for _ in range(12):
+        for _ in range(40):
             slope = self.sample(point)[1]
             step = -count / slope if slope else cmath.inf
             if not abs(step) < min(last * 0.7, 2 * box.extent):
@@ -157,7 +175,8 @@ class Search:
             point = point[0] + Fraction(step.real), point[1] + Fraction(step.imag * 2 / math.pi)
             if not box.holds(point):
                 return None
-            if last < box.extent * (1e-8 if count == 1 else 1e-4):
+            room = min(box.extent, 100 * float(1 - abs(point[1])))
+            if last < room * (1e-8 if count == 1 else 1e-4):
                 return self.confirm(box, point, count)
         return None
 

@@ -189,6 +189,39 @@ def test_a_closed_form_that_reads_zero_over_zero_gives_its_limit():
         evaluate(density / (a - b), at)
 
 
+def test_a_chain_that_is_only_nearly_periodic_has_a_steady_state():
+    batch = Discrete({3: 1 - TINY, 1: TINY})
+    queue = SemiMarkovQueue(1, [[0, 1, 0], [0, 0, 1], [1, 0, 0]], Exponential(mean=0.1), batch)
+    assert_digits(queue.queue_length().mean(), lambda: real("6/7"), 20)
+
+
+def test_levels_that_change_nothing_put_many_zeros_at_the_origin():
+    law = Exponential(rate=1)
+    queue = BulkServiceQueue(2, 1, law, {80: (1, law)})
+    assert_digits(queue.queue_length("departure").mean(), lambda: +mpmath.phi, 30)
+
+
+def test_many_types_with_one_arrival_rate_leave_a_poisson_queue():
+    """Nine states take the float64 start for eigenvalues, and the cycle makes them complex."""
+    chain = [[Fraction((j == (i + 1) % 9) * 2 + (j == i), 3) for j in range(9)] for i in range(9)]
+    length = MarkovDependentQueue([1] * 9, chain, Exponential(2)).queue_length()
+    assert_digits(length.variance(), lambda: real(2), 30)
+    assert_digits(length.tail_asymptotics().rate, lambda: mpmath.log(2), 15)
+
+
+def test_removable_points_inside_removable_points():
+    """A periodic chain makes the arrivals' generator singular at z = −1."""
+    length = MarkovDependentQueue([0.5, 1], [[0, 1], [1, 0]], Deterministic(0.25)).queue_length()
+    assert_digits(length.transform(-1), lambda: evaluate(length.transform(TINY - 1)), 25)
+
+
+def test_a_fitted_law_cancels_exactly_against_inexact_rates():
+    """With no inflow the gated queue is M/G/1."""
+    law = Lomax(5, 1)
+    wait = GatedQueue(0.1, Drift(0), law).waiting_time().mean()
+    assert_digits(wait, lambda: real(law.moment(2) / 20 / (1 - law.mean() / 10)), 30)
+
+
 def test_a_steady_state_that_depends_on_the_start_is_refused():
     queue = SemiMarkovQueue(1, [[0, 1], [1, 0]], Exponential(mean=0.1), Discrete({2: 1}))
     with pytest.raises(ModelError, match=r"z = -1.*depend on the start"):
