@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
 
 _MOST_BITS = 1_500
+_TOO_FINE = "the counts have kinks or ripples that are too fine for this time"
 _WORTH_TRYING = 2**9
 _MOST_WORK = 400_000
 """Nodes times levels."""
@@ -95,9 +96,9 @@ class InvertedCounts:
             if worst.is_at_floor:
                 break
             if not worst.refine():
-                calculus.problem.shortfall = (
-                    "the counts have kinks or ripples that are too fine for this time"
-                )
+                if not value.is_finite():
+                    raise OutOfReach(_TOO_FINE)
+                calculus.problem.shortfall = _TOO_FINE
                 break
         # A mean that cannot yet be told from 0 is tiny, since it is not 0.
         means = [each.value for each in sums[-2:]]

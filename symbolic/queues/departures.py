@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -26,6 +26,7 @@ from symbolic.renewal.counts import (
     Epochs,
     LevelledEpochs,
     MeanCount,
+    by_exponentials,
     count_pair,
     exponential_mean,
 )
@@ -39,6 +40,7 @@ from symbolic.renewal.process import (
     lag_correlation,
     mapped,
     of_two_counts,
+    part,
     row_times,
     steps_apart,
     up_to,
@@ -47,6 +49,9 @@ from symbolic.renewal.process import (
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
 from symbolic.variables.quantities import Correlation, Probability
 from symbolic.variables.random_variable import RandomVariable
+
+if TYPE_CHECKING:
+    from symbolic.closed_forms.exact import Exact
 
 
 class Departures(ServesSingly):
@@ -64,7 +69,7 @@ class Departures(ServesSingly):
         """The time between two departures, by the later one's type; or between two of one type."""
         self._require_single_arrivals()
         if of_type is None:
-            return Measure(self, "interdeparture_time")
+            return Interval(self, "interdeparture_time")
         return TypeInterval(self, "type_interval", inputs.state(of_type, self.size, "type"))
 
     def interdeparture_correlation(self, lag: Any) -> sp.Expr:
@@ -278,6 +283,28 @@ class Departures(ServesSingly):
     def _count_correlation(self, j: sp.Expr, k: sp.Expr, t: sp.Expr, lag: sp.Expr) -> sp.Expr:
         counts = self.departure_count(j, t), self.departure_count(k, t + lag)
         return Correlation(self.departure_covariance(j, k, t, lag), *(x.variance() for x in counts))
+
+
+class Interval(Measure):
+    """The time between two departures."""
+
+    def _probability(self, kind: str, at: Any, name: str) -> Any:
+        found = super()._probability(kind, at, name)
+        return IntervalProbability(*found.args) if isinstance(found, Probability) else found
+
+
+class IntervalProbability(Probability):
+    def closed_form(self, calculus: Exact) -> sp.Expr:
+        """Law by law, since the partial fractions of the whole sum stall on many symbols."""
+        queue = self.subject.model
+
+        def by_row(kernel: Layered) -> list[sp.Expr]:
+            return mapped(kernel, lambda f: Probability(part(f), self.kind, self.at)).row_sums()
+
+        busy = [p - u for p, u in zip(queue.types, queue._empty, strict=True)]
+        direct, delayed = by_row(queue.G), by_row(queue.G.scaled(queue._idle))
+        formula = calculus.number(dot(busy, direct) + dot(queue._empty, delayed))
+        return by_exponentials(formula, self.at) if self.at.is_Symbol else formula
 
 
 class TypeInterval(Measure):

@@ -132,7 +132,7 @@ class MeanCount(CountMoment):
         epochs, j, t = self.args
         means = _transforms(calculus, epochs)[0]
         time = sp.Dummy("t", positive=True)
-        formula = _by_exponentials(inverse_laplace(means[j] / S, S, time), time)
+        formula = by_exponentials(inverse_laplace(means[j] / S, S, time), time)
         return formula.xreplace({time: calculus.number(t)})
 
 
@@ -165,7 +165,7 @@ class CountCovariance(CountMoment):
         product = sp.Add(*(_inverted(term, t) for term in terms))
         first, second = (inverse_laplace(means[i] / S, S, x) for i, x in ((j, t), (k, t + lag)))
         times = {t: calculus.number(self.args[3]), lag: calculus.number(self.args[4])}
-        return _by_exponentials(product - first * second, t, lag).xreplace(times)
+        return by_exponentials(product - first * second, t, lag).xreplace(times)
 
 
 def _inverted(term: sp.Expr, t: sp.Symbol) -> sp.Expr:
@@ -173,7 +173,7 @@ def _inverted(term: sp.Expr, t: sp.Symbol) -> sp.Expr:
     return constant * inverse_laplace(transform, S, t)
 
 
-def _by_exponentials(formula: sp.Expr, *times: sp.Symbol) -> sp.Expr:
+def by_exponentials(formula: sp.Expr, *times: sp.Symbol) -> sp.Expr:
     """One term for each product of powers, exponentials and waves in the times."""
 
     def terms(part: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:

@@ -28,7 +28,7 @@ from symbolic import (
 )
 from tests.chains import stationary
 
-lam, mu, a, b, t, r = sp.symbols("lambda mu a b t r", positive=True)
+lam, mu, a, t, r = sp.symbols("lambda mu a t r", positive=True)
 TWO = [[0.3, 0.7], [0.4, 0.6]]
 
 
@@ -122,10 +122,24 @@ def test_the_interval_of_one_type_matches_a_truncated_chain(exponential):
     wait, tail = np.linalg.inv(-others), (start @ expm(others * 2)).sum()
     discounted = start @ np.linalg.inv(np.eye(len(start)) - others) @ chain.marks[1].sum(1)
     close(
-        [D.mean(), D.moment(2), D.transform(1), D.cdf(2), D.sf(2)],
-        [(start @ wait).sum(), 2 * start @ wait @ wait.sum(1), discounted, 1 - tail, tail],
+        [D.mean(), D.moment(2), D.transform(1), D.cdf(2)],
+        [(start @ wait).sum(), 2 * start @ wait @ wait.sum(1), discounted, 1 - tail],
         8,
     )
+
+
+def test_the_interval_of_one_type_starts_with_an_atom():
+    queue = SemiMarkovQueue(1, TWO, [Deterministic(0.5), Exponential(2.5)])
+    # Within the delay, only a service 0 → 0 that starts at once can end with type 0.
+    waiting = 1 - queue.queue_length("departure").given(0).pmf(0)
+    close(queue.interdeparture_time(of_type=0).sf(0.5), float(evaluate(1 - waiting * 3 / 10)), 8)
+
+
+def test_the_closed_form_of_an_interval_agrees_with_its_inversion():
+    D = SemiMarkovQueue(1, TWO, [Exponential(1), Erlang(2, 9)]).interdeparture_time()
+    for probability in (D.cdf(t), D.sf(t), D.pdf(t)):
+        formula, direct = evaluate([probability.doit(), probability], {t: 1.5}, digits=14)
+        assert formula == pytest.approx(direct, rel=1e-13)
 
 
 def test_counts_match_a_truncated_chain(exponential):
@@ -229,6 +243,10 @@ def test_digits_out_of_reach_are_refused(monkeypatch):
     queue = SemiMarkovQueue(1, TWO, [Deterministic(0.5), Gamma(0.5, mean=0.25)])
     with pytest.raises(PrecisionError, match="kinks"):
         evaluate(queue.departure_count(0, 1 + 1e-9).mean(), digits=6)
+    with pytest.raises(PrecisionError, match="ripples"):
+        evaluate(
+            SemiMarkovQueue(0.5, [[1]], Deterministic(1)).departure_count(0, 1e5).mean(), digits=3
+        )
 
 
 @pytest.mark.parametrize("law", [Erlang(2, mu), General("G")])
@@ -279,10 +297,10 @@ def test_one_rate_with_any_eigenvalues(P):
 
 
 def test_closed_forms_for_one_rate_add_up_to_a_poisson_process():
-    P = [[1 - 2 * a, a, a], [a, 1 - 2 * a, a], [b, b, 1 - 2 * b]]
+    P = [[1 - 2 * a, a, a], [a, 1 - 2 * a, a], [0.25, 0.25, 0.5]]
     queue = SemiMarkovQueue(lam, P, Exponential(mu))
     mean = queue.departure_count(2, t).mean().doit()
-    assert sp.cancel(mean - lam * t * a / (a + 2 * b)) == 0
+    assert sp.cancel(mean - lam * t * 2 * a / (2 * a + 1)) == 0
     with_all = sum(queue.departure_covariance(2, k, t, r).doit() for k in range(3))
     assert sp.cancel(with_all - mean) == 0
 

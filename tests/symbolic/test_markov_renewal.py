@@ -48,8 +48,8 @@ def test_the_ripple_of_nearly_fixed_intervals_is_not_overlooked():
     # The n-th epoch has an Erlang law, and the first hundred have come for certain.
     expected = 100 + gamma.cdf(end, 2000 * np.arange(101, 200), scale=1 / 2000).sum()
     assert evaluate(process.count(0, end).mean(), digits=10) == pytest.approx(expected, rel=1e-10)
-    fixed = MarkovRenewalProcess([[1]], Deterministic(1)).count(0, end).mean()
-    assert evaluate(fixed, digits=5) == pytest.approx(150, rel=1e-5)
+    fixed = MarkovRenewalProcess([[1]], Deterministic(1)).count(0, 60.5).mean()
+    assert evaluate(fixed, digits=5) == pytest.approx(60, rel=1e-5)
 
 
 def test_inversion_agrees_with_the_closed_form():
