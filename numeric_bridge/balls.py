@@ -121,7 +121,13 @@ def radii(array: np.ndarray) -> np.ndarray:
 
 from_floats = np.frompyfunc(acb, 1, 1)
 midpoints = np.frompyfunc(acb.mid, 1, 1)
-all_widened = np.frompyfunc(widened, 2, 1)
+
+
+def all_widened(array: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """`widened`, for arrays. `errors` may be one row, which is then the only slow part."""
+    real = all(map(is_real, array.flat))
+    result: np.ndarray = array + errors * (_INTERVAL if real else _SQUARE)
+    return result
 
 
 class Infinity:

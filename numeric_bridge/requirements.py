@@ -9,6 +9,7 @@ import sympy as sp
 from numeric_bridge import balls
 from numeric_bridge.distributions import coefficients
 from numeric_bridge.errors import Undecided
+from symbolic.equations.matrix import SteadyEquation
 from symbolic.errors import ModelError, UnstableQueueError
 from symbolic.nodes import Z
 from symbolic.variables.quantities import regular_series
@@ -28,6 +29,10 @@ def check(calculus: Balls, model: Any) -> None:
 
 
 def _require_stable(calculus: Balls, model: Any) -> None:
+    # The drift has the sign of 1 − load, and the moments need it anyway.
+    equation = getattr(model, "equation", None)
+    if isinstance(equation, SteadyEquation) and equation.regular_point(calculus).drift.real > 0:
+        return
     load = calculus.number(model.load())
     if load is calculus.infinity:
         raise UnstableQueueError(model.instability("infinite"))

@@ -89,7 +89,7 @@ def _from_conditions(calculus: Balls, equation: MatrixEquation, solved: Solved) 
     columns = []
     for group in solved.groups:
         for column in group.conditions(kernel, sides).T.tolist():
-            if solved.real:
+            if solved.real and (group.paired or not all(map(balls.is_real, column))):
                 parts = ("real", "imag")[: 1 + group.paired]
                 columns += [[acb(getattr(x, part)) for x in column] for part in parts]
             else:

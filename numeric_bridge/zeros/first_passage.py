@@ -11,10 +11,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from numeric_bridge.zeros.pencil import Pencil, depth
+from numeric_bridge.zeros.simple import LARGE
 from symbolic.nodes import Z
 
 _MOST_STEPS = 300
 _MEMORY = 6
+_RESCALING_STEPS = (1, 4)
 
 
 def starts(pencil: Pencil, null: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -27,8 +29,12 @@ def starts(pencil: Pencil, null: np.ndarray | None) -> Iterator[tuple[np.ndarray
     regular = float(pencil.variable.regular_point)
     history: list[tuple[np.ndarray, np.ndarray]] = []
     threshold, real = 0.01, not np.iscomplexobj(passage) and not pencil.calculus.bound
+    pairs = damping = None
+    if pencil.size >= LARGE:
+        threshold = 1e-8
     for step in range(_MOST_STEPS):
-        zeros, vectors = np.linalg.eig(passage)
+        zeros, vectors = pairs = _eigenpairs(passage, pairs)
+        zeros, vectors = zeros.copy(), vectors.copy()
         free = np.ones(len(zeros), dtype=bool)
         if null is not None:
             # Holding the known pair in place keeps the iteration fast in heavy traffic.
@@ -39,13 +45,16 @@ def starts(pencil: Pencil, null: np.ndarray | None) -> Iterator[tuple[np.ndarray
             free[pinned], zeros[pinned], vectors[:, pinned] = False, regular, null
         inside = _pulled_inside(pencil, zeros[free])
         residual = inverse @ pencil.apply(pencil.factors(inside), vectors[:, free])
+        change = abs(residual).max()
+        if not np.isfinite(change):
+            return
+        if step in _RESCALING_STEPS and pencil.size >= LARGE and change < 0.1 * abs(zeros).max():
+            damping, history = _outer_factor(pencil, passage, inside, inverse, real=real), []
+        residual = residual if damping is None else damping @ residual
         images = (vectors * zeros).astype(np.result_type(vectors, zeros, residual))
         images[:, free] = vectors[:, free] * inside - residual
         image = np.linalg.solve(vectors.T, images.T).T
         image = image.real if real and _nearly_real(image) else image
-        change = abs(residual).max()
-        if not np.isfinite(change):
-            return
         settled = change < 1e-13 * abs(zeros).max() or step == _MOST_STEPS - 1
         if settled or change < threshold * _smallest_gap(zeros):
             yield inside, vectors[:, free]
@@ -54,6 +63,33 @@ def starts(pencil: Pencil, null: np.ndarray | None) -> Iterator[tuple[np.ndarray
             return
         history = [*history[1 - _MEMORY :], (image, image - passage)] if step else []
         passage = _extrapolated(history) if len(history) > 1 else image
+
+
+def _outer_factor(
+    pencil: Pencil, passage: np.ndarray, zeros: np.ndarray, inverse: np.ndarray, *, real: bool
+) -> np.ndarray:
+    """U⁻¹ near the zeros, where D⁻¹M(z) = U(z)(zI − S). With it, a step is nearly Newton's."""
+    centre = np.median(zeros.real)
+    point = centre + 0.4j * depth(pencil.variable, centre)
+    matrix = inverse @ pencil.dense(pencil.factors(np.array([point])))[0]
+    factor: np.ndarray = (point * np.eye(len(passage)) - passage) @ np.linalg.inv(matrix)
+    return factor.real if real else factor
+
+
+def _eigenpairs(
+    matrix: np.ndarray, earlier: tuple[np.ndarray, np.ndarray] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """By one Newton step from the last pairs, once the matrix has nearly stopped moving."""
+    if earlier is not None and len(matrix) >= LARGE:
+        coupled = np.linalg.solve(earlier[1], matrix @ earlier[1])
+        values = coupled.diagonal()
+        turn = coupled / (values - values[:, None] + np.diag(np.full(len(values), np.inf)))
+        if abs(turn).max() < 0.01:
+            vectors = earlier[1] + earlier[1] @ turn
+            on_axis = (earlier[0].imag == 0) & np.isrealobj(matrix)
+            return np.where(on_axis, values.real, values), np.where(on_axis, vectors.real, vectors)
+    values, vectors = np.linalg.eig(matrix)
+    return values, vectors
 
 
 def _nearly_real(matrix: np.ndarray) -> bool:

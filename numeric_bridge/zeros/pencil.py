@@ -13,7 +13,6 @@ from flint import acb, acb_mat
 
 from numeric_bridge import balls
 from numeric_bridge.zeros.columns import Column, Inputs, compiled
-from symbolic.calculus.frame import Frame
 from symbolic.equations.matrices import IDENTITY, Layered, Table
 from symbolic.nodes import Argument, Z, symbols_in
 
@@ -76,18 +75,18 @@ class Pencil:
         self.size = matrix.shape[1]
 
     def table(self, table: Table, *, in_floats: bool) -> Any:
-        def in_balls() -> acb_mat:
-            rows = [[balls.ZERO] * table.shape[1] for _ in range(table.shape[0])]
-            for row, entries in zip(rows, table.numbers(self.calculus), strict=True):
-                for j, value in entries:
-                    row[j] = value
-            return acb_mat(rows)
-
         calculus = self.calculus.owner(table)
-        matrix = calculus.remember(("balls", table), in_balls)
         if not in_floats:
-            return matrix
-        return calculus.remember(("floats", table), lambda: balls.to_floats(balls.to_array(matrix)))
+            return calculus.remember(("balls", table), lambda: acb_mat(table.numbers(calculus)))
+
+        def floats() -> np.ndarray:
+            if all(
+                c.is_Rational and c.p.bit_length() < c.q.bit_length() + 1000 for c in table.args
+            ):
+                return np.array([c.p / c.q for c in table.args[1:]]).reshape(table.shape)
+            return balls.to_floats(np.array(table.numbers(calculus), dtype=object))
+
+        return calculus.remember(("floats", table), floats)
 
     def factors(self, points: np.ndarray) -> list[np.ndarray]:
         """For each layer, the array whose entry (i, l) is f_i(points[l])."""
@@ -129,7 +128,15 @@ class Pencil:
         return result
 
     def at(self, z: acb) -> acb_mat:
-        return self.matrix.at(Frame(self.calculus, self.variable, z))
+        return self.at_each([z])[0]
+
+    def at_each(self, points: list[acb]) -> list[acb_mat]:
+        factors = self.factors(np.array(points, dtype=object))
+        functions = [f for functions, _ in self.matrix.layers for f in functions]
+        return [
+            self.matrix.assemble(self.calculus, dict(zip(functions, values, strict=True)))
+            for values in np.vstack(factors).T.tolist()
+        ]
 
     @cached_property
     def linear_part(self) -> np.ndarray:

@@ -22,6 +22,8 @@ from symbolic.nodes import Z
 
 _MOST_FLOAT_STEPS = 8
 _WORST_CONDITION = 1e9
+LARGE = 16
+"""From this size on, a step of Newton's method costs more than a start that needs none."""
 
 
 class Group(Protocol):
@@ -63,7 +65,7 @@ class FloatZeros:
             zeros, vectors = map(balls.midpoints, self.refined)
         bits, columns = kernel.calculus.bits, np.arange(len(zeros))
         scales, exponent, last = _scales(kernel, self.points), 0, None
-        wanted = bits - 8
+        wanted = bits - 18
         for _ in range(bits // 8 + 4):
             residual = kernel.apply(kernel.factors(zeros), vectors)
             if last is None and self.refined is not None:
@@ -132,7 +134,11 @@ def polish(
         jacobians = pencil.dense(values).astype(np.result_type(vectors, *values), copy=False)
         jacobians[columns, :, pivots] = pencil.apply(slopes, vectors).T
         residual = pencil.apply(values, vectors)
-        final = sizes.max() < 2e-6 or count == _MOST_FLOAT_STEPS - 1
+        final = (
+            sizes.max() < 2e-6
+            or (count == 0 and pencil.size >= LARGE)
+            or count == _MOST_FLOAT_STEPS - 1
+        )
         if final:
             inverses = np.linalg.inv(jacobians)
             step = np.einsum("lij,jl->il", inverses, residual)
@@ -142,13 +148,16 @@ def polish(
         zeros = zeros - step[pivots, columns] * scales
         step[pivots, columns] = 0
         vectors = vectors - step
-        if final:
+        if final and (sizes.max() < 1e-9 or count > 0):
             break
     rows = sum(abs(f) for f in values) + abs(pencil.apply(slopes, vectors))
     condition = np.einsum("lij,jl->il", abs(inverses), rows).max(axis=0)
     settled = (sizes < 1e-9) & (condition < _WORST_CONDITION)
     # The Jacobians are off by the last step, and by the error of their differences.
-    gain = float(np.log2(condition.max() * (16 * sizes.max() + 1e-9)))
+    crude = [(f[:, 1] - f[:, 2]) * (scales / (2 * h)) for f in stencil]
+    curvature = max(abs(a - b).max() for a, b in zip(crude, slopes, strict=True)) / rows.max()
+    differencing = 2.0**-49 * (scales / h).max() + 100 * curvature**2
+    gain = float(np.log2(condition.max() * (2 * sizes.max() + differencing)))
     return FloatZeros(zeros, vectors, pivots, inverses, paired, gain), settled
 
 
@@ -178,10 +187,12 @@ class BallZero:
         h = acb((balls.two_to(-bits // 2) * self.reach.real).mid())
         moved = math.inf
         for _ in range(40):
-            matrix = kernel.at(z)
             # The last step only measures the error, and an older slope serves for that.
             if moved > balls.size(h):
-                derivative = (kernel.at(z + h) - matrix) * (1 / h)
+                matrix, beside = kernel.at_each([z, z + h])
+                derivative = (beside - matrix) * (1 / h)
+            else:
+                matrix = kernel.at(z)
             slope = derivative * vector
             residual = matrix * vector
             for i in range(size):

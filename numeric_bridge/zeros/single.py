@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from flint import acb, acb_mat
 
@@ -25,9 +27,15 @@ def scan(pencil: Pencil) -> BallZero | None:
             return None
         i = changes[0]
         grid, points = points, points[i] + (points[i + 1] - points[i]) * _FRACTIONS
-    share = values[i] / (values[i] - values[i + 1])
-    zero = grid[i] + (grid[i + 1] - grid[i]) * share
-    matrix = (matrices[i] + (matrices[i + 1] - matrices[i]) * share).real
+    # Inverse interpolation through four neighbours gives about ten digits.
+    near = slice(start := min(max(i - 1, 0), len(grid) - 4), start + 4)
+    ys = values[near].tolist()
+    if len(set(ys)) < 4:
+        return None
+    weights = np.array([math.prod(b / (b - a) for b in ys if b != a) for a in ys])
+    zero, matrix = weights @ grid[near], (matrices[near].real.T @ weights).T
+    if not grid[i] <= zero <= grid[i + 1]:
+        return None
     _, sizes, directions = np.linalg.svd(matrix)
     # A change of sign that is only rounding has entries that cancel, and no slope.
     if not abs(values[i + 1] - values[i]) > 1e-11 * max(1, sizes[0]) ** len(sizes):

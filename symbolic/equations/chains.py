@@ -18,7 +18,7 @@ def transition_matrix(value: Any, name: str = "P") -> Table:
     """A stochastic, irreducible matrix."""
     rows = inputs.rows(value, name)
     table = Table.of([inputs.distribution(row, f"{name}: row {i}") for i, row in enumerate(rows)])
-    require_irreducible([[j for j, _ in row] for row in table.nonzero], name)
+    require_irreducible(table.support, name)
     return table
 
 
@@ -33,6 +33,8 @@ def reached_from(start: int, successors: list[list[int]]) -> set[int]:
 
 def require_irreducible(successors: list[list[int]], name: str) -> None:
     states = set(range(len(successors)))
+    if all(len(row) == len(states) for row in successors):
+        return
     predecessors: list[list[int]] = [[] for _ in states]
     for i, row in enumerate(successors):
         for j in row:

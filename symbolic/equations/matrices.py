@@ -39,7 +39,7 @@ class Table(Structure):
     _living: ClassVar[WeakValueDictionary[Any, Table]] = WeakValueDictionary()
 
     def __new__(cls, *args: sp.Expr) -> Table:
-        key = tuple([(x.p, x.q) if x.is_Rational else x for x in args])
+        key = (*[x.p if x.is_Rational else x for x in args], *[x.is_Rational and x.q for x in args])
         fresh: Table = sp.Basic.__new__(cls, *args)
         fresh._mhash = hash(key)
         return cls._living.setdefault(key, fresh)
@@ -59,18 +59,22 @@ class Table(Structure):
 
     @cached_property
     def nonzero(self) -> list[list[tuple[int, sp.Expr]]]:
+        return [
+            [(j, row[j]) for j in js] for row, js in zip(self.tolist(), self.support, strict=True)
+        ]
+
+    @cached_property
+    def support(self) -> list[list[int]]:
+        """The columns in which each row is not zero."""
         zero = sp.S.Zero
-        return [[(j, c) for j, c in enumerate(row) if c is not zero] for row in self.tolist()]
+        return [[j for j, c in enumerate(row) if c is not zero] for row in self.tolist()]
 
-    def numbers(self, calculus: Calculus) -> list[list[tuple[int, Any]]]:
-        """`nonzero`, in an arithmetic."""
+    def numbers(self, calculus: Calculus) -> list[list[Any]]:
+        """The entries, in an arithmetic."""
 
-        def convert() -> list[list[tuple[int, Any]]]:
+        def convert() -> list[list[Any]]:
             atom, number = calculus.atom, calculus.number
-            return [
-                [(j, atom(c) if c.is_Rational else number(c)) for j, c in row]
-                for row in self.nonzero
-            ]
+            return [[atom(c) if c.is_Rational else number(c) for c in row] for row in self.tolist()]
 
         return calculus.remember(self, convert)
 
@@ -172,20 +176,22 @@ class Layered(Structure):
     def assemble(self, calculus: Calculus, values: dict[sp.Expr, Any]) -> Any:
         """The matrix with these values for its functions; those left out are zero."""
         rows, columns = self.shape
-        entries: list[list[Any]] = [[None] * columns for _ in range(rows)]
+        entries: list[list[Any] | None] = [None] * rows
         for factors, table in self.layers:
             constants = None if table is IDENTITY else table.numbers(calculus)
             for i, function in enumerate(factors):
                 if (f := values.get(function)) is None:
                     continue
-                row = entries[i]
-                if constants is None:
-                    row[i] = f if row[i] is None else row[i] + f
+                if constants and entries[i] is None and len(table.support[i]) == columns:
+                    entries[i] = [f * c for c in constants[i]]
                     continue
-                for j, c in constants[i]:
-                    row[j] = f * c if row[j] is None else row[j] + f * c
-        zero = calculus.zero
-        return calculus.matrix([[zero if x is None else x for x in row] for row in entries])
+                row = entries[i] = entries[i] or [calculus.zero] * columns
+                if constants is None:
+                    row[i] += f
+                    continue
+                for j in table.support[i]:
+                    row[j] += f * constants[i][j]
+        return calculus.matrix([row or [calculus.zero] * columns for row in entries])
 
     def combine(self, calculus: Calculus, values: dict[sp.Expr, Any]) -> Any:
         """`assemble`, or a series of matrices if some of the values are series."""
