@@ -256,7 +256,7 @@ def test_lag_one_correlation_of_the_m_g_1_queue(law):
     # E[D₁ D₂] − E[D]² = Cov(D₁, idle spell of D₂), and P(X ≤ 1) = (1 − ρ)/P(no arrival).
     emptying = idle * none / lam - idle / none * none.diff(lam)
     expected = (emptying - idle / lam) / lam / queue.interdeparture_time().variance().doit()
-    assert sp.cancel(queue.interdeparture_correlation(1).doit() - expected) == 0
+    assert sp.cancel((queue.interdeparture_correlation(1).doit() - expected).doit()) == 0
 
 
 def test_service_correlations_fade_without_becoming_zero():
