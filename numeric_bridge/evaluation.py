@@ -88,6 +88,11 @@ class Lambdified:
     def __call__(self, *arguments: Any) -> Any:
         if len(arguments) != len(self.keys):
             raise TypeError(f"expected values for {list(self.symbols)}, but got {len(arguments)}")
+        if lists := [list(x) for x in arguments if inputs.is_sequence(x)]:
+            if len({len(x) for x in lists}) > 1:
+                raise ModelError("lists of values must have one length; for a grid, use sweep")
+            columns = [x if inputs.is_sequence(x) else [x] * len(lists[0]) for x in arguments]
+            return [self(*point) for point in zip(*columns, strict=True)]
         values = {
             x: substitution.value_for(x, v) for x, v in zip(self.keys, arguments, strict=True)
         }
@@ -108,6 +113,8 @@ class Lambdified:
 
 def lambdify(symbols: Any, quantity: Any, digits: int = 30) -> Lambdified:
     """A function of `symbols` that keeps `evaluate`'s promise, and is faster when called often.
+
+    Given lists or arrays of one length, it returns a list.
 
     >>> import sympy as sp
     >>> from symbolic import Exponential, SemiMarkovQueue

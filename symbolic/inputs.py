@@ -233,6 +233,7 @@ def distribution(value: Any, name: str, length: int | None = None) -> list[sp.Ex
     if not mass.is_Rational and sp.simplify(mass) == 1:
         return weights
     decimal = f" = {str(sp.N(mass, 17)).rstrip('0')}" if mass.is_Rational and mass.q > 1 else ""
-    raise ModelError(
-        f"{name} sums to {show(mass)}{decimal}, not 1; give exact entries such as '1/3'"
-    )
+    remedy = "give exact entries such as '1/3'"
+    if mass.free_symbols:
+        remedy = f"write the last entry as {1 - sp.Add(*weights[:-1])}"
+    raise ModelError(f"{name} sums to {show(mass)}{decimal}, not 1; {remedy}")

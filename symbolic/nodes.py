@@ -83,7 +83,9 @@ class _Cached(sp.Basic):
     def _xreplace(self, rule: Mapping[Any, Any]) -> tuple[Any, bool]:
         if self in rule:
             return rule[self], True
-        inner = {old: new for old, new in rule.items() if self._is_touched_by(old)}
+        # SymPy's simplifiers pass rules that are functions of numbers, and have no items.
+        pairs = rule.items() if isinstance(rule, Mapping) else ()
+        inner = {old: new for old, new in pairs if self._is_touched_by(old)}
         return super()._xreplace(inner) if inner else (self, False)
 
     def _eval_subs(self, old: Any, new: Any) -> Any:
@@ -147,7 +149,7 @@ class Node(_Cached, sp.Expr):
 
     def doit(self, **_: Any) -> sp.Expr:
         """Derive the closed form."""
-        from symbolic.closed_forms.exact import closed_form
+        from symbolic.closed_forms.results import closed_form
 
         return closed_form(self)
 

@@ -143,9 +143,8 @@ class _Search:
     def at_edges(self, start: Point) -> Iterator[Verdict]:
         """Up to the first refutation. It stops where points are too extreme to give digits."""
         fixed = {key for point in self.given for key in point}
-        free = [
-            x for x in start if x not in fixed and isinstance(x, sp.Symbol) and not x.is_integer
-        ]
+        whole = sampling.whole_symbols(self.sides)
+        free = [x for x in start if x not in fixed and isinstance(x, sp.Symbol) and x not in whole]
         with suppress(PrecisionError):
             for point in sampling.edges(start, free, self.admits):
                 with suppress(ModelError):

@@ -21,9 +21,12 @@ from symbolic import (
     Geometric,
     Mixture,
 )
+from symbolic.errors import ModelError
 from symbolic.laws.general import MomentSymbol, general_laws
-from symbolic.nodes import distinct_parts
+from symbolic.nodes import Z, distinct_parts
 from symbolic.queues.base import Queue
+from symbolic.variables.measures import Characteristic, Measure
+from symbolic.variables.quantities import Moment, Probability
 
 # Small values make a queue stable, and large ones reach past 1, where some slips first show.
 _SCALES = [sp.Rational(x) for x in ("1", "4", "1", "1/4", "2", "16", "1/16")]
@@ -36,8 +39,10 @@ def _fraction(generator: random.Random) -> sp.Rational:
     return sp.Rational(generator.randint(3, 94), 97)
 
 
-def _value(symbol: sp.Symbol, generator: random.Random, scale: sp.Rational) -> sp.Expr:
-    if symbol.is_integer:
+def _value(
+    symbol: sp.Symbol, generator: random.Random, scale: sp.Rational, *, whole: bool
+) -> sp.Expr:
+    if whole:
         size = sp.Integer(generator.randint(1 if symbol.is_nonzero else 0, _LARGEST_INTEGER))
         size = 2 * size if symbol.is_even else 2 * size + 1 if symbol.is_odd else size
     else:
@@ -82,6 +87,28 @@ def queues_in(expr: sp.Basic) -> list[Any]:
     return [part for part in distinct_parts(expr) if isinstance(part, Queue)]
 
 
+def whole_symbols(expr: sp.Basic) -> set[sp.Symbol]:
+    """Those declared to be integers, and those that stand as a count, an order, a step or a lag."""
+    found = {x for x in expr.free_symbols if x.is_integer}
+    for part in distinct_parts(expr):
+        if isinstance(part, Probability) and part.subject.argument == Z:
+            found |= part.at.free_symbols
+        elif isinstance(part, Moment):
+            found |= part.args[1].free_symbols
+        elif isinstance(part, Measure | Characteristic):
+            found |= {x for x in part.args[2:] if x.is_Symbol and _must_be_whole(part, x)}
+    return found
+
+
+def _must_be_whole(part: Any, symbol: sp.Symbol) -> bool:
+    try:
+        trial = part.xreplace({symbol: sp.S.Half})
+        _ = trial.expression if isinstance(trial, Measure) else trial.definition
+    except ModelError as error:
+        return "whole number" in str(error)
+    return False
+
+
 def points(expr: sp.Basic, attempts: int, given: dict[Any, Any]) -> Iterator[dict[Any, Any]]:
     """Points that extend `given`. One that has nothing to choose is yielded once."""
     fixed_laws = {key.law_and_order[0] for key in given if isinstance(key, MomentSymbol)}
@@ -99,14 +126,14 @@ def points(expr: sp.Basic, attempts: int, given: dict[Any, Any]) -> Iterator[dic
     # Symbols in a transition matrix are likely to be probabilities that share a row.
     chains = [queue.chain for queue in queues if hasattr(queue, "chain")]
     shares = {x: sp.Rational(1, max(1, P.shape[0] - 1)) for P in chains for x in P.free_symbols}
-    generator = random.Random(2017)
+    generator, whole = random.Random(2017), whole_symbols(expr)
     for attempt in range(attempts if symbols or laws else 1):
         # Each symbol has a scale of its own in some attempts, and all share one in the others.
         common = _SCALES[attempt // 3 % len(_SCALES)]
         scales = {x: generator.choice(_SCALES) if attempt % 3 else common for x in symbols}
         if attempt % 4 < 3:
             scales |= shares
-        point = {x: _value(x, generator, scales[x]) for x in symbols}
+        point = {x: _value(x, generator, scales[x], whole=x in whole) for x in symbols}
         scale = _LAW_SCALES[attempt % len(_LAW_SCALES)]
         chosen = {x: _law(x.kind, generator, scale, is_batch=x in batches) for x in laws}
         yield given | point | chosen

@@ -58,7 +58,7 @@ def meaning(source: Source, models: Iterable[Any]) -> str | None:
     if isinstance(source, MatrixEquation):
         letters += f" {source.args[5][1].name}"
     for (queue, *which), sentence in _MEANINGS.items():
-        is_it = which == [type(source).__name__, letters.replace("w v", "y v")]
+        is_it = which == [type(source).__name__, letters]
         if is_it and any(isinstance(model, queue) for model in models):
             return sentence
     return None

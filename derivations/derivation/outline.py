@@ -15,7 +15,8 @@ from derivations.derivation.route import Route
 from derivations.derivation.steps import Derivation, Step
 from derivations.derivation.where import LONGEST_FORMULA, numbered, shown, with_definitions
 from symbolic import ClosedFormError, ModelError, inputs
-from symbolic.closed_forms.exact import Exact, closed_form, is_explicit, with_names
+from symbolic.closed_forms.exact import Exact, is_explicit
+from symbolic.closed_forms.results import closed_form, with_names
 from symbolic.closed_forms.tidy import all_nodes, nodes_in, replaced, size
 from symbolic.nodes import Label, Named, Structure
 from symbolic.typesetting.labels import equality, label, written

@@ -88,7 +88,10 @@ def history(calculus: Exact, recurrence: Recurrence) -> list[Any]:
     length = recurrence.steps + 1
 
     def at_origin(f: sp.Expr) -> Series:
-        return calculus.taylor(calculus.formula(f), Z, sp.S.Zero, length)
+        series = calculus.taylor(calculus.formula(f), Z, sp.S.Zero, length)
+        if series.order < length:
+            raise ClosedFormError(f"{f} has no power series that can be derived")
+        return series
 
     def matrix_at_origin(matrix: Layered) -> Series:
         series: Series = matrix.combine(calculus, {f: at_origin(f) for f in matrix.functions})

@@ -1,4 +1,4 @@
-"""The arithmetic of formulas, and `closed_form`, which is what `doit` calls."""
+"""The arithmetic of formulas."""
 
 from __future__ import annotations
 
@@ -18,7 +18,6 @@ from symbolic.calculus.series import Series, ShortSeries
 from symbolic.closed_forms import boundary, distributions
 from symbolic.closed_forms.cofactors import CofactorSolver
 from symbolic.closed_forms.tidy import (
-    all_nodes,
     fingerprint,
     freeze,
     nodes_in,
@@ -27,13 +26,11 @@ from symbolic.closed_forms.tidy import (
     size,
     unfolded,
     vanishes,
-    with_positive_factors,
 )
 from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrix import MatrixEquation, Unknown, Zero
 from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
-from symbolic.laws.base import Law
 from symbolic.laws.fitted import LawTransform
 from symbolic.laws.general import law_of
 from symbolic.nodes import Label, Named, Node, symbols_in
@@ -94,16 +91,28 @@ class Exact(Calculus):
     def function_taylor(self, expr: sp.Expr, frame: Frame) -> Any:
         if not isinstance(frame.value, Series):
             return self.number(expr.xreplace({frame.variable: frame.value}))
+        if isinstance(expr, sp.Subs):
+            function, lowest = expr.expr, 0
+            if isinstance(function, sp.Derivative):
+                function, lowest = function.expr, function.derivative_count
+            return self.of_undefined(function.func, int(lowest), frame(expr.point[0]))
         if not isinstance(expr, AppliedUndef):
             return self.substitute(
                 lambda order: sympy_taylor(expr, frame.variable, self.head(frame.value), order),
                 frame.value,
             )
-        inner, law, x = frame(expr.args[0]), law_of(expr.func), sp.Symbol("x")
-        centre = self.head(inner)
-        if law is not None and self.equals(centre, law.argument.regular_point):
-            return self.from_derivatives(law.derivative, inner)
-        return self.from_derivatives(lambda k: expr.func(x).diff(x, k).subs(x, centre), inner)
+        return self.of_undefined(expr.func, 0, frame(expr.args[0]))
+
+    def of_undefined(self, function: Any, lowest: int, inner: Any) -> Any:
+        """The derivative of order `lowest` of an undefined function, at a number or a series."""
+        law, centre, x = law_of(function), self.head(inner), sp.Symbol("x")
+
+        def derivative(order: int) -> sp.Expr:
+            if law is not None and self.equals(centre, law.argument.regular_point):
+                return law.derivative(order)
+            return sp.Subs(function(x).diff(x, order), x, centre) if order else function(centre)
+
+        return self.from_derivatives(lambda k: derivative(lowest + k), inner)
 
     def from_derivatives(self, derivative: Callable[[int], sp.Expr], value: Any) -> Any:
         def taylor(order: int) -> Series:
@@ -316,7 +325,9 @@ def sympy_taylor(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, order: int)
     for term in sp.Add.make_args(sp.expand(expansion.removeO())):
         coefficient, exponent = term.as_coeff_exponent(step)
         if coefficient.has(step):
-            exponent = term.xreplace({sp.log(step): sp.Dummy()}).as_coeff_exponent(step)[1]
+            rest, exponent = term.xreplace({sp.log(step): sp.Dummy()}).as_coeff_exponent(step)
+            if rest.has(step):
+                raise ModelError(f"{expr} cannot be expanded at {variable} = {point}")
         if not exponent.is_number:
             raise ModelError(f"{expr} cannot be expanded until the exponent {exponent} has a value")
         if coefficient.has(step) or not exponent.is_Integer:
@@ -338,55 +349,3 @@ def limit_at(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr) -> sp.Expr:
 def slope_at(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr) -> sp.Expr | None:
     slope = unfolded(Exact().scalar_taylor(expr, variable, point, 1))
     return None if slope is sp.oo else slope
-
-
-def _arithmetic_for(expr: sp.Expr) -> Exact:
-    """A law's own moments are cheap at any order."""
-    return Exact(limited=not isinstance(getattr(expr, "subject", None), Law))
-
-
-def with_names(expr: sp.Expr, calculus: Exact | None = None) -> sp.Expr:
-    """The closed form with its named parts kept, for display."""
-    result = (calculus or _arithmetic_for(expr)).number(expr)
-    if result.has(sp.nan, sp.zoo):
-        raise ModelError(f"{expr} is undefined: it divides by zero, or by an infinite moment")
-    return _inline_last_step(result)
-
-
-def _inline_last_step(expr: sp.Expr) -> sp.Expr:
-    """Write out the moments that nothing else uses: they are the result itself."""
-    names = [node for node in all_nodes(expr) if isinstance(node, Named)]
-    used = {inner for name in names for inner in nodes_in(name.definition)}
-    last = [x for x in names if x not in used and x.label.text.endswith(("(0)", "(1)"))]
-    return replaced(expr, {name: name.definition for name in last})
-
-
-@lru_cache(maxsize=256)
-def closed_form(expr: sp.Expr) -> sp.Expr:
-    """Plain SymPy if every part is explicit; otherwise a formula in named parts."""
-    if isinstance(expr, Named):
-        return expr
-    calculus = _arithmetic_for(expr)
-    result = with_names(expr, calculus)
-    implicit = [node for node in all_nodes(result) if not isinstance(node, Named)]
-    only_unknowns = implicit and all(isinstance(node, Unknown) for node in implicit)
-    # The unknowns drop out where the types do not matter, as for equal rows.
-    if only_unknowns and fingerprint(result, 1, Unknown) == fingerprint(result, 2, Unknown):
-        plain = unfolded(result, short)
-        without = replaced(plain, dict.fromkeys(implicit, sp.S.Zero))
-        if vanishes(plain - without):
-            return _polished(calculus, without)
-    if implicit:
-        return result
-    return _polished(calculus, unfolded(result, short))
-
-
-def _polished(calculus: Exact, formula: sp.Expr) -> sp.Expr:
-    """Factored as a whole, or by terms for a sum of exponentials, with 1 − ρ and not ρ − 1."""
-    best = short(formula)
-    if formula.has(sp.exp, sp.KroneckerDelta):
-        best = min(sp.Add(*map(short, sp.Add.make_args(formula))), best, key=size)
-    if not best.free_symbols or not calculus.models:
-        return best
-    point = next(boundary.admissible_points(calculus, best.free_symbols), None)
-    return best if point is None else with_positive_factors(best, point)

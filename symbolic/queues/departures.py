@@ -210,7 +210,7 @@ class Departures(ServesSingly):
         others = without_column(self._shifted(rate * (1 - Z)), int(j))
         M = Layered.diagonal([Z] * size) + others.scaled(-1)
         R = Layered.diagonal([Z * self._idle - 1] * size)
-        starts = transient_equation(Z, M, ("w", "v"), R=R, source=self._after_type(j))
+        starts = transient_equation(Z, M, ("y", "v"), R=R, source=self._after_type(j))
         return Transforms(row_times(starts.entries(1), self.G)[j], mean=mean)
 
     @declares("P(D^(@0) <= #1)", r"\mathbb{P}\left(D^{(@0)} \le #1\right)")

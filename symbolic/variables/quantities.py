@@ -14,7 +14,7 @@ from symbolic.calculus.arithmetic import Calculus
 from symbolic.calculus.derivative import derivative_at
 from symbolic.calculus.frame import Frame, ParameterSeries
 from symbolic.calculus.series import Series
-from symbolic.errors import ModelError
+from symbolic.errors import ClosedFormError, ModelError
 from symbolic.nodes import Label, Node, S
 from symbolic.printing import latex
 
@@ -81,12 +81,21 @@ class Moment(Quantity):
         return sp.Expr.__new__(cls, variable, inputs.whole(order, "order", 0, limits.MOMENT_ORDER))
 
     @property
+    def order(self) -> int:
+        if self.args[1].free_symbols:
+            raise ClosedFormError(
+                f"a moment of the symbolic order {self.args[1]} has only its recursion(); "
+                "substitute an order for a closed form"
+            )
+        return inputs.integer(self.args[1], "order")
+
+    @property
     def label(self) -> Label:
         k = self.args[1]
         return self.expectation(*(("X", "X") if k == 1 else (f"X^{k}", f"X^{{{latex(k)}}}")))
 
     def compute(self, calculus: Calculus) -> Any:
-        variable, k = self.subject, inputs.integer(self.args[1], "order")
+        variable, k = self.subject, self.order
         if k == 1 and variable.known_mean is not None:
             return calculus.number(variable.known_mean)
         if variable.argument == S:
@@ -105,8 +114,7 @@ class FactorialMoment(Moment):
         return self.expectation(f"(X)_{k}", f"(X)_{{{latex(k)}}}")
 
     def compute(self, calculus: Calculus) -> Any:
-        order = inputs.integer(self.args[1], "order")
-        return _weighted_derivatives(calculus, self.subject, {order: 1})
+        return _weighted_derivatives(calculus, self.subject, {self.order: 1})
 
 
 class Variance(Quantity):

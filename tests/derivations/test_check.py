@@ -306,3 +306,11 @@ def test_points_are_seeded_and_reach_both_sides_of_one():
     assert first == second
     assert {point[lam] > 1 for point in first} == {sp.true, sp.false}
     assert not any(isinstance(point[G], Exponential) for point in first)
+
+
+def test_a_plain_symbol_that_stands_as_a_count_is_drawn_whole():
+    k, rate = sp.symbols("k rate")
+    length = SemiMarkovQueue(rate, [[1]], Exponential(rate=1)).queue_length()
+    assert check((1 - rate) * rate**k, length.pmf(k)) and check(rate ** (k + 1), length.sf(k))
+    assert check(rate**k, length.sf(k)) == "refuted"
+    assert check(length.pmf(k) > 0)

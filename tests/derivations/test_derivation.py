@@ -32,7 +32,7 @@ from symbolic import (
     UnstableQueueError,
     latex,
 )
-from symbolic.closed_forms.exact import closed_form, with_names
+from symbolic.closed_forms.results import closed_form, with_names
 from symbolic.closed_forms.tidy import all_nodes, unfolded, vanishes
 from symbolic.nodes import Named
 from symbolic.typesetting.breaking import LINE

@@ -80,10 +80,7 @@ def test_uses_public_names_only(name):
         if isinstance(node, ast.ImportFrom) and node.module.startswith(PACKAGES):
             assert node.module in PACKAGES
             package = import_module(node.module)
-            assert {x.name for x in node.names} <= {
-                *package.__all__,
-                *vars(package).get("_HOMES", ()),
-            }
+            assert {x.name for x in node.names} <= set(package.__all__)
         if isinstance(node, ast.Attribute):
             assert not node.attr.startswith("_")
 

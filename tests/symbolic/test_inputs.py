@@ -187,6 +187,7 @@ def test_a_lambdified_quantity_checks_each_call():
     p = sp.Symbol("p")
     mean = lambdify([lam, p], SemiMarkovQueue(lam, [[p, 1 - p], [1, 0]], E).waiting_time().mean())
     assert mean(5, "1/2") == evaluate("1/10")
+    assert mean(np.array([5, 8]), 0.5) == evaluate(["1/10", "2/5"])
     with pytest.raises(UnstableQueueError):
         mean(11, 0.5)
     with pytest.raises(ModelError, match="row 0 must not be negative"):

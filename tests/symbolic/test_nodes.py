@@ -195,3 +195,14 @@ def test_a_closed_form_out_of_reach_points_to_evaluate(quantity):
 def test_an_unstable_queue_has_no_closed_form_either():
     with pytest.raises(UnstableQueueError, match="load is 2"):
         MM1.queue_length().mean().subs({lam: 2, mu: 1}).doit()
+
+
+def test_sympy_can_simplify_around_a_quantity():
+    mean = MM1.queue_length().mean()
+    assert sp.simplify((mean * lam - mean * mu) / (lam - mu), doit=False) == mean
+    assert sp.simplify(mean - lam / (mu - lam)) == 0
+
+
+def test_a_general_law_gives_probabilities_in_its_derivatives():
+    length = SemiMarkovQueue(lam, [[1]], G).queue_length("departure")
+    assert evaluate(length.pmf(2).doit(), {lam: 1, G: Exponential(rate=2)}) == 0.125
