@@ -1,9 +1,13 @@
 """Evidence and presentation: checks, derivations, simulations, plots and the papers."""
 
-from derivations.checking.check import check
-from derivations.derivation import derive
-from derivations.plots import plot_distribution, plot_quantity, plot_tail, plot_zeros
-from derivations.simulation import simulate
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from derivations.checking.check import check
+    from derivations.derivation import derive
+    from derivations.plots import plot_distribution, plot_quantity, plot_tail, plot_zeros
+    from derivations.simulation import simulate
 
 __all__ = [
     "check",
@@ -14,3 +18,16 @@ __all__ = [
     "plot_zeros",
     "simulate",
 ]
+
+_MODULES = {"check": "checking.check", "derive": "derivation", "simulate": "simulation"}
+
+
+def __getattr__(name: str) -> Any:
+    """Each part is imported when it is first used, since most programs need only one."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'plots')}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -22,6 +22,7 @@ from symbolic.calculus.frame import Frame
 from symbolic.calculus.series import Series
 from symbolic.closed_forms.exact import explicit_series, has_exact_series
 from symbolic.equations.iteration import IterationEquation
+from symbolic.equations.matrices import Layered, Table
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ModelError
@@ -47,19 +48,40 @@ class Problem:
     values: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
 
     @cached_property
+    def parts(self) -> list[sp.Basic]:
+        return list(distinct_parts(sp.Tuple(*self.expressions, *self.values.values())))
+
+    @cached_property
     def input_bits(self) -> int:
         """The length of the longest number in the input."""
-        parts = distinct_parts(sp.Tuple(*self.expressions, *self.values.values()))
-        numbers = (x for part in parts for x in part.args if x.is_Rational)
+        numbers = (x for part in self.parts for x in part.args if x.is_Rational)
         return max((max(abs(x.p), x.q).bit_length() for x in numbers), default=1)
+
+    @cached_property
+    def magnitude_bits(self) -> int:
+        """|log₂| of the largest or the smallest number in the input."""
+        return max(map(_magnitude, self.parts), default=1)
+
+    @cached_property
+    def path_bits(self) -> int:
+        """−log₂ of how unlikely a path through all states of a chain can be."""
+        tables = (x for x in self.parts if isinstance(x, Table | Layered))
+        return max(
+            (x.shape[0] * max(map(_magnitude, distinct_parts(x))) for x in tables), default=0
+        )
 
     @property
     def zero_bits(self) -> float:
         """A value that cancels to this many bits is taken to be exactly zero."""
-        return _ZERO_MARGIN + self.goal + 4 * self.input_bits + 2 * self.decay
+        return _ZERO_MARGIN + self.goal + 4 * self.input_bits + self.path_bits + 2 * self.decay
 
     def note_decay(self, bits: float) -> None:
         self.decay = max(self.decay, bits)
+
+
+def _magnitude(part: sp.Basic) -> int:
+    numbers = (x for x in part.args if x.is_Rational and x.p)
+    return max((abs(x.p.bit_length() - x.q.bit_length()) + 1 for x in numbers), default=1)
 
 
 class Balls(Calculus):

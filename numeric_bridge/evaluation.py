@@ -107,7 +107,10 @@ class Lambdified:
                 expr.xreplace(values)
             problem = Problem(self.expressions, self.goal, starts=self.starts, values=values)
             with suppress(ModelError, PrecisionError):
-                return confirm(problem, quick=True)
+                results = confirm(problem, quick=True)
+                # A heavy tail may have the weight 0 at these values, which the symbols cannot know.
+                if all(map(mpmath.isfinite, results)):
+                    return results
         return _evaluate(self.expressions, values, self.goal)
 
 

@@ -137,7 +137,7 @@ class Product:
             product = frame(equation.K) * product
             if count % 16 == 15 and _is_negligible(product):
                 return product
-            frame = Frame(calculus, equation.variable, frame(equation.g))
+            frame = frame.spawn(equation.variable, frame(equation.g))
         raise OutOfReach("the iterates of g do not approach its fixed point from this point")
 
     def near_fixed_point(self, offset: Any) -> Any:

@@ -47,7 +47,11 @@ def number(value: Any, name: str, *, real: bool = True) -> sp.Expr:
 
 
 def _convert(value: Any, name: str) -> sp.Expr:
-    if getattr(value, "shape", None) == () and hasattr(value, "dtype"):
+    if (
+        getattr(value, "shape", None) == ()
+        and hasattr(value, "dtype")
+        and not isinstance(value, str)
+    ):
         value = value[()]
     if isinstance(value, sp.Expr) and not value.is_Matrix:
         return _expression(value, name)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import sympy as sp
 from sympy.core.symbol import Str
 
+from symbolic.errors import ModelError
 from symbolic.inputs import number
 from symbolic.printing import latex
 from symbolic.typesetting.breaking import aligned_rows
@@ -157,6 +158,11 @@ class Node(_Cached, sp.Expr):
         from symbolic.calculus.derivative import derivative_at
 
         return derivative_at(self, symbol, symbol)
+
+    def _pythoncode(self, printer: Any) -> str:
+        raise ModelError(f"SymPy cannot compile {self}; use numeric_bridge.lambdify")
+
+    _numpycode = _mpmathcode = _lambdacode = _pythoncode
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if Node.evaluator is None or self._symbols:

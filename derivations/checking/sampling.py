@@ -31,7 +31,7 @@ from symbolic.variables.quantities import Moment, Probability
 # Small values make a queue stable, and large ones reach past 1, where some slips first show.
 _SCALES = [sp.Rational(x) for x in ("1", "4", "1", "1/4", "2", "16", "1/16")]
 _LAW_SCALES = [sp.Rational(x) for x in ("1", "1/4", "1/16", "1", "4")]
-_LARGEST_INTEGER = 5
+_LARGEST_INTEGER, _ATTEMPTS_NEAR_ONE = 5, 100
 _FARTHEST, _NEAR_EDGE, _HALVINGS = sp.Integer(128), sp.Rational(103, 100), 12
 
 
@@ -131,6 +131,10 @@ def points(expr: sp.Basic, attempts: int, given: dict[Any, Any]) -> Iterator[dic
         # Each symbol has a scale of its own in some attempts, and all share one in the others.
         common = _SCALES[attempt // 3 % len(_SCALES)]
         scales = {x: generator.choice(_SCALES) if attempt % 3 else common for x in symbols}
+        if attempt >= _ATTEMPTS_NEAR_ONE and attempt % 2:
+            # The model's own numbers may put its stable region far from 1.
+            power = sp.Integer(10) ** generator.randint(-12, 12)
+            scales = {x: scale * generator.choice([1, power]) for x, scale in scales.items()}
         if attempt % 4 < 3:
             scales |= shares
         point = {x: _value(x, generator, scales[x], whole=x in whole) for x in symbols}

@@ -70,7 +70,7 @@ def history(calculus: Balls, recurrence: Recurrence, length: int) -> list[acb_ma
     """x_m(0) for each step, from power series that are cut where they can no longer reach 0."""
     _, start, kernel, refill, _ = recurrence.args
     states = range(recurrence.size)
-    calculus.problem.note_decay(length)
+    calculus.problem.note_decay(length * calculus.problem.magnitude_bits)
 
     def polynomials(matrix: Layered) -> list[list[acb_poly]]:
         series = {f: of(calculus, f, length) for f in matrix.functions}

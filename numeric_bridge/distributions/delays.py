@@ -7,10 +7,13 @@ the transform of a smooth piece that starts at n·unit, and only those up to t c
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy as sp
 from flint import acb
 
@@ -39,6 +42,11 @@ def exact_value(calculus: Balls, expr: sp.Expr) -> Fraction | None:
     return Fraction(value.p, value.q) if value.is_Rational else None
 
 
+def _common_measure(lengths: Collection[Fraction]) -> Fraction:
+    common = math.lcm(*(d.denominator for d in lengths))
+    return Fraction(math.gcd(*(int(d * common) for d in lengths)) or 1, common)
+
+
 class Delays:
     """The delays of a transform, as whole multiples of one unit."""
 
@@ -51,11 +59,11 @@ class Delays:
         self.lengths = set(delays.values())
         # Where s is a parameter of an equation in z, the delay cannot be taken out.
         delays = {x: d for x, d in delays.items() if Z not in symbols_in(x)}
-        self.present = bool(slopes) or any(
-            isinstance(x, LawTransform) and isinstance(x.args[0], Empirical) for x in self.parts
-        )
-        common = math.lcm(*(d.denominator for d in delays.values()))
-        self.unit = Fraction(math.gcd(*(int(d * common) for d in delays.values())) or 1, common)
+        laws = (x.args[0] for x in self.parts if isinstance(x, LawTransform))
+        samples = {x for law in laws if isinstance(law, Empirical) for x in law.args[0]}
+        self.samples = {self.length(x) for x in samples if x != 0}
+        self.present = bool(slopes or samples)
+        self.unit = _common_measure(delays.values())
         self.powers = {x: int(d / self.unit) for x, d in delays.items()}
         self.rests = {
             x: sp.Add(*(c * f for c, f in additive_terms(x, S) if f != S)) for x in self.powers
@@ -83,7 +91,33 @@ class Delays:
                 first, second = (self.calculus.number(law.moment(k)) for k in (1, 2))
                 if isinstance(second, acb) and (second / first**2).real < 1 + 1 / _STEADY_SHAPE:
                     means.add(law.mean())
-        return sorted({x for x in map(self.length, means) if x > 0})
+        return sorted({x for x in map(self.length, means) if x > 0} | self.oscillations())
+
+    def oscillations(self) -> set[Fraction]:
+        """The periods that complex poles of a rational transform stand for."""
+        periods = set()
+        for x in self.parts:
+            base = (
+                x.base.xreplace(self.calculus.problem.values)
+                if x.is_Pow and x.exp.is_negative
+                else S
+            )
+            if base.free_symbols == {S} and base.is_polynomial(S) and sp.degree(base, S) > 1:
+                with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                    poles = np.roots([complex(c) for c in sp.Poly(base, S).all_coeffs()])
+                    periods |= {Fraction(math.tau / p.imag) for p in poles if p.imag > abs(p.real)}
+        return periods
+
+    @cached_property
+    def lattice(self) -> Fraction:
+        """Every sum of delays is a multiple of this."""
+        return _common_measure(self.lengths | self.samples)
+
+    def atomic_part(self, calculus: Balls, s: acb) -> acb:
+        """The transform of the atoms alone: all that is not a delay is taken at a very large s."""
+        far = calculus.bits + 2 * calculus.problem.input_bits
+        with calculus.deeper(extra=far) as deeper:
+            return _AtomFrame(deeper, acb(balls.two_to(far)), self, s)(self.expr)
 
     @cached_property
     def periods(self) -> list[Fraction]:
@@ -175,3 +209,20 @@ class _DelayFrame(Frame):
             return self.shared("plain", lambda: Frame(self.calculus, S, self.value))(expr)
         result = super().compute(expr)
         return result.truncated(self.order) if isinstance(result, Series) else result
+
+
+class _AtomFrame(Frame):
+    def __init__(self, calculus: Balls, far: acb, delays: Delays, s: acb) -> None:
+        super().__init__(calculus, S, far)
+        self.delays, self.near = delays, Frame(calculus, S, s)
+
+    def exponential(self, exponent: sp.Expr) -> Any:
+        if exponent not in self.delays.rests:
+            return super().exponential(exponent)
+        rest = self.delays.rests[exponent]
+        return self.exp(self.near(exponent) - self.near(rest) + self(rest))
+
+    def compute(self, expr: sp.Expr) -> Any:
+        if isinstance(expr, LawTransform) and isinstance(expr.args[0], Empirical):
+            return self.near(expr)
+        return super().compute(expr)

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from numeric_bridge.distributions.delays import Delays
 
 Divisors = dict[Any, arb]
+_MOST_STRIDES = 600
+_LONGEST_PERIOD = 24
 
 
 def mass_of(expr: sp.Expr, argument: Argument) -> sp.Expr:
@@ -70,7 +72,9 @@ class _Watch(Frame):
         return Frame(self.calculus, variable, value)
 
     def note(self, key: Any, value: acb) -> None:
-        self.divisors.setdefault(key, value.real)
+        # An iteration meets one divisor at many points. The first that differs in sign is kept too.
+        if not self.divisors.setdefault(key, value.real) * value.real > 0:
+            self.divisors.setdefault((key, "later"), value.real)
 
     def compute(self, expr: sp.Expr) -> Any:
         if expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0):
@@ -128,19 +132,37 @@ class _Axis:
             ]
             return value is not None and not changed, {k: found[k] for k in changed[:1]} or found
 
-        largest = balls.two_to(
-            12 if self.argument == Z else 2 * self.calculus.problem.input_bits + 12
-        )
-        low, high, before = start, start, first
-        while (result := probe(high))[0]:
+        magnitude = self.calculus.problem.magnitude_bits
+        largest = 1.4 * magnitude + 8 if self.argument == Z else balls.two_to(2 * magnitude + 12)
+        low, before, stride = start, first, 0.25
+        slopes: dict[Any, float] = {}
+        # A long stride is taken only where each divisor follows a power law over it. Otherwise it
+        # could pass two changes of sign, and end on the sign that it began with.
+        for _ in range(_MOST_STRIDES + 4 * bits):
+            alive, after = probe(high := (low * arb(stride).exp()).mid())
+            if not alive and stride < 1 / 64:
+                break
+            found = {
+                k: float((d / before[k]).log()) / stride
+                for k, d in after.items()
+                if alive and k in before
+            }
+            bend = max((abs(x - slopes.get(k, x)) * stride for k, x in found.items()), default=0)
+            if not alive or (bend > 0.5 and stride > 2.0 ** -min(bits, 900)):
+                stride /= 2
+                continue
+            if bend > 0.5:
+                return low, high
             if high > largest:
                 return None
-            low, before, high = high, result[1], (high * 2 ** (24 if high < 2.0**-40 else 8)).mid()
-        after, step = result[1], 0
+            low, before, slopes, stride = high, after, found, stride * (2 if bend < 0.12 else 1)
+        else:
+            raise OutOfReach("the singularity that governs the tail was not found")
+        step = 0
         while (width := high - low) > low * balls.two_to(-bits):
-            x = (low * high).sqrt() if high > 4 * low else low + width * 0.4937
+            x = low + width * 0.4937
             key, step = next(iter(after), None), step + 1
-            if width < low / 64 and len(after) == 1 and key in before and step % 4:
+            if len(after) == 1 and key in before and step % 4:
                 # Aiming a little to alternate sides of the secant's zero moves both ends.
                 share = before[key] / (before[key] - after[key])
                 aside = (16 * width / low).min(0.1).max(low * balls.two_to(-bits - 2) / width)
@@ -222,4 +244,21 @@ def evaluate(calculus: Balls, node: TailParameter) -> acb:
             f"the tail of {variable} is not a constant times an exponential: the singularity that "
             "governs it is a branch point or a repeated pole"
         )
+    if variable.argument == Z and _has_other_poles(calculus, variable.expression, found.rate):
+        raise ModelError(
+            f"the tail of {variable} is not a constant times an exponential: it is periodic, since "
+            "several poles are equally near"
+        )
     return found.residue / (found.rate.expm1() if variable.argument == Z else found.rate)
+
+
+def _has_other_poles(calculus: Balls, expr: sp.Expr, rate: arb) -> bool:
+    """At a root of unity times the real pole, where the transform would grow as it does there."""
+    with calculus.deeper(2, extra=2 * calculus.problem.input_bits) as deeper:
+        radii = [(rate * (1 - balls.two_to(-calculus.target // k))).mid().exp() for k in (2, 1)]
+        for period in range(2, _LONGEST_PERIOD + 1):
+            root = (acb(2) / period).exp_pi_i()
+            far, near = (abs(Frame(deeper, Z, root * r)(expr)) for r in radii)
+            if near > 16 * far:
+                return True
+    return False

@@ -96,21 +96,19 @@ class Inverse:
     def directly(
         self, kind: str, t: Fraction, *, most: int, kinked: bool = False
     ) -> tuple[acb, bool]:
+        delays, periods = self.delays, self.delays.periods
+        atoms = self.atoms_near(t)
+        if atoms is not None and kinked and 8 * t < delays.lattice * most // 3:
+            atoms, periods = None, [*periods, delays.lattice]
+        lengths = delays.lengths | delays.samples
+        if atoms is not None and kinked and t <= 2 * max(lengths) and len(lengths) <= 2000:
+            # So few atoms cannot look smooth, and the sum itself shows whether it resolves them.
+            atoms = None
+
         def on_line(abscissa: arb | int) -> tuple[acb, bool]:
-            key = (octave(t), abscissa == 0)
-            if key not in self.lines:
-                self.lines[key] = Line(
-                    self.calculus, lambda c, s: Frame(c, S, s)(self.expr), octave(t), abscissa
-                )
-            line = self.lines[key]
-            return line.invert(
-                t,
-                self.image(kind, line, lambda x: x),
-                most=most,
-                kinked=kinked,
-                key=kind,
-                periods=self.delays.periods,
-            )
+            line = self.line("whole", lambda c, s: Frame(c, S, s)(self.expr), t, abscissa)
+            image = self.image(kind, line, lambda x: x)
+            return line.invert(t, image, most=most, kinked=kinked, key=kind, periods=periods)
 
         value, met = on_line(0)
         if kind != "cdf" and met and balls.size(value) < -self.calculus.target // 2:
@@ -119,8 +117,40 @@ class Inverse:
             if rate is not None and rate * balls.from_fraction(t).real > 16:
                 with suppress(OutOfReach):
                     shifted, _ = on_line(-rate)
-                    value = min(value, shifted, key=balls.radius)
+                    if shifted.overlaps(value) and shifted.rad() < value.rad():
+                        value, atoms = shifted, self.atoms_near(t, -rate)
+        if atoms is not None and atoms > 0:
+            error = 8 * atoms * (1 if kind == "pdf" else balls.from_fraction(max(lengths)).real)
+            return balls.widened(value, error), met and not error > 16 * value.rad()
         return value, met
+
+    def line(self, name: str, transform: Any, t: Fraction, abscissa: arb | int) -> Line:
+        key = (name, octave(t), abscissa == 0)
+        if key not in self.lines:
+            self.lines[key] = Line(self.calculus, transform, octave(t), abscissa)
+        return self.lines[key]
+
+    def atoms_near(self, t: Fraction, abscissa: arb | int = 0) -> arb | None:
+        """The mass of the atoms around t, for a unit of time, if there are atoms beyond 0.
+
+        Many small atoms look like a density to any sum that does not resolve them.
+        """
+        if not self.has_atoms:
+            return None
+        line = self.line("atoms", self.delays.atomic_part, t, abscissa)
+        density, met = line.invert(t, lambda _, x: x, most=0, key="pdf")
+        return density.abs_lower() if met else density.abs_upper()
+
+    @cached_property
+    def has_atoms(self) -> bool:
+        lengths = self.delays.lengths | self.delays.samples
+        if not (self.delays.powers or self.delays.samples):
+            return False
+        step = 1 / balls.from_fraction(max(lengths)).mid()
+        first, second = (self.delays.atomic_part(self.calculus, step * k) for k in (1, 2))
+        return not abs(first - second) < abs(first) * balls.two_to(
+            -self.calculus.target
+        ) + balls.two_to(-self.calculus.bits)
 
     def by_pieces(self, kind: str, t: Fraction, *, from_left: bool) -> acb:
         calculus, delays = self.calculus, self.delays

@@ -9,7 +9,7 @@ import sympy as sp
 from symbolic.calculus.series import Series
 from symbolic.closed_forms.boundary import admissible_points
 from symbolic.closed_forms.inversion import PartialFractions, inverse_laplace, power_coefficient
-from symbolic.closed_forms.tidy import replaced, short
+from symbolic.closed_forms.tidy import replaced, short, vanishes
 from symbolic.equations.matrices import Layered
 from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ClosedFormError
@@ -76,11 +76,25 @@ def _tail(calculus: Exact, variable: Any) -> tuple[sp.Expr, sp.Expr]:
     }
     if len(nearest) != 1 or poles[pole := nearest.pop()] != 1:
         raise ClosedFormError("no single simple pole governs the tail")
+    for factor, _ in fractions.factors:
+        others = sp.roots(factor, x, multiple=True)
+        if pole not in others and not all(_is_further(other, pole) for other in others):
+            raise ClosedFormError("which pole governs the tail depends on the parameters")
+        if pole in others and any(vanishes(other + pole) for other in others):
+            raise ClosedFormError("the tail is periodic: several poles are equally near")
     top, bottom = sp.fraction(sp.cancel(transform))
     residue = replaced(top / bottom.diff(x), {x: pole})
     if x == S:
         return short(-pole), short(residue / -pole)
     return sp.log(short(pole)), short(residue / (pole * (1 - pole)))
+
+
+def _is_further(other: sp.Expr, pole: sp.Expr) -> bool:
+    """For every value of the symbols. The governing pole is real: below 0 for s, above 1 for z."""
+    if other.is_number and pole.is_number:
+        return bool(abs(other) > abs(pole))
+    gap = sp.factor(other - pole)
+    return bool(gap.is_negative if other.is_negative else other.is_positive and gap.is_positive)
 
 
 def history(calculus: Exact, recurrence: Recurrence) -> list[Any]:

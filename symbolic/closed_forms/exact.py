@@ -346,6 +346,7 @@ def limit_at(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr) -> sp.Expr:
         return sp.zoo
 
 
-def slope_at(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr) -> sp.Expr | None:
-    slope = unfolded(Exact().scalar_taylor(expr, variable, point, 1))
+def slope_at(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, order: int = 1) -> sp.Expr | None:
+    """A derivative at the point, or None if it is infinite."""
+    slope = unfolded(Exact().scalar_taylor(expr, variable, point, order))
     return None if slope is sp.oo else slope

@@ -28,7 +28,7 @@ class PartialFractions:
         frozen, thaw = freeze(transform, x)
         if not frozen.is_rational_function(x) or frozen.atoms(sp.Function):
             raise ClosedFormError(
-                "the transform is not rational, so its inverse has no closed form"
+                "the transform has no rational formula, so its inverse has no closed form"
             )
         top, bottom = sp.fraction(sp.cancel(sp.together(frozen)))
         if sp.degree(bottom, x) > _HIGHEST_DEGREE:

@@ -11,6 +11,7 @@ from symbolic.closed_forms.exact import Exact
 from symbolic.closed_forms.tidy import (
     all_nodes,
     fingerprint,
+    freeze,
     nodes_in,
     replaced,
     short,
@@ -23,6 +24,8 @@ from symbolic.equations.matrix import Unknown
 from symbolic.errors import ModelError
 from symbolic.laws.base import Law
 from symbolic.nodes import Named
+
+_FEW_SYMBOLS, _FEW_NAMES, _SHORT_FORMULA = 6, 20, 100
 
 
 def _arithmetic_for(expr: sp.Expr) -> Exact:
@@ -62,8 +65,35 @@ def closed_form(expr: sp.Expr) -> sp.Expr:
         if vanishes(plain - without):
             return _polished(calculus, without)
     if implicit:
-        return result
+        return _written_out(calculus, result)
     return _polished(calculus, unfolded(result, short))
+
+
+def _written_out(calculus: Exact, result: sp.Expr) -> sp.Expr:
+    """Names help a long formula, but only hide a short one. That is given in the zero itself."""
+    nodes = all_nodes(result)
+    symbols = {x for part in [result, *nodes] for x in _visible_symbols(part)}
+    if len(symbols) > _FEW_SYMBOLS or len(nodes) > _FEW_NAMES:
+        return result
+    plain = _polished(calculus, unfolded(result, short))
+    if size(plain) > _SHORT_FORMULA:
+        return result
+    simple = [
+        u for u in nodes_in(plain) if isinstance(u, Unknown) and len(u.equation.unknowns) == 2
+    ]
+    rule = {
+        u: calculus.formula(u.definition)
+        for u in simple
+        if u.equation.proved and u.equation.zero_count == 1
+    }
+    if all(size(x) <= _SHORT_FORMULA for x in rule.values()):
+        return replaced(plain, rule)
+    return plain
+
+
+def _visible_symbols(part: sp.Expr) -> set[sp.Symbol]:
+    formula = part.definition if isinstance(part, Named) else part
+    return freeze(formula)[0].free_symbols & formula.free_symbols
 
 
 def _polished(calculus: Exact, formula: sp.Expr) -> sp.Expr:

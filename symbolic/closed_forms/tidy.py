@@ -14,6 +14,7 @@ from symbolic.nodes import Named, Node
 
 _PRIME = 2**61 - 1
 _WORTH_FACTORING = 600
+_HIGHEST_POWER = 24
 _MOST_VARIABLES_FACTORED = 9
 
 
@@ -164,6 +165,8 @@ def short(expr: sp.Expr) -> sp.Expr:
     """The shortest of a few forms. A large formula in many variables is left as it is."""
     if expr.is_Atom or expr.has(sp.Piecewise, sp.oo, sp.RootSum):
         return expr
+    if any(x.exp.is_Integer and abs(x.exp) > _HIGHEST_POWER for x in expr.atoms(sp.Pow)):
+        return expr
     frozen, thaw = freeze(expr)
     variables = max(1, len(frozen.free_symbols))
     if variables > _MOST_VARIABLES_FACTORED or size(expr) > _WORTH_FACTORING * 25 // variables**2:
@@ -200,7 +203,12 @@ def with_positive_factors(expr: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> sp.
     factors, sign = [], 1
     for factor in sp.Mul.make_args(expr):
         base, exponent = factor.as_base_exp()
-        if base.is_Add and exponent.is_Integer and base.xreplace(point).is_negative:
+        if (
+            base.is_Add
+            and exponent.is_Integer
+            and not nodes_in(base)
+            and base.xreplace(point).is_negative
+        ):
             base, sign = -base, sign * (-1) ** abs(int(exponent))
         factors.append(base**exponent)
     return sp.Mul(sign, *factors)

@@ -41,6 +41,11 @@ class Recurrence(Source):
         history = calculus.history(self)
         if not isinstance(frame.value, Series) and calculus.equals(frame.value, sp.S.Zero):
             return entries_of(history[self.steps], self.size)
+        if isinstance(frame.value, Series) and any(
+            isinstance(x := frame(f), Series) and x.order < frame.value.order
+            for f in kernel.functions
+        ):
+            return self.entry_by_entry(frame, history)
         # The rows after fewer steps are on the way, so a list of quantities shares them.
         rows = frame.shared(self.args[:4], lambda: [start.at(frame)])
         if len(rows) <= self.steps:
@@ -48,6 +53,20 @@ class Recurrence(Source):
             for empty in history[len(rows) - 1 : self.steps]:
                 rows.append(times(plus(rows[-1], times(empty, frame(refill))), step))
         return entries_of(rows[self.steps], self.size)
+
+    def entry_by_entry(self, frame: Frame, history: list[Any]) -> list[Any]:
+        """A heavy tail cuts a whole matrix series short, also where its state cannot occur yet."""
+        _, start, kernel, refill, _ = self.args
+        steps = [{j: frame(x) for j, x in enumerate(row) if x != 0} for row in kernel.tolist()]
+        row = {i: frame(x) for i, x in enumerate(start.tolist()[0]) if x != 0}
+        for empty in history[: self.steps]:
+            following: dict[int, Any] = {}
+            for i, x in row.items():
+                waiting = frame.reciprocal(frame.value) * (frame(refill) * empty[0, i] + x)
+                for j, step in steps[i].items():
+                    following[j] = waiting * step + following.get(j, frame.calculus.zero)
+            row = following
+        return [row.get(j, frame.calculus.zero) for j in range(self.size)]
 
     @property
     def label(self) -> Label:

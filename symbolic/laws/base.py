@@ -126,4 +126,16 @@ def checked_transform(expr: Any, variable: Any, argument: Argument, at_regular: 
     slope = slope_at(formula, argument, point)
     if slope is not None and (slope.is_positive if falling else slope.is_negative):
         raise ModelError(f"expr: {inputs.show(typed)} gives a negative mean, so it is no transform")
+    if at_regular and slope is not None and slope.is_number:
+        _require_variance(formula, argument, slope, typed)
     return formula
+
+
+def _require_variance(formula: sp.Expr, argument: Argument, slope: sp.Expr, typed: Any) -> None:
+    from symbolic.closed_forms.exact import slope_at
+
+    curvature = slope_at(formula, argument, argument.regular_point, 2)
+    if curvature is not None and (curvature + slope * int(argument == Z) - slope**2).is_negative:
+        raise ModelError(
+            f"expr: {inputs.show(typed)} has a negative variance, so it is no transform"
+        )

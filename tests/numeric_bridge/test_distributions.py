@@ -12,16 +12,21 @@ from symbolic import (
     Deterministic,
     Discrete,
     Drift,
+    Empirical,
     Erlang,
     Exponential,
+    FromLST,
+    FromPGF,
     Gamma,
     GatedQueue,
     Geometric,
+    IterationEquation,
     LogNormal,
     Lomax,
     MarkovDependentQueue,
     Mixture,
     ModelError,
+    PhaseType,
     SemiMarkovQueue,
     Uniform,
     Weibull,
@@ -203,3 +208,50 @@ def test_digits_out_of_reach_are_an_error_that_counts_them():
     assert 0 < caught.value.reached < 20
     reachable = caught.value.reached - 1
     assert_digits(wait.sf("100000.5"), lambda: (1 - real("1e-6")) ** 100001, reachable)
+
+
+def test_the_search_for_a_tail_does_not_step_over_two_poles():
+    law = PhaseType([1, 0], [[-2, 2], [1, -4]]) + Exponential(10)
+    assert_digits(law.tail_asymptotics().rate, lambda: 3 - mpmath.sqrt(3), 15)
+    assert_digits(law.sf(100), lambda: real(law.sf(100).doit()), 15)
+
+
+def test_an_iteration_diverges_at_the_second_fixed_point():
+    z = sp.Symbol("z")
+    equation = IterationEquation(z, K=sp.exp(z - 1), g=2 / (3 - z), kind="pgf")
+    assert_digits(equation.random_variable().tail_asymptotics().rate, lambda: mpmath.log(2), 6)
+
+
+def test_a_periodic_tail_has_a_rate_but_no_constant():
+    z = sp.Symbol("z")
+    rate, constant = FromPGF(1 / (2 - z**2), z).tail_asymptotics()
+    assert_digits(rate, lambda: mpmath.log(2) / 2, 10)
+    with pytest.raises(ModelError, match="periodic"):
+        evaluate(constant, digits=10)
+
+
+def test_a_poisson_tail():
+    arrivals = SemiMarkovQueue(1, [[1]], Deterministic(0.5)).arrivals_per_service()
+    assert_digits(arrivals.sf(100), lambda: mpmath.gammainc(101, 0, 0.5, regularized=True), 15)
+
+
+def test_a_fast_oscillation_is_not_missed():
+    s = sp.Symbol("s")
+    shape = 1 / (s + 1) + (s + 1) / ((s + 1) ** 2 + 2000**2)
+    law = FromLST(shape / shape.subs(s, 0), s)
+
+    def cdf():
+        wave = (1 - mpmath.exp(-1 + 2000j)) / (1 - 2000j)
+        return (1 - mpmath.exp(-1) + wave.real) / (1 + real(1) / (1 + 2000**2))
+
+    assert_digits(law.cdf(1), cdf, 10)
+
+
+@pytest.mark.parametrize(
+    "service",
+    [Mixture([(0.5, Deterministic(1)), (0.5, Deterministic(1.501))]), Empirical(range(1, 51))],
+)
+def test_atoms_too_many_to_resolve_are_not_taken_for_a_density(service):
+    wait = SemiMarkovQueue("1e-40", [[1]], service, Geometric(1000)).waiting_time()
+    with pytest.raises(PrecisionError):
+        evaluate(wait.cdf("30000.3"), digits=15)

@@ -23,6 +23,7 @@ from symbolic import (
     Geometric,
     Lomax,
     MarkovDependentQueue,
+    Mixture,
     ModelError,
     SemiMarkovQueue,
     Uniform,
@@ -265,3 +266,26 @@ def test_threads_do_not_disturb_each_other():
 
     with ThreadPoolExecutor(4) as pool:
         assert all(pool.map(digits_agree, range(16)))
+
+
+def test_a_long_product_of_small_chances_is_not_zero():
+    up = Fraction(1, 10**6)
+    chain = [
+        [up * (j == min(i + 1, 39)) + (1 - up) * (j == max(i - 1, 0)) for j in range(40)]
+        for i in range(40)
+    ]
+    ratio = up / (1 - up)
+    share = ratio**39 * (1 - ratio) / (1 - ratio**40)
+    service = SemiMarkovQueue(0.5, chain, Exponential(1)).service_time()
+    assert_digits(service.joint(39).mean(), lambda: real(share), 15)
+    overloaded = SemiMarkovQueue(1000, [[1]], Exponential(1))
+    assert 0 < evaluate(overloaded.queue_length_after(100).pmf(0), digits=10) < 1e-200
+
+
+def test_a_heavy_tail_that_cannot_occur_leaves_the_moments_finite():
+    light, heavy = Exponential(2), Lomax(1.5, 0.25)
+    queue = SemiMarkovQueue(0.5, [[0.5, 0.5]] * 2, [light, heavy])
+    moments = [queue.queue_length_after(n, start=1, state=0).moment(2) for n in (1, 2)]
+    assert evaluate(moments) == [0.375, mpmath.inf]
+    wait = SemiMarkovQueue(1, [[1]], Mixture([(a, light), (1 - a, heavy)])).waiting_time().mean()
+    assert lambdify(a, wait)([1, 0.5]) == [0.5, mpmath.inf]

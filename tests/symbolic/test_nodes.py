@@ -206,3 +206,16 @@ def test_sympy_can_simplify_around_a_quantity():
 def test_a_general_law_gives_probabilities_in_its_derivatives():
     length = SemiMarkovQueue(lam, [[1]], G).queue_length("departure")
     assert evaluate(length.pmf(2).doit(), {lam: 1, G: Exponential(rate=2)}) == 0.125
+
+
+def test_a_short_formula_is_written_out_in_the_zero():
+    queue = SemiMarkovQueue(lam, P, [Exponential(mean=0.1), Deterministic(0.2)], Geometric(3))
+    mean = queue.queue_length("departure").mean()
+    assert all_nodes(mean.doit()) == list(queue.equation.zeros)
+    assert mpmath.almosteq(evaluate(mean.doit(), {lam: 1}), evaluate(mean, {lam: 1}), 1e-15)
+
+
+def test_a_tail_has_no_closed_form_if_the_parameters_choose_its_pole():
+    service = SemiMarkovQueue(lam, P, [Exponential(mu), Exponential(10)]).service_time()
+    with pytest.raises(ClosedFormError, match="depends on the parameters"):
+        service.tail_asymptotics().rate.doit()
