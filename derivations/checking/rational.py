@@ -11,6 +11,7 @@ from flint import fmpz_mpoly_ctx
 
 from symbolic.closed_forms.tidy import size, unfolded
 from symbolic.equations.solution import Solution
+from symbolic.factoring import factored
 from symbolic.nodes import Named
 
 _MOST_TERMS, _MOST_PRODUCTS, _HIGHEST_POWER = 100_000, 5_000_000, 200
@@ -116,7 +117,7 @@ class Field:
     def _root(self, base: sp.Expr) -> Ratio:
         """SymPy takes out of a root the factors whose sign it knows."""
         factors = []
-        root = sp.sqrt(sp.factor(base) if size(base) <= _WORTH_FACTORING else base)
+        root = sp.sqrt(factored(base) if size(base) <= _WORTH_FACTORING else base)
         for factor in sp.Mul.make_args(root):
             inner, exponent = factor.as_base_exp()
             if exponent.is_Rational and exponent.q == 2:

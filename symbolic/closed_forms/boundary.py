@@ -23,6 +23,7 @@ from symbolic.closed_forms.tidy import (
 )
 from symbolic.equations.matrices import IDENTITY, Layered
 from symbolic.errors import ClosedFormError, ModelError
+from symbolic.factoring import factor_list
 from symbolic.nodes import Z
 
 if TYPE_CHECKING:
@@ -216,7 +217,7 @@ def _explicit_zeros(calculus: Exact, equation: MatrixEquation) -> list[sp.Expr] 
     if trial is None or not all(c.is_number for c in trial.coeffs()):
         return None
     if (
-        sum(f.degree() * m for f, m in trial.factor_list()[1] if f.degree() <= 2)
+        sum(f.degree() * m for f, m in factor_list(trial)[1] if f.degree() <= 2)
         < equation.zero_count
     ):
         return None
@@ -229,7 +230,7 @@ def _explicit_zeros(calculus: Exact, equation: MatrixEquation) -> list[sp.Expr] 
     samples += islice(points, _SAMPLES if calculus.models else 40)
     candidates = [
         root
-        for factor, multiplicity in _rational_factor(calculus, equation, {}).factor_list()[1]
+        for factor, multiplicity in factor_list(_rational_factor(calculus, equation, {}))[1]
         if 1 <= factor.degree() <= 2
         for root in _roots(factor) * multiplicity
     ]
@@ -317,7 +318,7 @@ def explicit_eigenvalues(matrix: sp.Matrix) -> dict[sp.Expr, int]:
     polynomial = sp.numer(sp.together(CofactorSolver(matrix - x * sp.eye(matrix.rows)).determinant))
     found: Counter[sp.Expr] = Counter()
     frozen, thaw = freeze(polynomial, x)
-    for factor, multiplicity in sp.factor_list(frozen)[1]:
+    for factor, multiplicity in factor_list(frozen)[1]:
         if sp.degree(factor, x) > 2:
             raise ClosedFormError("the eigenvalues of a matrix argument are not explicit")
         if factor.has(x):

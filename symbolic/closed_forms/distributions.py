@@ -13,6 +13,7 @@ from symbolic.closed_forms.tidy import replaced, short, vanishes
 from symbolic.equations.matrices import Layered
 from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ClosedFormError
+from symbolic.factoring import factored
 from symbolic.nodes import Node, S, Z
 from symbolic.variables.quantities import Probability, Quantile, TailParameter
 
@@ -93,7 +94,7 @@ def _is_further(other: sp.Expr, pole: sp.Expr) -> bool:
     """For every value of the symbols. The governing pole is real: below 0 for s, above 1 for z."""
     if other.is_number and pole.is_number:
         return bool(abs(other) > abs(pole))
-    gap = sp.factor(other - pole)
+    gap = factored(other - pole)
     return bool(gap.is_negative if other.is_negative else other.is_positive and gap.is_positive)
 
 

@@ -9,6 +9,7 @@ import sympy as sp
 
 from symbolic.closed_forms.tidy import freeze, replaced, short, vanishes
 from symbolic.errors import ClosedFormError
+from symbolic.factoring import factor_list
 
 _HIGHEST_DEGREE = 60
 
@@ -34,7 +35,7 @@ class PartialFractions:
         if sp.degree(bottom, x) > _HIGHEST_DEGREE:
             raise ClosedFormError(f"the transform has more than {_HIGHEST_DEGREE} poles")
         polynomial, rest = sp.div(sp.Poly(top, x, field=True), sp.Poly(bottom, x, field=True))
-        constant, factors = sp.factor_list(bottom)
+        constant, factors = factor_list(bottom)
         constant *= sp.Mul(*(f**m for f, m in factors if not f.has(x)))
         poles = [(f, m) for f, m in factors if f.has(x)]
         return cls(x, polynomial, rest.as_expr() / constant, poles, thaw)

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symbolic import limits
 from symbolic.errors import ClosedFormError
+from symbolic.factoring import factored
 from symbolic.nodes import Named, Node
 
 _PRIME = 2**61 - 1
@@ -171,7 +172,7 @@ def short(expr: sp.Expr) -> sp.Expr:
     variables = max(1, len(frozen.free_symbols))
     if variables > _MOST_VARIABLES_FACTORED or size(expr) > _WORTH_FACTORING * 25 // variables**2:
         return expr
-    forms = [replaced(sp.factor(frozen), thaw), expr]
+    forms = [replaced(factored(frozen), thaw), expr]
     roots = {x.base for x in thaw.values() if x.is_Pow and x.exp.is_Rational and x.exp.q == 2}
     if len(roots) == 1 and variables <= 4 and size(expr) <= 300:
         forms.append(_linear_in_root(expr, roots.pop()))
@@ -191,8 +192,8 @@ def _linear_in_root(expr: sp.Expr, square: sp.Expr) -> sp.Expr:
     top, bottom = (sp.rem(sp.expand(x * mirror), root**2 - square, root) for x in (top, bottom))
     if bottom == 0:
         return expr
-    plain, slope = (sp.factor(x / bottom) for x in (top.xreplace({root: 0}), top.diff(root)))
-    forms = (plain + slope * root, sp.factor(top / bottom))
+    plain, slope = (factored(x / bottom) for x in (top.xreplace({root: 0}), top.diff(root)))
+    forms = (plain + slope * root, factored(top / bottom))
     return replaced(min(forms, key=size), {**thaw, root: sp.sqrt(square)})
 
 

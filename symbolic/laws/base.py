@@ -9,6 +9,7 @@ import sympy as sp
 
 from symbolic import formulas, inputs, limits
 from symbolic.errors import ModelError
+from symbolic.factoring import factored
 from symbolic.nodes import Argument, Label, S, Z
 from symbolic.printing import latex
 from symbolic.variables.quantities import FactorialMoment, Moment
@@ -42,7 +43,7 @@ class Law(RandomVariable):
 
     def variance(self) -> sp.Expr:
         second = self.moment(2)
-        return second if second is sp.oo else sp.factor(second - self.mean() ** 2)
+        return second if second is sp.oo else factored(second - self.mean() ** 2)
 
     @property
     def notation(self) -> tuple[Label, Label]:

@@ -11,6 +11,7 @@ from symbolic import inputs
 from symbolic.equations.chains import reached_from
 from symbolic.equations.matrices import Table
 from symbolic.errors import ModelError
+from symbolic.factoring import factored
 from symbolic.laws.base import TimeLaw, checked_transform
 from symbolic.nodes import S
 
@@ -149,7 +150,7 @@ class PhaseType(TimeLaw):
             sp.Poly([matrix.domain.to_sympy(c) for c in matrix.charpoly()], S).as_expr()
             for matrix in (restarted.to_DM(), generator.to_DM())
         )
-        return sp.factor(((2 - sum(alpha)) * bottom - top) / bottom)
+        return factored(((2 - sum(alpha)) * bottom - top) / bottom)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
         return self.ratio.xreplace({S: x})

@@ -18,6 +18,7 @@ from symbolic.equations.matrices import Layered
 from symbolic.equations.matrix import transient_equation
 from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ModelError
+from symbolic.factoring import factored
 from symbolic.nodes import S, Z
 from symbolic.queues.base import ServesSingly, dot, products
 from symbolic.renewal.counts import (
@@ -114,7 +115,7 @@ class Departures(ServesSingly):
         if self._is_memoryless:
             idle = self._after_idling(1 - self.arrival_rate * exponential_mean(self._one_law))
             kernel = Layered.of(
-                self.size, [([sp.factor(idle * self._one_law)] * self.size, self.chain)]
+                self.size, [([factored(idle * self._one_law)] * self.size, self.chain)]
             )
         else:
             idling = [self._after_idling(u / p) for u, p in zip(self._empty, types, strict=True)]

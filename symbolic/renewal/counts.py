@@ -20,6 +20,7 @@ from symbolic.closed_forms.inversion import inverse_laplace
 from symbolic.closed_forms.tidy import short
 from symbolic.equations.matrices import Layered
 from symbolic.errors import ClosedFormError, ModelError
+from symbolic.factoring import factored
 from symbolic.limits import CLOSED_FORM_STATES
 from symbolic.nodes import Label, Node, S, Structure, Z
 from symbolic.printing import latex
@@ -191,12 +192,12 @@ def by_exponentials(formula: sp.Expr, *times: sp.Symbol) -> sp.Expr:
         growth = [x for x in sp.Mul.make_args(function) if isinstance(x, sp.exp)]
         exponent = sp.expand(sp.Add(*(x.args[0] for x in growth)))
         angle = exponent.coeff(sp.I)
-        shape = function / sp.Mul(*growth) * sp.exp(sp.factor(sp.expand(exponent - sp.I * angle)))
+        shape = function / sp.Mul(*growth) * sp.exp(factored(sp.expand(exponent - sp.I * angle)))
         # The imaginary parts of conjugate poles cancel.
         for wave, unit in ((sp.cos, 1), (sp.sin, sp.I)):
-            sign, turn = wave(sp.factor(angle)).as_coeff_Mul()
+            sign, turn = wave(factored(angle)).as_coeff_Mul()
             groups.setdefault(shape * turn, []).append(sign * unit * coefficient)
-    return sp.Add(*(sp.factor(sp.Add(*parts)) * f for f, parts in groups.items()))
+    return sp.Add(*(factored(sp.Add(*parts)) * f for f, parts in groups.items()))
 
 
 def _transforms(calculus: Exact, epochs: Epochs) -> tuple[sp.Matrix, sp.Matrix]:

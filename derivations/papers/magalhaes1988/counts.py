@@ -11,6 +11,7 @@ import sympy as sp
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
 from derivations.papers.claims import Claim, Formula, Relation
 from derivations.papers.magalhaes1988.notation import EQUAL, TYPES, a, b, d, eta, lam, r, s, t
+from symbolic.factoring import factored
 
 exp = sp.exp
 PAIRS = list(product(TYPES, TYPES))
@@ -156,7 +157,7 @@ def _theorems() -> Iterator[Claim]:
         chain,
     )
     widths = [1 + 2 * x * d / (a + b) ** 2 for x in (a, b)]
-    limit = _slope(covariance, t) / sp.sqrt(sp.factor(_slope(first, t) * _slope(second, t)))
+    limit = _slope(covariance, t) / sp.sqrt(factored(_slope(first, t) * _slope(second, t)))
     for item in ("Theorem 5.4.10", "(5.4.25)"):
         printed = -2 * SPREAD * d / sp.sqrt(a * b * widths[0] * widths[1])
         yield proved(item, printed, limit, "the crosscorrelation as t grows", chain)
