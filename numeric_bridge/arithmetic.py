@@ -78,6 +78,15 @@ class Problem:
     def note_decay(self, bits: float) -> None:
         self.decay = max(self.decay, bits)
 
+    @contextmanager
+    def probing(self) -> Iterator[None]:
+        """Probes move with the precision, so what is small at them is no scale of the model."""
+        decay = self.decay
+        try:
+            yield
+        finally:
+            self.decay = decay
+
 
 def _magnitude(part: sp.Basic) -> int:
     numbers = (x for x in part.args if x.is_Rational and x.p)

@@ -56,13 +56,8 @@ class Line:
         self.near_value = self.evaluate([acb(self.near)])[0]
 
     def evaluate(self, points: list[acb]) -> list[Any]:
-        problem = self.calculus.problem
-        decay = problem.decay
-        with self.calculus.deeper(extra=self.extra) as deeper:
-            values = [self.transform(deeper, s) for s in points]
-        # The nodes move with the precision, so what is small at them is no scale of the model.
-        problem.decay = decay
-        return values
+        with self.calculus.problem.probing(), self.calculus.deeper(extra=self.extra) as deeper:
+            return [self.transform(deeper, s) for s in points]
 
     def node(self, k: int) -> acb:
         return acb(self.position, arb.pi() * k / self.period)

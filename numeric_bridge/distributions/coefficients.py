@@ -47,7 +47,8 @@ def _transform(calculus: Balls, expr: sp.Expr, count: int, outer: arb | None) ->
     if nodes <= 128:
         nodes *= 2
     kept, aliasing = min(nodes // 2, max(count, nodes // 4)), calculus.target + 16
-    with calculus.deeper(extra=aliasing * (kept + steps) / nodes + steps + 16) as deeper:
+    extra = aliasing * (kept + steps) / nodes + steps + 16
+    with calculus.problem.probing(), calculus.deeper(extra=extra) as deeper:
         if outer is None:
             edge, bound = arb(1), 2 + 2 * abs(deeper.head(deeper.taylor(expr, Z, sp.S.One, 1)))
         else:

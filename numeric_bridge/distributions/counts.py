@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -16,13 +16,15 @@ from numeric_bridge.distributions.bromwich import Line, octave
 from numeric_bridge.errors import OutOfReach
 from symbolic.calculus.frame import Frame
 from symbolic.equations.solution import Solution
-from symbolic.nodes import Z
+from symbolic.laws.counts import Discrete, FromPGF
+from symbolic.nodes import Z, distinct_parts
 from symbolic.variables.quantities import Probability
 
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
 
 LONGEST_LIST = 32_768
+_WIDEST_LATTICE = 64
 _TURNS = [
     Fraction(0),
     Fraction(1),
@@ -80,6 +82,50 @@ class Coefficients:
             self.tables[key] = table
         return self.tables[key]
 
+    def smallest_near(self, kind: str, k: int) -> float:
+        """−log₂ of the scale below which entry k is 0, or 1, and not merely close to it.
+
+        That is the scale of its nearest neighbours that are resolved. In a tail that only decays,
+        those sink with the noise, and so the entry is never taken for zero.
+        """
+        calculus, sizes = self.calculus, []
+        for (name, _), table in self.tables.items():
+            if name != kind or k >= len(table):
+                continue
+            end = 0 if 0 in table[k] else 1
+            for side in (range(k - 1, -1, -1), range(k + 1, len(table))):
+                gaps = (table[j] - end for j in side)
+                sizes += [-balls.size(x) for x in islice((x for x in gaps if 0 not in x), 1)]
+        if sizes:
+            return max(sizes)
+        # A long product of factors can make all the first probabilities tiny.
+        calculus.note_scale(acb(Frame(calculus, Z, acb(0.0137))(self.expr).real))
+        return smallest_scale(calculus, k)
+
+    def turns(self) -> list[Fraction]:
+        """With a heavy tail, batches on or near a lattice put singularities at its roots too."""
+        if tails.safe_rate(self.calculus, self.expr, Z) is not None:
+            return _TURNS
+        laws = distinct_parts(sp.Tuple(*self.calculus.problem.expressions))
+        spans = {
+            span
+            for law in laws
+            if isinstance(law, Discrete | FromPGF)
+            for span in self.lattices(law.expression)
+        }
+        if max(spans, default=0) > _WIDEST_LATTICE:
+            raise OutOfReach(f"probabilities of this count are computed up to {LONGEST_LIST - 1}")
+        return sorted({*_TURNS, *(Fraction(2 * j, d) for d in spans for j in range(d // 2 + 1))})
+
+    def lattices(self, batch: sp.Expr) -> list[int]:
+        """The d for which nearly all of a law lies on the multiples of d."""
+        powers = {int(x.exp) for x in batch.atoms(sp.Pow) if x.base == Z and x.exp.is_Integer}
+        return [
+            d
+            for d in {d for k in powers for d in sp.divisors(k) if d > 6}
+            if abs(1 - Frame(self.calculus, Z, (acb(2) / d).exp_pi_i())(batch)) < 0.1 / d
+        ]
+
     def far(self, kind: str, k: int) -> acb:
         """Far out, only the parts of the circle next to roots of unity count.
 
@@ -91,7 +137,7 @@ class Coefficients:
             raise OutOfReach(f"probabilities of this count are computed up to {LONGEST_LIST - 1}")
         rate = None if kind == "cdf" else tails.safe_rate(calculus, self.expr, Z)
         total = balls.ZERO
-        for turn in _TURNS:
+        for turn in self.turns():
 
             def point(s: acb, turn: Fraction = turn) -> acb:
                 return balls.from_fraction(turn).exp_pi_i() * (-s).exp()

@@ -33,6 +33,8 @@ from symbolic.nodes import S, Z, distinct_parts, symbols_in
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
 
+_MOST_PARTS = 1024
+_WORST_FIT = 0.15
 _STEADY_SHAPE = 7
 """From this gamma shape on, a sum of such times ripples enough to matter."""
 
@@ -122,10 +124,8 @@ class Delays:
     @cached_property
     def periods(self) -> list[Fraction]:
         """The spacings with which the distribution may ripple."""
-        exact = set(self.lengths)
-        if self.powers and 64 * self.unit >= min(exact):
-            exact.add(self.unit)
-        return sorted({*exact, *self.near_delays})
+        own = {*self.lengths, *self.near_delays}
+        return sorted(own | _common_periods(sorted(own | self.samples)))
 
     def kinks(self, t: Fraction, most: int) -> list[int] | None:
         """The multiples of the unit up to t at which a piece can start, if there are few."""
@@ -187,6 +187,27 @@ class Delays:
                     matrices.append(Layered.diagonal([x.base]))
         radii = [Pencil(self.calculus, x, S).dominance_radius(2.0**-60) for x in matrices]
         return max((radius or math.inf for radius in radii), default=0)
+
+
+def _common_periods(lengths: list[Fraction]) -> set[Fraction]:
+    """Spacings of which all the lengths are nearly multiples, each a better fit than the last.
+
+    Long sums of the lengths cluster at these spacings, even if they do so at none of their own.
+    """
+    if not lengths:
+        return set()
+    unit = _common_measure(lengths)
+    found = {unit} if lengths[0] < unit * _MOST_PARTS else set()
+    ratios, best = (
+        np.array([float(min(x / lengths[0], Fraction(2**40))) for x in lengths]),
+        _WORST_FIT,
+    )
+    for parts in range(1, min(int(lengths[0] / unit), _MOST_PARTS)):
+        whole = np.rint(ratios * parts)
+        if (misfit := float(np.std(ratios * parts - whole))) < best:
+            found.add(lengths[0] * Fraction(ratios.sum() / whole.sum()))
+            best = misfit / 2
+    return found
 
 
 class _DelayFrame(Frame):

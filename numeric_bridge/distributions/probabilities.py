@@ -15,7 +15,7 @@ from numeric_bridge.distributions.delays import exact_value
 from numeric_bridge.distributions.times import Inverse
 from numeric_bridge.errors import Undecided
 from symbolic.errors import ModelError
-from symbolic.nodes import Z
+from symbolic.nodes import S, Z, symbols_in
 from symbolic.variables.quantities import Probability
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def evaluate(calculus: Balls, node: Probability) -> Any:
         value = at_real_point(
             calculus, node.at, lambda t: Inverse.of(calculus, variable.expression).at(kind, t)
         )
-        smallest = 0.0 if _is_piecewise_polynomial(calculus, variable) else math.inf
+        smallest = _smallest_scale(calculus, variable)
     else:
         low, high = _ends(calculus, node.at)
         if math.floor(low) != math.floor(high) or (low < high and low.denominator == 1):
@@ -36,15 +36,21 @@ def evaluate(calculus: Balls, node: Probability) -> Any:
         if kind == "pmf" and low.denominator > 1:
             return balls.ZERO
         k = math.floor(low)
-        value = counts.Coefficients.of(calculus, variable.expression).at(kind, k)
-        smallest = counts.smallest_scale(calculus, max(k, 0)) if 0 in value or 1 in value else 0
+        table = counts.Coefficients.of(calculus, variable.expression)
+        value = table.at(kind, k)
+        smallest = table.smallest_near(kind, k) if k >= 0 and (0 in value or 1 in value) else 0
     if isinstance(value, acb):
         _note_distance_from_ends(calculus, value, smallest)
     return value
 
 
-def _is_piecewise_polynomial(calculus: Balls, variable: Any) -> bool:
-    return tails.ends_with_delays(Inverse.of(calculus, variable.expression).delays)
+def _smallest_scale(calculus: Balls, variable: Any) -> float:
+    """Only for a piecewise polynomial is it known how small a probability can be."""
+    delays = Inverse.of(calculus, variable.expression).delays
+    if not tails.ends_with_delays(delays):
+        return math.inf
+    degree = sum(abs(int(x.exp)) for x in delays.parts if x.is_Pow and S in symbols_in(x))
+    return counts.smallest_scale(calculus, degree)
 
 
 def _note_distance_from_ends(calculus: Balls, value: acb, smallest: float) -> None:

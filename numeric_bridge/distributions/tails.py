@@ -7,6 +7,7 @@ as no divisor in it has changed its sign. For a matrix those are its leading min
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -16,6 +17,7 @@ from numeric_bridge import balls, fitted_laws
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from symbolic.calculus.derivative import derivative_at
 from symbolic.calculus.frame import Frame
+from symbolic.closed_forms.exact import is_explicit
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.equations.solution import Solution
 from symbolic.errors import ModelError
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from numeric_bridge.distributions.delays import Delays
 
 Divisors = dict[Any, arb]
+_MOST_SLOPES = 32
 _MOST_STRIDES = 600
 _LONGEST_PERIOD = 24
 
@@ -60,6 +63,16 @@ class Edge:
     """lim (rate − x)·F, if the singularity is a simple pole."""
 
 
+@lru_cache(maxsize=1024)
+def _degree(x: sp.Expr) -> int:
+    """As a polynomial in whatever depends on the argument and is no sum, product or power."""
+    if symbols_in(x).isdisjoint((S, Z)):
+        return 0
+    if x.is_Add or x.is_Mul:
+        return (max if x.is_Add else sum)(map(_degree, x.args))
+    return _degree(x.base) * int(x.exp) if x.is_Pow and x.exp.is_Integer and x.exp > 0 else 1
+
+
 class _Watch(Frame):
     def __init__(self, calculus: Any, variable: sp.Symbol, value: Any, divisors: Divisors) -> None:
         super().__init__(calculus, variable, value)
@@ -76,11 +89,22 @@ class _Watch(Frame):
         if not self.divisors.setdefault(key, value.real) * value.real > 0:
             self.divisors.setdefault((key, "later"), value.real)
 
+    def note_slopes(self, base: sp.Expr) -> None:
+        """A polynomial can pass two roots in one step, but not with all its derivatives' signs."""
+        if (degree := _degree(base)) > 1 and is_explicit(base):
+            order = min(degree, _MOST_SLOPES)
+            series = self.calculus.taylor_near(base, self.variable, self.value, order)
+            for k, c in series.terms.items():
+                if k and not c.is_zero():
+                    self.note((base, k), c)
+
     def compute(self, expr: sp.Expr) -> Any:
         if expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0):
             self.note(expr.base, self(expr.base))
+            self.note_slopes(expr.base)
         elif isinstance(expr, sp.log):
             self.note(expr.args[0], self(expr.args[0]))
+            self.note_slopes(expr.args[0])
         elif isinstance(expr, Solution) and isinstance(expr.args[0], MatrixEquation):
             equation, argument = expr.args[0], expr.args[2]
             if not self.depends_on(equation):
@@ -115,22 +139,32 @@ class _Axis:
             value, divisors = self.at(start)
             if value is None:
                 return Edge(arb(0))
-            if (ends := self.next_change(start, divisors, 2 * bits + 8)) is None:
+            if (ends := self.next_change(start, value, divisors, 2 * bits + 8)) is None:
                 return Edge(None)
             if found := self.examine(ends[0], bits):
                 return found
             start = (ends[1] * (1 + balls.two_to(-bits))).mid()
         raise OutOfReach("the singularity that governs the tail was not found")
 
-    def next_change(self, start: arb, first: Divisors, bits: int) -> tuple[arb, arb] | None:
+    def next_change(
+        self, start: arb, at_start: acb, first: Divisors, bits: int
+    ) -> tuple[arb, arb] | None:
         """Close points on both sides of the first change of sign, by bisection and then secants."""
+
+        chords: list[tuple[arb, arb]] = []
 
         def probe(x: arb) -> tuple[bool, Divisors]:
             value, found = self.at(x)
             changed = [
                 key for key, d in found.items() if key not in first or not d * first[key] > 0
             ]
-            return value is not None and not changed, {k: found[k] for k in changed[:1]} or found
+            alive = False
+            if value is not None and not changed:
+                # Where a transform converges it is log-convex. Past an unseen pole it seldom is.
+                chord = (value.real / at_start.real).log() / (x - start)
+                if alive := not any(x > y and chord < c for y, c in chords[-8:]):
+                    chords.append((x, chord))
+            return alive, {k: found[k] for k in changed[:1]} or found
 
         magnitude = self.calculus.problem.magnitude_bits
         largest = 1.4 * magnitude + 8 if self.argument == Z else balls.two_to(2 * magnitude + 12)
@@ -189,17 +223,29 @@ class _Axis:
         return Edge(rate, balls.widened(second, 4 * abs(first - second)))
 
 
+def _may_be_singular(x: sp.Basic) -> bool:
+    if symbols_in(x).isdisjoint((S, Z)) or x.is_Symbol or x.is_Add or x.is_Mul:
+        return False
+    if x.is_Pow:
+        return not (x.exp.is_Integer and (x.exp > 0 or x.base == S))
+    if isinstance(x, LawTransform):
+        return any(parameter.free_symbols for parameter in x.args[0].args)
+    return not isinstance(x, sp.exp)
+
+
 def edge(calculus: Balls, expr: sp.Expr, argument: Argument, bits: int) -> Edge:
     def find() -> Edge:
         laws = [x.args[0] for x in distinct_parts(expr) if isinstance(x, LawTransform)]
         if any(fitted_laws.has_heavy_tail(calculus, law) for law in laws):
             return Edge(arb(0))
+        if not any(map(_may_be_singular, distinct_parts(expr))):
+            return Edge(None)
         problem = calculus.problem
-        decay, tiny = problem.decay, min(3 * problem.input_bits, 400) + 24
+        tiny = min(3 * problem.input_bits, 400) + 24
         wanted = bits + min(2 * problem.input_bits, 200)
-        with calculus.deeper(extra=max(0, 3 * wanted + 2 * tiny + 64 - calculus.bits)) as deeper:
+        extra = max(0, 3 * wanted + 2 * tiny + 64 - calculus.bits)
+        with problem.probing(), calculus.deeper(extra=extra) as deeper:
             found = _Axis(deeper, expr, argument).edge(wanted, balls.two_to(-tiny) * arb(1.0137))
-        problem.decay = decay
         return found
 
     return calculus.remember(("edge", expr, bits), find)

@@ -217,17 +217,15 @@ class Inverse:
     def start_of_piece(self, kind: str, n: int) -> Any:
         """The atom where a piece starts is F_n(∞), and the density is lim s·(F_n(s) − F_n(∞))."""
         problem = self.calculus.problem
-        decay, step = problem.decay, self.calculus.target + 2 * problem.input_bits + 16
-        if kind == "cdf":
-            limit = self.atom(self.calculus, n)
-        else:
+        step = self.calculus.target + 2 * problem.input_bits + 16
+        with problem.probing():
+            if kind == "cdf":
+                return self.atom(self.calculus, n)
             with self.calculus.deeper(extra=3 * step) as deeper:
                 atom = self.atom(deeper, n)
                 with deeper.deeper(extra=4 * step) as deepest:
                     values = {k: self.far_out(deepest, n, k) for k in (step, 2 * step)}
-                limit = _limit(*((x - atom) * balls.two_to(k) for k, x in values.items()))
-        problem.decay = decay
-        return limit
+                return _limit(*((x - atom) * balls.two_to(k) for k, x in values.items()))
 
     def far_out(self, calculus: Balls, n: int, exponent: int) -> acb:
         series = self.delays.pieces(calculus, acb(balls.two_to(exponent)), n + 1)

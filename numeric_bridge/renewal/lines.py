@@ -24,11 +24,9 @@ _LIFT = acb(3, 3)
 
 @contextmanager
 def working_to(calculus: Balls, bits: int) -> Iterator[Balls]:
-    """The arithmetic for errors below 2^−bits. What is small in it is no scale of the model."""
-    decay = calculus.problem.decay
-    with calculus.deeper(extra=bits - calculus.target) as deeper:
+    """The arithmetic for errors below 2^−bits."""
+    with calculus.problem.probing(), calculus.deeper(extra=bits - calculus.target) as deeper:
         yield deeper
-    calculus.problem.decay = decay
 
 
 def abscissa(period: Fraction, bits: int) -> acb:

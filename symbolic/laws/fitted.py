@@ -107,6 +107,11 @@ class Weibull(FittedLaw):
         shape, scale = self.args
         return scale**k * sp.gamma(1 + k / shape)
 
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        """The exponential case has a pole, which the search for a tail must be able to see."""
+        shape, scale = self.args
+        return 1 / (1 + scale * x) if shape == 1 else LawTransform(self, x)
+
 
 class Empirical(FittedLaw):
     """The law that gives each of the observed `samples` the same probability.

@@ -121,6 +121,7 @@ def test_several_delays_also_irrational_ones():
         (Lomax("5/2", 1).sf(10**6), lambda: real(10**6 + 1) ** -2.5),
         (LogNormal(0, 1).cdf(2), lambda: mpmath.ncdf(mpmath.log(2))),
         (Weibull("1/2", 1).sf(4), lambda: mpmath.exp(-2)),
+        (Weibull(2, "1/2").sf(2), lambda: mpmath.exp(-16)),
         ((Uniform(1, 2) + Uniform(0, 1)).pdf("2.75"), lambda: real("1/4")),
         (Uniform(1, 2).quantile("1/3"), lambda: real("4/3")),
     ],
@@ -255,3 +256,11 @@ def test_atoms_too_many_to_resolve_are_not_taken_for_a_density(service):
     wait = SemiMarkovQueue("1e-40", [[1]], service, Geometric(1000)).waiting_time()
     with pytest.raises(PrecisionError):
         evaluate(wait.cdf("30000.3"), digits=15)
+
+
+def test_a_long_list_keeps_its_exact_zeros():
+    after = evaluate(MM1.queue_length_after(5, start=100).pmf(range(120)), digits=10)
+    assert after[:95] == [0] * 95 and mpmath.almosteq(after[95], (2 / 3) ** 5, 1e-10)
+    pairs = SemiMarkovQueue(1, [[1]], Exponential(2), Discrete({2: 1})).arrivals_per_service()
+    found = evaluate(pairs.pmf(range(400)), digits=10)
+    assert found[1::2] == [0] * 200 and mpmath.almosteq(found[398] * 3**200, 2, 1e-10)

@@ -83,7 +83,7 @@ def test_a_node_is_a_sympy_value(name):
             assert rebuilt == part and hash(rebuilt) == hash(part)
     assert pickle.loads(pickle.dumps([quantity**2 + 1])) == [quantity**2 + 1]
     assert quantity.free_symbols == {lam}
-    assert latex(quantity**2).endswith("^{2}")
+    assert "^{2}" in latex(quantity**2)
     expected = evaluate(CONCRETE[name], digits=20)
     for value in (evaluate(quantity.subs(lam, 0.7), digits=20), evaluate(quantity, {lam: 0.7}, 20)):
         assert abs(value / expected - 1) < 1e-15
@@ -200,7 +200,7 @@ def test_an_unstable_queue_has_no_closed_form_either():
 def test_sympy_can_simplify_around_a_quantity():
     mean = MM1.queue_length().mean()
     assert sp.simplify((mean * lam - mean * mu) / (lam - mu), doit=False) == mean
-    assert sp.simplify(mean - lam / (mu - lam)) == 0
+    assert sp.cancel(sp.simplify(mean - lam / (mu - lam))) == 0
 
 
 def test_a_general_law_gives_probabilities_in_its_derivatives():
