@@ -103,8 +103,10 @@ class Lambdified:
         """Reuse the equations and expansions in symbols, and the last call's zeros as a start."""
         if self.is_generic and all(x.is_Rational and x.p > 0 for x in values.values()):
             # Rebuilding the models checks their parameters.
+            # SymPy's own inverse of a new number would take a fifth of the call.
+            inverses = {1 / x: sp.Rational(v.q, v.p) for x, v in values.items()}
             for expr in self.expressions:
-                expr.xreplace(values)
+                expr.xreplace(values | inverses)
             problem = Problem(self.expressions, self.goal, starts=self.starts, values=values)
             with suppress(ModelError, PrecisionError):
                 results = confirm(problem, quick=True)

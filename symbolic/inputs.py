@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Context, Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -28,6 +29,10 @@ def show(value: Any) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
+# A large matrix repeats its entries, and one object for each is made and converted once.
+_rational = lru_cache(maxsize=4096)(sp.Rational.from_coprime_ints)
+
+
 def number(value: Any, name: str, *, real: bool = True) -> sp.Expr:
     """The exact meaning of a number or an expression. A float means the decimal it prints as.
 
@@ -35,9 +40,9 @@ def number(value: Any, name: str, *, real: bool = True) -> sp.Expr:
     (1/10, 3/4, 1/1000)
     """
     if type(value) is Fraction:
-        return sp.Rational.from_coprime_ints(value.numerator, value.denominator)
+        return _rational(*value.as_integer_ratio())
     if type(value) is float and 1e-300 < abs(value) < 1e300:
-        return sp.Rational.from_coprime_ints(*Decimal(repr(value)).as_integer_ratio())
+        return _rational(*Decimal(repr(value)).as_integer_ratio())
     if isinstance(value, sp.Rational):
         return value
     exact = _convert(value, name)

@@ -79,7 +79,8 @@ class _Cached(sp.Basic):
         return set(self._symbols)
 
     def _is_touched_by(self, old: Any) -> bool:
-        return old in self._symbols if isinstance(old, sp.Symbol) else not old.is_Number
+        core = old.base if getattr(old, "is_Pow", False) and old.base.is_Symbol else old
+        return core in self._symbols if isinstance(core, sp.Symbol) else not core.is_Number
 
     def _xreplace(self, rule: Mapping[Any, Any]) -> tuple[Any, bool]:
         if self in rule:

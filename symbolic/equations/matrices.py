@@ -74,7 +74,9 @@ class Table(Structure):
 
         def convert() -> list[list[Any]]:
             atom, number = calculus.atom, calculus.number
-            return [[atom(c) if c.is_Rational else number(c) for c in row] for row in self.tolist()]
+            distinct = {id(c): c for c in self.args[1:]}
+            values = {key: atom(c) if c.is_Rational else number(c) for key, c in distinct.items()}
+            return [[values[id(c)] for c in row] for row in self.tolist()]
 
         return calculus.remember(self, convert)
 

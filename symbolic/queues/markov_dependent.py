@@ -89,7 +89,8 @@ class MarkovDependentQueue(ServesSingly):
     @cached_property
     def equation(self) -> MatrixEquation:
         """Lindley's recursion in transforms: φ(s) (G(s)P + sΛ⁻¹ − I) = v sΛ⁻¹."""
-        gaps = [S / rate for rate in self.arrival_rates]
+        # SymPy inverts a number far faster than it divides a symbol by one.
+        gaps = [S * (1 / rate) for rate in self.arrival_rates]
         work = Layered.of(len(gaps), [([law.expression for law in self.service], self.chain)])
         M = work + Layered.diagonal([gap - 1 for gap in gaps])
         return steady_equation(S, M, ("phi", "v"), R=Layered.diagonal(gaps))
