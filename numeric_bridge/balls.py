@@ -100,9 +100,7 @@ def to_mpmath(x: acb, bits: int) -> Any:
 
 
 def to_array(matrix: Any) -> np.ndarray:
-    array = np.empty(matrix.nrows() * matrix.ncols(), dtype=object)
-    array[:] = matrix.entries()
-    return array.reshape(matrix.nrows(), matrix.ncols())
+    return np.fromiter(matrix.entries(), dtype=object).reshape(matrix.nrows(), matrix.ncols())
 
 
 def to_matrix(array: np.ndarray) -> acb_mat:

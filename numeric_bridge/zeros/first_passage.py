@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from numeric_bridge.linear import float_inverses
 from numeric_bridge.zeros.pencil import Pencil, depth
 from numeric_bridge.zeros.simple import LARGE
 from symbolic.nodes import Z
@@ -29,12 +30,11 @@ def starts(pencil: Pencil, null: np.ndarray | None) -> Iterator[tuple[np.ndarray
     regular = float(pencil.variable.regular_point)
     history: list[tuple[np.ndarray, np.ndarray]] = []
     threshold, real = 0.01, not np.iscomplexobj(passage) and not pencil.calculus.bound
-    pairs = damping = None
+    basis = damping = None
     if pencil.size >= LARGE:
         threshold = 1e-8
     for step in range(_MOST_STEPS):
-        zeros, vectors = pairs = _eigenpairs(passage, pairs)
-        zeros, vectors = zeros.copy(), vectors.copy()
+        zeros, vectors = _eigenpairs(passage, basis)
         free = np.ones(len(zeros), dtype=bool)
         if null is not None:
             # Holding the known pair in place keeps the iteration fast in heavy traffic.
@@ -42,7 +42,8 @@ def starts(pencil: Pencil, null: np.ndarray | None) -> Iterator[tuple[np.ndarray
                 abs(zeros - regular) <= abs(zeros - regular).min() * (1 + 1e-9)
             )
             pinned = candidates[abs(null @ vectors[:, candidates]).argmax()]
-            free[pinned], zeros[pinned], vectors[:, pinned] = False, regular, null
+            free[pinned], zeros[pinned] = False, regular
+            vectors[:, pinned] = null / np.linalg.norm(null)
         inside = _pulled_inside(pencil, zeros[free])
         residual = inverse @ pencil.apply(pencil.factors(inside), vectors[:, free])
         change = abs(residual).max()
@@ -53,7 +54,9 @@ def starts(pencil: Pencil, null: np.ndarray | None) -> Iterator[tuple[np.ndarray
         residual = residual if damping is None else damping @ residual
         images = (vectors * zeros).astype(np.result_type(vectors, zeros, residual))
         images[:, free] = vectors[:, free] * inside - residual
-        image = np.linalg.solve(vectors.T, images.T).T
+        # An inverse loses digits, so it is applied only to small differences.
+        basis = zeros, vectors, float_inverses(vectors[None].copy())[0]
+        image = passage + (images - passage @ vectors) @ basis[2]
         image = image.real if real and _nearly_real(image) else image
         settled = change < 1e-13 * abs(zeros).max() or step == _MOST_STEPS - 1
         if settled or change < threshold * _smallest_gap(zeros):
@@ -77,16 +80,17 @@ def _outer_factor(
 
 
 def _eigenpairs(
-    matrix: np.ndarray, earlier: tuple[np.ndarray, np.ndarray] | None
+    matrix: np.ndarray, earlier: tuple[np.ndarray, np.ndarray, np.ndarray] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """By one Newton step from the last pairs, once the matrix has nearly stopped moving."""
     if earlier is not None and len(matrix) >= LARGE:
-        coupled = np.linalg.solve(earlier[1], matrix @ earlier[1])
-        values = coupled.diagonal()
+        values, vectors, inverse = earlier
+        on_axis = (values.imag == 0) & np.isrealobj(matrix)
+        coupled = inverse @ (matrix @ vectors - vectors * values)
+        values = values + coupled.diagonal()
         turn = coupled / (values - values[:, None] + np.diag(np.full(len(values), np.inf)))
-        if abs(turn).max() < 0.01:
-            vectors = earlier[1] + earlier[1] @ turn
-            on_axis = (earlier[0].imag == 0) & np.isrealobj(matrix)
+        if abs(turn).max() < 0.1:
+            vectors = vectors + vectors @ turn
             return np.where(on_axis, values.real, values), np.where(on_axis, vectors.real, vectors)
     values, vectors = np.linalg.eig(matrix)
     return values, vectors

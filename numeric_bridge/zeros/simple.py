@@ -16,7 +16,7 @@ from flint import acb, acb_mat
 
 from numeric_bridge import balls
 from numeric_bridge.errors import Singular, Undecided
-from numeric_bridge.linear import Solver
+from numeric_bridge.linear import Solver, float_inverses
 from numeric_bridge.zeros.pencil import Pencil, depth
 from symbolic.nodes import Z
 
@@ -41,6 +41,11 @@ def _conditions(sides: list[Pencil], zeros: np.ndarray, vectors: np.ndarray) -> 
     return np.vstack([side.apply(side.factors(zeros), vectors) for side in sides])
 
 
+def _each_times(matrices: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    result: np.ndarray = (matrices @ np.ascontiguousarray(columns.T)[:, :, None])[:, :, 0].T
+    return result
+
+
 def _scales(pencil: Pencil, zeros: np.ndarray) -> np.ndarray:
     return np.ones(len(zeros)) if pencil.variable == Z else abs(zeros)
 
@@ -53,6 +58,8 @@ class FloatZeros:
     vectors: np.ndarray
     pivots: np.ndarray
     inverses: np.ndarray
+    magnitudes: np.ndarray
+    """Bounds on the entries of the inverses."""
     paired: bool
     gain: float
     """log₂ of a bound on the factor by which a step shrinks the error."""
@@ -73,7 +80,7 @@ class FloatZeros:
             if exponent < -600:
                 residual = residual * acb(balls.two_to(-exponent))
             unit = exponent if exponent < -600 else 0
-            step = np.einsum("lij,jl->il", self.inverses, balls.to_floats(residual))
+            step = _each_times(self.inverses, balls.to_floats(residual))
             if not np.isfinite(step).all():
                 raise Singular
             size = math.log2(max(abs(step).max(), 1e-300)) + unit
@@ -88,7 +95,7 @@ class FloatZeros:
             if (last is not None and gain > -8) or size + gain < -wanted:
                 break
             last, exponent = size, int(size) - 40
-        noise = np.einsum("lij,jl->il", abs(self.inverses), balls.radii(residual)).max(axis=0)
+        noise = _each_times(self.magnitudes, balls.radii(residual)).max(axis=0)
         errors = balls.from_floats(2 * noise + 16 * sizes * 2.0 ** min(0, gain)) * balls.two_to(
             unit
         )
@@ -140,8 +147,8 @@ def polish(
             or count == _MOST_FLOAT_STEPS - 1
         )
         if final:
-            inverses = np.linalg.inv(jacobians)
-            step = np.einsum("lij,jl->il", inverses, residual)
+            inverses = float_inverses(jacobians)
+            step = _each_times(inverses, residual)
         else:
             step = np.linalg.solve(jacobians, residual.T[:, :, None])[:, :, 0].T
         sizes = np.nan_to_num(abs(step).max(axis=0), nan=np.inf)
@@ -151,14 +158,15 @@ def polish(
         if final and (sizes.max() < 1e-9 or count > 0):
             break
     rows = sum(abs(f) for f in values) + abs(pencil.apply(slopes, vectors))
-    condition = np.einsum("lij,jl->il", abs(inverses), rows).max(axis=0)
+    magnitudes = abs(inverses)
+    condition = _each_times(magnitudes, rows).max(axis=0)
     settled = (sizes < 1e-9) & (condition < _WORST_CONDITION)
     # The Jacobians are off by the last step, and by the error of their differences.
     crude = [(f[:, 1] - f[:, 2]) * (scales / (2 * h)) for f in stencil]
     curvature = max(abs(a - b).max() for a, b in zip(crude, slopes, strict=True)) / rows.max()
     differencing = 2.0**-49 * (scales / h).max() + 100 * curvature**2
     gain = float(np.log2(condition.max() * (2 * sizes.max() + differencing)))
-    return FloatZeros(zeros, vectors, pivots, inverses, paired, gain), settled
+    return FloatZeros(zeros, vectors, pivots, inverses, magnitudes, paired, gain), settled
 
 
 def _is_rounding(step: acb, value: acb) -> bool:
