@@ -12,7 +12,7 @@ from typing import Any
 import flint
 import mpmath
 import numpy as np
-from flint import acb, acb_mat, arb
+from flint import acb, acb_mat, arb, arb_mat
 
 from numeric_bridge.errors import Undecided
 from symbolic.errors import ModelError
@@ -111,6 +111,14 @@ def to_floats(array: np.ndarray) -> np.ndarray:
     """Midpoints, in a real array if they are all real."""
     floats = array.astype(complex)
     return floats if floats.imag.any() else floats.real
+
+
+def float_matrix(matrix: acb_mat) -> np.ndarray:
+    """`to_floats`, in a third of the time where the matrix is real."""
+    shape = matrix.nrows(), matrix.ncols()
+    if matrix.imag == arb_mat(*shape):
+        return np.fromiter(map(float, matrix.real.entries()), dtype=float).reshape(shape)
+    return to_floats(to_array(matrix))
 
 
 def radii(array: np.ndarray) -> np.ndarray:

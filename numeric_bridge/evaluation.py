@@ -76,6 +76,7 @@ class Lambdified:
             raise ModelError(f"symbols must be distinct, not {list(self.symbols)}")
         self.expressions = substitution.without_general_laws(expressions, {})
         substitution.require_values(self.expressions, dict.fromkeys(self.keys))
+        self.reciprocals = {x: 1 / x for x in self.keys}
         self.starts: dict[Any, Any] = {}
         self.is_generic = substitution.has_fixed_shape(self.expressions)
 
@@ -104,7 +105,10 @@ class Lambdified:
         if self.is_generic and all(x.is_Rational and x.p > 0 for x in values.values()):
             # Rebuilding the models checks their parameters.
             # SymPy's own inverse of a new number would take a fifth of the call.
-            inverses = {1 / x: sp.Rational(v.q, v.p) for x, v in values.items()}
+            inverses = {
+                self.reciprocals[x]: sp.Rational.from_coprime_ints(v.q, v.p)
+                for x, v in values.items()
+            }
             for expr in self.expressions:
                 expr.xreplace(values | inverses)
             problem = Problem(self.expressions, self.goal, starts=self.starts, values=values)

@@ -31,7 +31,7 @@ class Solver:
     @cached_property
     def approximate(self) -> np.ndarray | None:
         with np.errstate(all="ignore"):
-            floats = balls.to_floats(balls.to_array(self.matrix))
+            floats = balls.float_matrix(self.matrix)
             try:
                 inverse = np.linalg.inv(floats)
             except np.linalg.LinAlgError:
@@ -85,6 +85,13 @@ def float_inverses(matrices: np.ndarray) -> np.ndarray:
     return matrices
 
 
+def float_product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """NumPy would make a real `left` complex first, which doubles the work."""
+    if left.dtype == float and right.dtype == complex:
+        return np.asarray(left @ np.ascontiguousarray(right).view(float)).view(complex)
+    return np.asarray(left @ right)
+
+
 def _direct(matrix: acb_mat, columns: acb_mat) -> acb_mat:
     try:
         if all(map(balls.is_real, [*matrix.entries(), *columns.entries()])):
@@ -131,7 +138,7 @@ def eigen(matrix: acb_mat, known: acb | None) -> tuple[list[acb], acb_mat]:
 
 def _refined_eigen(matrix: acb_mat) -> tuple[list[acb], acb_mat] | None:
     """Newton's method from float64, for eigenvalues that it can tell apart."""
-    floats = balls.to_floats(balls.to_array(matrix))
+    floats = balls.float_matrix(matrix)
     if not np.isfinite(floats).all():
         return None
     vectors = balls.to_matrix(balls.from_floats(np.linalg.eig(floats)[1]))

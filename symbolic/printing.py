@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -61,6 +62,7 @@ def _character(char: str) -> str:
     return rf"{{[\mathrm{{U{{+}}{ord(char):04X}}}]}}"
 
 
+@lru_cache(maxsize=1024)
 def name_latex(name: str) -> str:
     r"""A user's name, for math mode. No character of it can act as a command.
 

@@ -89,11 +89,9 @@ def _from_conditions(calculus: Balls, equation: MatrixEquation, solved: Solved) 
     columns = []
     for group in solved.groups:
         for column in group.conditions(kernel, sides).T.tolist():
-            if solved.real and (group.paired or not all(map(balls.is_real, column))):
-                parts = ("real", "imag")[: 1 + group.paired]
-                columns += [[acb(getattr(x, part)) for x in column] for part in parts]
-            else:
-                columns.append(column)
+            columns.append(column)
+            if solved.real and group.paired:
+                columns.append([x.imag for x in column])
     if equation.source is None:
         columns = [[*column, balls.ZERO] for column in columns]
     if equation.is_singular:
@@ -101,8 +99,11 @@ def _from_conditions(calculus: Balls, equation: MatrixEquation, solved: Solved) 
     if len(columns) != count:
         raise Undecided("which zeros of det M are conjugate")
     system = acb_mat([column[:count] for column in columns])
+    given = acb_mat([[-column[count]] for column in columns])
+    if solved.real and solved.groups:
+        system, given = acb_mat(system.real), acb_mat(given.real)
     try:
-        unknowns = Solver(system).right(acb_mat([[-column[count]] for column in columns])).entries()
+        unknowns = Solver(system).right(given).entries()
     except Singular:
         unknowns = [acb("nan")]
     if all(x.is_finite() for x in unknowns):

@@ -91,7 +91,7 @@ class Cluster:
     def longest_chain(self, kernel: Pencil) -> int:
         """A bound on the order of M⁻¹'s pole. Each further null vector lowers it by one."""
         inner, outer = (
-            np.linalg.svd(balls.to_floats(balls.to_array(kernel.at(z))), compute_uv=False)
+            np.linalg.svd(balls.float_matrix(kernel.at(z)), compute_uv=False)
             for z in (self.centre, self.centre + self.radius)
         )
         nullity = int((3 * inner < outer)[::-1].cumprod().sum())

@@ -29,6 +29,7 @@ _ELEMENTARY = {
     sp.exp: (np.exp, np.frompyfunc(acb.exp, 1, 1)),
     sp.log: (np.log, np.frompyfunc(acb.log, 1, 1)),
 }
+_COMBINED = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Pow: operator.pow}
 
 
 class Inputs:
@@ -57,7 +58,7 @@ def _shape(expr: sp.Expr, variable: sp.Symbol) -> Hashable:
         return None
     if expr.is_Pow and expr.exp.is_Integer:
         return "power", _shape(expr.base, variable), expr.exp.p
-    if expr.is_Add or expr.is_Mul or expr.is_Pow or expr.func in _ELEMENTARY:
+    if expr.func in _COMBINED or expr.func in _ELEMENTARY:
         return expr.func, *(_shape(x, variable) for x in expr.args)
     return "variable" if expr == variable else "other"
 
@@ -103,8 +104,7 @@ def _alike(functions: Sequence[sp.Expr], shape: Any) -> Column:
     parts = [_alike([f.args[k] for f in functions], each) for k, each in enumerate(shape[1:])]
     if head in _ELEMENTARY:
         return lambda inputs: _ELEMENTARY[head][not inputs.in_floats](parts[0](inputs))
-    combine = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Pow: operator.pow}[head]
-    return lambda inputs: reduce(combine, [part(inputs) for part in parts])
+    return lambda inputs: reduce(_COMBINED[head], [part(inputs) for part in parts])
 
 
 def _constants(constants: Sequence[sp.Expr]) -> Column:
@@ -115,3 +115,22 @@ def _constants(constants: Sequence[sp.Expr]) -> Column:
         return inputs.constants[column]
 
     return column
+
+
+def scalar(expr: sp.Expr, variable: sp.Symbol, calculus: Balls) -> Callable[[acb], acb]:
+    """One function of one ball. For a few of these, arrays cost more than they save."""
+    if variable not in symbols_in(expr):
+        constant = calculus.number(expr)
+        return lambda _: constant
+    if expr == variable:
+        return lambda z: z
+    if expr.is_Pow and expr.exp.is_Integer:
+        base, exponent = scalar(expr.base, variable, calculus), expr.exp.p
+        return (lambda z: 1 / base(z)) if exponent == -1 else lambda z: base(z) ** exponent
+    if expr.func in _ELEMENTARY:
+        outer, inner = getattr(acb, expr.func.__name__), scalar(expr.args[0], variable, calculus)
+        return lambda z: outer(inner(z))
+    if expr.func in _COMBINED:
+        combine, parts = _COMBINED[expr.func], [scalar(x, variable, calculus) for x in expr.args]
+        return lambda z: reduce(combine, [part(z) for part in parts])
+    return lambda z: Frame(calculus, variable, z)(expr)

@@ -10,13 +10,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from numeric_bridge.linear import float_inverses
+from numeric_bridge.linear import float_inverses, float_product
 from numeric_bridge.zeros.pencil import Pencil, depth
 from numeric_bridge.zeros.simple import LARGE
 from symbolic.nodes import Z
 
 _MOST_STEPS = 300
 _MEMORY = 6
+_STALE = 1e-3
+"""Eigenvectors that have moved less than this keep their old inverse."""
 _RESCALING_STEPS = (1, 4)
 
 
@@ -31,6 +33,7 @@ def starts(pencil: Pencil, null: np.ndarray | None) -> Iterator[tuple[np.ndarray
     history: list[tuple[np.ndarray, np.ndarray]] = []
     threshold, real = 0.01, not np.iscomplexobj(passage) and not pencil.calculus.bound
     basis = damping = None
+    inverted = undo = passage
     if pencil.size >= LARGE:
         threshold = 1e-8
     for step in range(_MOST_STEPS):
@@ -45,18 +48,20 @@ def starts(pencil: Pencil, null: np.ndarray | None) -> Iterator[tuple[np.ndarray
             free[pinned], zeros[pinned] = False, regular
             vectors[:, pinned] = null / np.linalg.norm(null)
         inside = _pulled_inside(pencil, zeros[free])
-        residual = inverse @ pencil.apply(pencil.factors(inside), vectors[:, free])
+        residual = float_product(inverse, pencil.apply(pencil.factors(inside), vectors[:, free]))
         change = abs(residual).max()
         if not np.isfinite(change):
             return
         if step in _RESCALING_STEPS and pencil.size >= LARGE and change < 0.1 * abs(zeros).max():
             damping, history = _outer_factor(pencil, passage, inside, inverse, real=real), []
-        residual = residual if damping is None else damping @ residual
+        residual = residual if damping is None else float_product(damping, residual)
         images = (vectors * zeros).astype(np.result_type(vectors, zeros, residual))
         images[:, free] = vectors[:, free] * inside - residual
         # An inverse loses digits, so it is applied only to small differences.
-        basis = zeros, vectors, float_inverses(vectors[None].copy())[0]
-        image = passage + (images - passage @ vectors) @ basis[2]
+        if basis is None or abs(vectors - inverted).max() * abs(undo).max() > _STALE:
+            inverted, undo = vectors.copy(), float_inverses(vectors[None].copy())[0]
+        basis = zeros, vectors, undo
+        image = passage + (images - float_product(passage, vectors)) @ undo
         image = image.real if real and _nearly_real(image) else image
         settled = change < 1e-13 * abs(zeros).max() or step == _MOST_STEPS - 1
         if settled or change < threshold * _smallest_gap(zeros):
@@ -86,7 +91,7 @@ def _eigenpairs(
     if earlier is not None and len(matrix) >= LARGE:
         values, vectors, inverse = earlier
         on_axis = (values.imag == 0) & np.isrealobj(matrix)
-        coupled = inverse @ (matrix @ vectors - vectors * values)
+        coupled = inverse @ (float_product(matrix, vectors) - vectors * values)
         values = values + coupled.diagonal()
         turn = coupled / (values - values[:, None] + np.diag(np.full(len(values), np.inf)))
         if abs(turn).max() < 0.1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from collections.abc import Callable
 from functools import cached_property, lru_cache, reduce
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
@@ -12,12 +13,16 @@ import sympy as sp
 from flint import acb, acb_mat
 
 from numeric_bridge import balls
-from numeric_bridge.zeros.columns import Column, Inputs, compiled
+from numeric_bridge.linear import float_product
+from numeric_bridge.zeros.columns import Column, Inputs, compiled, scalar
+from symbolic.closed_forms.exact import is_explicit
 from symbolic.equations.matrices import IDENTITY, Layered, Table
 from symbolic.nodes import Argument, Z, symbols_in
 
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
+
+_MOST_SCALARS = 8
 
 
 def depth(variable: Argument, z: Any) -> Any:
@@ -95,15 +100,14 @@ class Pencil:
 
     def apply(self, factors: list[np.ndarray], vectors: np.ndarray) -> np.ndarray:
         """The array whose column l is M(points[l])·vectors[:, l]."""
-        in_floats = vectors.dtype != object
-        operand = vectors if in_floats else balls.to_matrix(vectors)
-        parts = []
+        parts, operand = [], None
         for array, (_, table) in zip(factors, self.matrix.layers, strict=True):
             if table is IDENTITY:
                 parts.append(array * vectors)
-            elif in_floats:
-                parts.append(array * (self.table(table, in_floats=True) @ operand))
+            elif vectors.dtype != object:
+                parts.append(array * float_product(self.table(table, in_floats=True), vectors))
             else:
+                operand = balls.to_matrix(vectors) if operand is None else operand
                 parts.append(array * balls.to_array(self.table(table, in_floats=False) * operand))
         result: np.ndarray = reduce(operator.add, parts)
         return result
@@ -128,7 +132,9 @@ class Pencil:
         return result
 
     def at(self, z: acb) -> acb_mat:
-        return self.at_each([z])[0]
+        if self.scalars is None:
+            return self.at_each([z])[0]
+        return self.matrix.assemble(self.calculus, {f: at(z) for f, at in self.scalars.items()})
 
     def at_each(self, points: list[acb]) -> list[acb_mat]:
         factors = self.factors(np.array(points, dtype=object))
@@ -137,6 +143,14 @@ class Pencil:
             self.matrix.assemble(self.calculus, dict(zip(functions, values, strict=True)))
             for values in np.vstack(factors).T.tolist()
         ]
+
+    @cached_property
+    def scalars(self) -> dict[sp.Expr, Callable[[acb], acb]] | None:
+        """The functions one by one, if they are few and share no costly part."""
+        functions = self.matrix.functions
+        if len(functions) > _MOST_SCALARS or not all(map(is_explicit, functions)):
+            return None
+        return {f: scalar(f, self.variable, self.calculus) for f in functions}
 
     @cached_property
     def linear_part(self) -> np.ndarray:

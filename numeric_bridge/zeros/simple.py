@@ -58,8 +58,10 @@ class FloatZeros:
     vectors: np.ndarray
     pivots: np.ndarray
     inverses: np.ndarray
-    magnitudes: np.ndarray
-    """Bounds on the entries of the inverses."""
+    rows: np.ndarray
+    """The size of the terms in each row of each residual."""
+    condition: np.ndarray
+    """How far each zero's step can move when its rows are off by their own size."""
     paired: bool
     gain: float
     """log₂ of a bound on the factor by which a step shrinks the error."""
@@ -95,7 +97,7 @@ class FloatZeros:
             if (last is not None and gain > -8) or size + gain < -wanted:
                 break
             last, exponent = size, int(size) - 40
-        noise = _each_times(self.magnitudes, balls.radii(residual)).max(axis=0)
+        noise = self.condition * (balls.radii(residual) / self.rows).max(axis=0)
         errors = balls.from_floats(2 * noise + 16 * sizes * 2.0 ** min(0, gain)) * balls.two_to(
             unit
         )
@@ -157,16 +159,15 @@ def polish(
         vectors = vectors - step
         if final and (sizes.max() < 1e-9 or count > 0):
             break
-    rows = sum(abs(f) for f in values) + abs(pencil.apply(slopes, vectors))
-    magnitudes = abs(inverses)
-    condition = _each_times(magnitudes, rows).max(axis=0)
+    rows = sum(abs(f) for f in values) + abs(pencil.apply(slopes, vectors)) + 1e-300
+    condition = np.array([(abs(a) @ row).max() for a, row in zip(inverses, rows.T, strict=True)])
     settled = (sizes < 1e-9) & (condition < _WORST_CONDITION)
     # The Jacobians are off by the last step, and by the error of their differences.
     crude = [(f[:, 1] - f[:, 2]) * (scales / (2 * h)) for f in stencil]
     curvature = max(abs(a - b).max() for a, b in zip(crude, slopes, strict=True)) / rows.max()
     differencing = 2.0**-49 * (scales / h).max() + 100 * curvature**2
     gain = float(np.log2(condition.max() * (2 * sizes.max() + differencing)))
-    return FloatZeros(zeros, vectors, pivots, inverses, magnitudes, paired, gain), settled
+    return FloatZeros(zeros, vectors, pivots, inverses, rows, condition, paired, gain), settled
 
 
 def _is_rounding(step: acb, value: acb) -> bool:

@@ -1,65 +1,105 @@
-"""The one zero of a small real equation, as with two types. It is real, so a scan finds it."""
+"""The one zero of a small real equation, as with two types. A change of sign encloses it."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from flint import acb, acb_mat
+from flint import acb, acb_mat, arb
 
+from numeric_bridge import balls
 from numeric_bridge.zeros.pencil import Pencil, depth
 from numeric_bridge.zeros.simple import BallZero
 from symbolic.nodes import Z
 
 _ACROSS_DISK = np.linspace(-0.9993, 0.9991, 48)
 _ALONG_AXIS = np.geomspace(1.03e-4, 1.07e4, 64)
-_FRACTIONS = np.linspace(0, 1, 48)
+_MOST_STEPS = 20
+_MOST_BITS = 500
+"""Beyond this, Newton's method at rising precision is cheaper than the secant method."""
+
+
+@dataclass(kw_only=True)
+class EnclosedZero(BallZero):
+    """It needs no refining until more bits are asked for than it was found with."""
+
+    enclosure: tuple[acb, acb_mat]
+    enclosed_at: int
+
+    def refine(self, kernel: Pencil) -> tuple[acb, acb_mat]:
+        if kernel.calculus.bits <= self.enclosed_at:
+            return self.enclosure
+        return super().refine(kernel)
 
 
 def scan(pencil: Pencil) -> BallZero | None:
     """None if the zero lies so near the edge, or so far out, that float64 may miss it."""
-    starts, key = pencil.calculus.problem.starts, ("bracket", pencil.matrix)
-    if key in starts and (zero := _within(pencil, starts[key])):
-        return zero
+    calculus = pencil.calculus
+    if calculus.target > _MOST_BITS:
+        with calculus.deeper(extra=_MOST_BITS // 4 - calculus.target) as coarse:
+            return scan(Pencil(coarse, pencil.matrix, pencil.variable))
+    # The next call of a lambdified quantity is likely to have its zero near the last one.
+    starts, key = calculus.problem.starts, ("single", pencil.matrix)
+    zero = _enclose(pencil, *starts[key]) if key in starts else None
+    if zero is None and (bracket := _bracket(pencil)):
+        zero = _enclose(pencil, *bracket)
+    if zero is not None:
+        starts[key] = (zero.point + zero.reach / 64).real.mid(), zero.point.real
+    return zero
+
+
+def _bracket(pencil: Pencil) -> tuple[arb, arb] | None:
     points = _ACROSS_DISK if pencil.variable == Z else _ALONG_AXIS
-    if (i := _sign_change(_sample(pencil, points)[1])) is None:
+    values = np.linalg.det(pencil.dense(pencil.factors(points)).real).tolist()
+    changes = [i for i, (a, b) in enumerate(pairwise(values)) if (a < 0) != (b < 0)]
+    if len(changes) != 1 or not math.isfinite(sum(values)):
         return None
-    # The next call of a lambdified quantity is likely to have its zero in the same place.
-    starts[key] = points[i] + (points[i + 1] - points[i]) * _FRACTIONS
-    return _within(pencil, starts[key])
+    return arb(points[changes[0]]), arb(points[changes[0] + 1])
 
 
-def _sample(pencil: Pencil, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """M, which has one or two rows, and its determinant."""
-    m = pencil.dense(pencil.factors(points)).real
-    return m, m[:, 0, 0] if pencil.size == 1 else m[:, 0, 0] * m[:, 1, 1] - m[:, 0, 1] * m[:, 1, 0]
+def _enclose(pencil: Pencil, earlier: arb, x: arb) -> EnclosedZero | None:
+    """The secant method. There is one zero inside the region, so a change of sign proves it."""
 
+    def determinant(point: arb) -> arb:
+        return pencil.at(acb(point)).det().real if depth(variable, point) > 0 else arb("nan")
 
-def _sign_change(values: np.ndarray) -> int | None:
-    ys = values.tolist()
-    changes = [i for i, (a, b) in enumerate(pairwise(ys)) if (a < 0) != (b < 0)]
-    return changes[0] if len(changes) == 1 and math.isfinite(sum(ys)) else None
-
-
-def _within(pencil: Pencil, grid: np.ndarray) -> BallZero | None:
-    matrices, values = _sample(pencil, grid)
-    if (i := _sign_change(values)) is None:
+    variable, bits = pencil.variable, pencil.calculus.bits
+    before, slope = determinant(earlier), arb("nan")
+    for _ in range(_MOST_STEPS):
+        value = determinant(x)
+        if (secant := (value - before) / (x - earlier)).rel_accuracy_bits() > 4:
+            slope = secant
+        step = value / slope
+        if not step.is_finite():
+            return None
+        rounding = (1 if variable == Z else x) * balls.two_to(2 - bits)
+        if 0 in step or abs(step) < rounding:
+            break
+        earlier, before, x = x, value, (x - step).mid()
+    else:
         return None
-    # Inverse interpolation through four neighbours gives about ten digits.
-    near = slice(start := min(max(i - 1, 0), len(grid) - 4), start + 4)
-    ys = values[near].tolist()
-    if len(set(ys)) < 4:
+    error = (4 * step.abs_upper() + rounding).mid()
+    low, high = (x - error).mid(), (x + error).mid()
+    if not determinant(low) * determinant(high) < 0:
         return None
-    weights = np.array([math.prod(b / (b - a) for b in ys if b != a) for a in ys])
-    zero, rows = float(weights @ grid[near]), (matrices[near].T @ weights).T.tolist()
-    row = max(rows, key=lambda x: math.hypot(*x))
-    norm = math.hypot(*row)
-    # A change of sign that is only rounding has entries that cancel, and no slope.
-    has_slope = abs(values[i + 1] - values[i]) > 2e-11 * math.prod([max(1, norm)] * len(row))
-    if not (grid[i] <= zero <= grid[i + 1] and has_slope and (norm or len(row) == 1)):
+    zero = acb(low.union(high))
+    vector, pivot = _null_vector(pencil.at(zero))
+    if not all(entry.is_finite() for entry in vector.entries()):
         return None
-    null = [1.0] if len(row) == 1 else [row[1], -row[0]]
-    pivot = int(abs(null[-1]) > abs(null[0]))
-    vector = acb_mat([[x / null[pivot]] for x in null])
-    return BallZero(acb(zero), acb(depth(pencil.variable, zero) / 2), False, vector, pivot)
+    reach = acb((depth(variable, x) / 2).mid())
+    return EnclosedZero(
+        acb(x), reach, False, vector.mid(), pivot, bits, enclosure=(zero, vector), enclosed_at=bits
+    )
+
+
+def _null_vector(matrix: acb_mat) -> tuple[acb_mat, int]:
+    """Of a singular matrix with one or two rows, and the place of its largest entry, which is 1."""
+    if matrix.nrows() == 1:
+        return acb_mat([[1]]), 0
+    entries = matrix.entries()
+    row, column = divmod(max(range(4), key=lambda i: entries[i].abs_lower()), 2)
+    null = [balls.ONE, balls.ONE]
+    null[column] = -matrix[row, 1 - column] / matrix[row, column]
+    return acb_mat(2, 1, null), 1 - column

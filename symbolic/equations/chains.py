@@ -51,12 +51,12 @@ def require_irreducible(successors: list[list[int]], name: str) -> None:
     )
 
 
-def bordered(calculus: Calculus, singular: Any, column: int) -> Any:
+def bordered(calculus: Calculus, singular: Any, size: int, column: int) -> Any:
     """A singular matrix with one of its redundant columns replaced by the normalisation."""
-    rows = singular.tolist()
-    for row in rows:
-        row[column] = calculus.one
-    return calculus.matrix(rows)
+    copy = singular * calculus.one
+    for row in range(size):
+        copy[row, column] = calculus.one
+    return copy
 
 
 def unit_row(calculus: Calculus, size: int, index: int) -> Any:
@@ -85,7 +85,7 @@ class Stationary(Node):
         def solve() -> Any:
             size = chain.shape[0]
             balance = Layered.diagonal([1] * size) + Layered.of(size, [([-1] * size, chain)])
-            matrix = bordered(calculus, balance.at(calculus.constants), size - 1)
+            matrix = bordered(calculus, balance.at(calculus.constants), size, size - 1)
             return calculus.solver(matrix).left(unit_row(calculus, size, size - 1))
 
         row = calculus.remember(("stationary", chain), solve)

@@ -38,7 +38,8 @@ class RegularPoint:
         self.kernel = self.expand(equation.kernel, 3)
         if self.kernel.order < 2:
             raise UnstableQueueError("the load is infinite: a law in M has no finite mean")
-        self.solver = calculus.solver(bordered(calculus, self.term(self.kernel, 0), self.pivot))
+        leading = self.term(self.kernel, 0)
+        self.solver = calculus.solver(bordered(calculus, leading, self.size, self.pivot))
         stationary = self.solver.left(unit_row(calculus, self.size, self.pivot)).tolist()[0]
         self.stationary = calculus.matrix(
             [[calculus.name(stationary_label(i), p) for i, p in enumerate(stationary)]]

@@ -2,13 +2,16 @@
 
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
 
 from numeric_bridge import evaluate, lambdify
 from numeric_bridge.linear import float_inverses
-from symbolic import Exponential, MarkovDependentQueue
+from symbolic import Deterministic, Exponential, MarkovDependentQueue
+from symbolic.equations.matrix import Zero
+from tests.digits import assert_digits
 
 
 @pytest.mark.parametrize("size", [5, 70])
@@ -36,3 +39,15 @@ def test_a_zero_that_moves_a_little_or_far_between_calls():
     for value in (1, 1.01, 40, 41, 1e-7, 0.02, 1):
         expected = evaluate(wait, {rate: value}, digits=40)
         assert abs(function(value) - expected) < 1e-25 * expected
+
+
+@pytest.mark.parametrize("digits", [5, 30, 140, 400])
+def test_the_one_zero_of_two_types_against_a_scalar_search(digits):
+    queue = MarkovDependentQueue(
+        [1, 2], [[0, 1], [1, 0]], [Deterministic("1/4"), Exponential(rate=2)]
+    )
+
+    def determinant(s):
+        return (s - 1) * (s / 2 - 1) - mpmath.exp(-s / 4) * 2 / (2 + s)
+
+    assert_digits(Zero(queue.equation, 0), lambda: mpmath.findroot(determinant, 2.3), digits)
