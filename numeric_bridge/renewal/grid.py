@@ -17,7 +17,7 @@ from numeric_bridge.renewal.lines import Samples, working_to
 from numeric_bridge.renewal.resolvent import Cut, Process, Visits, dot, norm, padded
 from numeric_bridge.renewal.windows import CENTRED, LEFT, RIGHT, Window, window
 
-MOST_NODES = 12_000
+MOST_NODES = 20_000
 _MARGIN, _SMOOTH_MARGIN = 8, 20
 """Bits for a small value, which would otherwise take a second attempt."""
 

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import flint
-from flint import acb, acb_mat, acb_poly, arb
+from flint import acb, acb_mat, arb
 
 from numeric_bridge import balls
 from numeric_bridge.distributions.bromwich import chebyshev_weights
+from numeric_bridge.renewal.convolution import convolutions
 from numeric_bridge.renewal.resolvent import Cut, Process, Visits, dot, padded
 from numeric_bridge.renewal.windows import Window
 
 if TYPE_CHECKING:
     from numeric_bridge.arithmetic import Balls
 
-_LIFT = acb(3, 3)
+_SUMMING_BITS = 24
 
 
 @contextmanager
@@ -99,8 +99,16 @@ class Samples:
         return [acb(x.real) * (growth * n).exp() for n, x in enumerate(spectrum[: steps + 1])]
 
 
+class Pairs(NamedTuple):
+    """The two factors of a pair of epochs, level by level, and their product at one point."""
+
+    first: Callable[[Visits], list[acb]]
+    second: Callable[[Visits], list[acb]]
+    both: Callable[[Visits], acb]
+
+
 def straddling(
-    early: Samples, count: int, late: Samples, late_rule: list[acb], j: int, k: int
+    early: Samples, count: int, late: Samples, late_rule: list[acb], pairs: Pairs
 ) -> list[acb]:
     """The transform in t of ∫₀ᵗ R_jk(t + r − u) dm_j(u), at the early nodes.
 
@@ -108,13 +116,13 @@ def straddling(
     """
     outer, inner = early.first(count), late.first(len(late_rule))
     scales = [w / (2 * x.theta) for w, x in zip(late_rule, inner, strict=True)]
-    width = 2 + max(x.depth for x in inner)
+    width = 1 + max(len(pairs.second(x)) for x in inner)
     rows = [
-        padded([w / 2, *(scale * value for value in x.backward(j, k))], width)
+        padded([w / 2, *(scale * value for value in pairs.second(x))], width)
         for w, scale, x in zip(late_rule, scales, inner, strict=True)
     ]
     return [
-        dot(x.forward[j], row[1:]) - x.pair(j, k) / x.theta * row[0]
+        dot(pairs.first(x), row[1:]) - pairs.both(x) / x.theta * row[0]
         for x, row in zip(outer, _cauchy_sums(early, count, late, rows), strict=True)
     ]
 
@@ -135,30 +143,6 @@ def _cauchy_sums(early: Samples, count: int, late: Samples, rows: list[list[acb]
     # Both lines lie on one grid, where the sum is a convolution.
     spacing, offset = early.spacing / stride, last * late_stride
     cauchy = [1 / (shift + (m - offset) * spacing) for m in range(length)]
-    columns = _convolutions(
-        cauchy, zip(*rows, strict=True), late_stride, range(2 * offset, length, stride)
-    )
-    return [list(row) for row in zip(*columns, strict=True)]
-
-
-def _convolutions(
-    fixed: list[acb], columns: Iterable[Any], stride: int, wanted: range
-) -> Iterator[list[acb]]:
-    """Of one sequence with many, whose entries are `stride` apart.
-
-    Arb multiplies polynomials three times as fast if the coefficients are exact and of one size. So
-    each column is lifted by a constant, and its error is bounded as a whole.
-    """
-    kernel, total = acb_poly([x.mid() for x in fixed]), sum(x.abs_upper() for x in fixed)
-    lifted_zero = None
-    for column in columns:
-        size = max(x.abs_upper() for x in column)
-        scale = balls.two_to(math.ceil(max(balls.log2(size), -flint.ctx.prec)))
-        spread = [_LIFT] * (stride * (len(column) - 1) + 1)
-        if lifted_zero is None:
-            lifted_zero = acb_poly(spread) * kernel
-        spread[::stride] = [(x / scale + _LIFT).mid() for x in column]
-        rounding = scale * balls.two_to(8 - flint.ctx.prec)
-        error = acb(arb(0, 1), arb(0, 1)) * total * (max(x.rad() for x in column) + rounding)
-        product = (acb_poly(spread) * kernel - lifted_zero) * scale
-        yield [product[m] + error for m in wanted]
+    wanted, columns = range(2 * offset, length, stride), list(zip(*rows, strict=True))
+    sums = convolutions(cauchy, columns, late_stride, wanted, early.cut.bits + _SUMMING_BITS)
+    return [list(row) for row in zip(*sums, strict=True)]

@@ -7,6 +7,7 @@ sum over the levels is one term without them, and a series that converges like Î
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -157,9 +158,15 @@ def _first_passage(
         used = steps[: 4 << attempt] if attempt < 2 else steps
         image, *rises = _horner(used, fall)
         residual = image - fall
-        if len(used) == len(steps) and balls.log2(norm(residual.mid())) < -bits:
+        error = balls.log2(norm(residual.mid()))
+        if len(used) == len(steps) and error < -bits:
             return image, rises
         if identity.nrows() <= _LARGEST_NEWTON:
+            # The Jacobian needs no more bits than the step can gain.
+            gain = min(-error, bits + error) + 8
+            fading = balls.log2(norm(fall))
+            if fading < -1 and gain > 0:
+                rises = rises[: 1 + math.ceil(gain / -fading)]
             fall = (fall + _newton_step(rises, fall, residual, identity)).mid()
         else:
             fall = (_inverse(identity - rises[0]) * steps[0]).mid()

@@ -23,6 +23,7 @@ from symbolic.nodes import S, Z
 from symbolic.queues.base import ServesSingly, dot, products
 from symbolic.renewal.counts import (
     Count,
+    CountCorrelation,
     CountCovariance,
     Epochs,
     LevelledEpochs,
@@ -283,7 +284,8 @@ class Departures(ServesSingly):
     @declares(*of_two_counts("Corr"))
     def _count_correlation(self, j: sp.Expr, k: sp.Expr, t: sp.Expr, lag: sp.Expr) -> sp.Expr:
         counts = self.departure_count(j, t), self.departure_count(k, t + lag)
-        return Correlation(self.departure_covariance(j, k, t, lag), *(x.variance() for x in counts))
+        covariance = self.departure_covariance(j, k, t, lag)
+        return CountCorrelation(covariance, *(x.variance() for x in counts))
 
 
 class Interval(Measure):

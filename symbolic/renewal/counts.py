@@ -25,6 +25,7 @@ from symbolic.limits import CLOSED_FORM_STATES
 from symbolic.nodes import Label, Node, S, Structure, Z
 from symbolic.printing import latex
 from symbolic.variables.measures import Characteristic
+from symbolic.variables.quantities import Correlation
 
 if TYPE_CHECKING:
     from symbolic.closed_forms.exact import Exact
@@ -167,6 +168,13 @@ class CountCovariance(CountMoment):
         first, second = (inverse_laplace(means[i] / S, S, x) for i, x in ((j, t), (k, t + lag)))
         times = {t: calculus.number(self.args[3]), lag: calculus.number(self.args[4])}
         return by_exponentials(product - first * second, t, lag).xreplace(times)
+
+
+class CountCorrelation(Correlation):
+    def value(self, frame: Frame) -> Any:
+        # The two variances can reuse the work of the covariance, but not the reverse.
+        frame(self.args[0])
+        return super().value(frame)
 
 
 def _inverted(term: sp.Expr, t: sp.Symbol) -> sp.Expr:

@@ -17,7 +17,14 @@ from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
 from symbolic.nodes import Label, S, Structure
 from symbolic.printing import latex
-from symbolic.renewal.counts import Count, CountCovariance, Epochs, MeanCount, count_pair
+from symbolic.renewal.counts import (
+    Count,
+    CountCorrelation,
+    CountCovariance,
+    Epochs,
+    MeanCount,
+    count_pair,
+)
 from symbolic.renewal.lags import AfterSteps, Fading
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
 from symbolic.variables.quantities import Correlation
@@ -198,7 +205,7 @@ class MarkovRenewalProcess(Structure):
     @declares(*of_two_counts("Corr"), steady=False)
     def _count_correlation(self, j: sp.Expr, k: sp.Expr, t: sp.Expr, lag: sp.Expr) -> sp.Expr:
         variances = self.count(j, t).variance(), self.count(k, t + lag).variance()
-        return Correlation(self.covariance(j, k, t, lag), *variances)
+        return CountCorrelation(self.covariance(j, k, t, lag), *variances)
 
     @declares("D", argument=S, steady=False)
     def _interval(self) -> Transforms:

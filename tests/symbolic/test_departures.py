@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from scipy.stats import poisson
 
 from numeric_bridge import PrecisionError, evaluate
-from numeric_bridge.renewal import inversion
+from numeric_bridge.renewal import sums
 from symbolic import (
     ClosedFormError,
     Deterministic,
@@ -239,7 +239,7 @@ def test_counts_with_an_atom_and_a_singular_density_match_a_simulation():
 
 
 def test_digits_out_of_reach_are_refused(monkeypatch):
-    monkeypatch.setattr(inversion, "MOST_NODES", 300)
+    monkeypatch.setattr(sums, "MOST_NODES", 300)
     queue = SemiMarkovQueue(1, TWO, [Deterministic(0.5), Gamma(0.5, mean=0.25)])
     with pytest.raises(PrecisionError, match="kinks"):
         evaluate(queue.departure_count(0, 1 + 1e-9).mean(), digits=6)

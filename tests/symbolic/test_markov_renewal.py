@@ -16,6 +16,7 @@ from symbolic import (
     Exponential,
     Gamma,
     MarkovRenewalProcess,
+    Mixture,
     ModelError,
     Uniform,
 )
@@ -82,6 +83,27 @@ def test_fixed_intervals_match_an_enumeration_of_paths(end, lag):
     process = MarkovRenewalProcess(P, [[*map(Deterministic, row)] for row in times], start=0)
     expected = enumerated(times, Fraction(end), Fraction(lag))
     assert agrees(process.covariance(0, 1, end, lag), expected, 8)
+
+
+@pytest.mark.parametrize(("lag", "epochs"), [("4.5", 6), ("4.49999999", 5)])
+def test_a_jump_at_the_later_time_alone_is_not_halved(lag, epochs):
+    process = MarkovRenewalProcess([[0.95, 0.05], [0.1, 0.9]], Deterministic(1))
+
+    def covariance(n):
+        """Of the types of two epochs that are n apart."""
+        return sp.Rational(2, 9) * sp.Rational(17, 20) ** abs(n)
+
+    product = sum(map(covariance, range(epochs)))
+    later = sum(covariance(m - n) for m in range(epochs) for n in range(epochs))
+    expected = product / sp.sqrt(covariance(0) * later)
+    assert agrees(process.correlation(0, 0, 1.5, lag), expected, 4)
+
+
+def test_a_jump_at_the_lag_from_time_zero_is_not_halved():
+    """Each epoch is followed at once by another with the chance 1/2, so counts are geometric."""
+    interval = Mixture([(0.5, Deterministic(0)), (0.5, Deterministic(1))])
+    process = MarkovRenewalProcess([[1]], interval)
+    assert agrees(process.covariance(0, 0, 0, 2), sp.S(2), 4)
 
 
 def test_a_kernel_given_by_its_transform():
