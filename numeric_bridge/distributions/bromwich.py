@@ -76,6 +76,7 @@ class Line:
         kinked: bool = False,
         key: Hashable = None,
         periods: Sequence[Fraction] = (),
+        enough: arb | None = None,
     ) -> tuple[acb, bool]:
         """f(t), where image(s, value) is f's transform, and whether it met the target.
 
@@ -85,6 +86,8 @@ class Line:
 
         f may ripple with one of the `periods`. The sum looks settled long before it reaches such
         a frequency, so it is made to reach it, or the ripple's size is added to the error.
+
+        With `enough`, the sum is one that settles slowly, and that error is its aim.
         """
         with self.calculus.deeper(extra=self.extra):
             time = balls.from_fraction(t).real
@@ -113,7 +116,10 @@ class Line:
                         start = max(start, centre + centre // 4)
                     else:
                         ripple += 16 * size
-            total, error, met = _until_settled(estimate, start, tolerance, most)
+            if enough is None:
+                total, error, met = _until_settled(estimate, start, tolerance, most)
+            else:
+                total, error, met = _until_enough(estimate, start, enough / factor, most)
             value = balls.widened(acb(total.real * factor), (error + ripple) * factor + floor)
             return value, met and ripple.is_zero()
 
@@ -152,6 +158,20 @@ def _until_settled(
             shrinking = len(gaps) > 1 and gaps[-1] < gaps[-2] * 0.8
             return value, 8 * gaps[-1].max(gaps[-2] / 16) if shrinking else 64 * gaps[-1], False
         last = value
+
+
+def _until_enough(
+    estimate: Callable[[int], acb], count: int, enough: arb, most: int
+) -> tuple[acb, arb, bool]:
+    """For an error that falls like a power. It stops once even a high power could not suffice."""
+    count = most >> max(2, min(5, (most // count).bit_length() - 1))
+    values = [estimate(count), estimate(count := 2 * count)]
+    while True:
+        values.append(estimate(count := 2 * count))
+        before, gap = (abs(x.mid() - y.mid()).upper() for x, y in itertools.pairwise(values[-3:]))
+        error = 4 * gap.max(before / 16) if gap < before * 0.8 else 64 * gap
+        if error < enough or not error < enough * (most // count) ** 6:
+            return values[-1], error, bool(error < enough)
 
 
 def _plain_terms(bits: int) -> int:

@@ -14,6 +14,7 @@ from flint import acb, arb
 from numeric_bridge import balls
 from numeric_bridge.distributions import tails
 from numeric_bridge.distributions.bromwich import Line, octave
+from numeric_bridge.distributions.corners import Corners
 from numeric_bridge.distributions.delays import Delays
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from symbolic.calculus.frame import Frame
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 MOST_PIECES = 1500
 _MOST_GROWTH = 6000
 _MOST_NODES = 20_000
+_MOST_SMOOTHED_NODES = 2**18
 
 
 class Inverse:
@@ -66,6 +68,8 @@ class Inverse:
             return self.by_pieces(kind, t, from_left=from_left)
         if not met and delays.present:
             value, met = self.directly(kind, t, most=_MOST_NODES, kinked=True)
+            if not met and value.is_finite():
+                value, met = self.without_corners(kind, t, value)
         if not met:
             calculus.problem.shortfall = (
                 "the distribution has kinks, or sharp peaks, too near this point"
@@ -96,17 +100,10 @@ class Inverse:
     def directly(
         self, kind: str, t: Fraction, *, most: int, kinked: bool = False
     ) -> tuple[acb, bool]:
-        delays, periods = self.delays, self.delays.periods
-        atoms = self.atoms_near(t)
-        if atoms is not None and kinked and 8 * t < delays.lattice * most // 3:
-            atoms, periods = None, [*periods, delays.lattice]
-        lengths = delays.lengths | delays.samples
-        if atoms is not None and kinked and t <= 2 * max(lengths) and len(lengths) <= 2000:
-            # So few atoms cannot look smooth, and the sum itself shows whether it resolves them.
-            atoms = None
+        atoms, periods = self.unresolved(t, most if kinked else 0)
 
         def on_line(abscissa: arb | int) -> tuple[acb, bool]:
-            line = self.line("whole", lambda c, s: Frame(c, S, s)(self.expr), t, abscissa)
+            line = self.whole_line(t, abscissa)
             image = self.image(kind, line, lambda x: x)
             return line.invert(t, image, most=most, kinked=kinked, key=kind, periods=periods)
 
@@ -120,9 +117,47 @@ class Inverse:
                     if shifted.overlaps(value) and shifted.rad() < value.rad():
                         value, atoms = shifted, self.atoms_near(t, -rate)
         if atoms is not None and atoms > 0:
-            error = 8 * atoms * (1 if kind == "pdf" else balls.from_fraction(max(lengths)).real)
+            longest = balls.from_fraction(max(self.delays.lengths | self.delays.samples)).real
+            error = 8 * atoms * (1 if kind == "pdf" else longest)
             return balls.widened(value, error), met and not error > 16 * value.rad()
         return value, met
+
+    def unresolved(self, t: Fraction, nodes: int) -> tuple[arb | None, list[Fraction]]:
+        """The atoms and the ripples that a tapered sum of so many nodes could overlook."""
+        delays, atoms = self.delays, self.atoms_near(t)
+        if atoms is None or not nodes:
+            return atoms, delays.periods
+        if 8 * t < delays.lattice * nodes // 3:
+            return None, [*delays.periods, delays.lattice]
+        lengths = delays.lengths | delays.samples
+        # So few atoms cannot look smooth, and the sum itself shows whether it resolves them.
+        few = t <= 2 * max(lengths) and len(lengths) <= 2000
+        return None if few else atoms, delays.periods
+
+    def without_corners(self, kind: str, t: Fraction, rough: acb) -> tuple[acb, bool]:
+        """A longer sum for a smoother function, or the `rough` value if that is no better."""
+        atoms, periods = self.unresolved(t, _MOST_NODES)
+        if atoms is not None and atoms > 0:
+            return rough, False
+        line, corners = self.whole_line(t, 0), Corners(self.delays, t)
+        plain, integrals = self.image(kind, line, lambda x: x), int(kind != "pdf")
+        enough = abs(rough.mid()) * balls.two_to(1 - self.calculus.target)
+        with self.calculus.problem.probing(), self.calculus.deeper(extra=line.extra) as deeper:
+            known = corners.inverse(integrals) * (-1 if kind == "sf" else 1)
+            aliasing = corners.bound(integrals) * balls.two_to(-line.bits)
+        value, met = line.invert(
+            t,
+            lambda s, x: plain(s, x - corners.transform(deeper, s)),
+            most=_MOST_SMOOTHED_NODES,
+            kinked=True,
+            periods=periods,
+            enough=enough,
+        )
+        value = balls.widened(value + known, aliasing)
+        return (value, met) if value.rad() < rough.rad() else (rough, False)
+
+    def whole_line(self, t: Fraction, abscissa: arb | int) -> Line:
+        return self.line("whole", lambda c, s: Frame(c, S, s)(self.expr), t, abscissa)
 
     def line(self, name: str, transform: Any, t: Fraction, abscissa: arb | int) -> Line:
         key = (name, octave(t), abscissa == 0)

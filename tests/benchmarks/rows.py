@@ -11,6 +11,7 @@ import mpmath
 import sympy as sp
 
 from numeric_bridge import evaluate, lambdify
+from symbolic import BulkServiceQueue, Deterministic, Exponential, SemiMarkovQueue
 from tests.benchmarks import closed_forms, memory, peers
 from tests.benchmarks.family import (
     batch_queue,
@@ -20,7 +21,7 @@ from tests.benchmarks.family import (
     member,
     with_batches,
 )
-from tests.benchmarks.timing import REPEATS, Result, agree, in_new_process, race
+from tests.benchmarks.timing import REPEATS, Result, agree, in_new_process, race, timed
 
 LINE, BUTOOLS = "`qsys_mmapgk1`", "`MMAPPH1FCFS`"
 PEER_ACCURACY = 1e-8
@@ -155,6 +156,28 @@ def imports():
     yield Result("importing the three packages", ours, "SymPy and NumPy", theirs, 1.5)
 
 
+def within(limit, measure, quantity, digits):
+    """One run of a long call, against a time limit."""
+    seconds, _ = timed(lambda: evaluate(quantity, digits=digits))
+    yield Result(f"{measure}, {digits} digits", seconds, "the limit", limit, 1)
+
+
+def bulk():
+    length = BulkServiceQueue(200, 180, Deterministic(1)).queue_length("departure")
+    yield from within(10, "bulk service, capacity 200, fixed time", length.mean(), 30)
+
+
+def departures():
+    def correlation(law):
+        service = [[law(mean) for mean in row] for row in ([0.3, 0.8], [1, 0.2])]
+        queue = SemiMarkovQueue(1, [[0.3, 0.7], [0.4, 0.6]], service)
+        return queue.departure_correlation(0, 1, 2, lag=1)
+
+    measure = "lagged correlation of departure counts, N = 2"
+    yield from within(30, f"{measure}, exponential", correlation(lambda m: Exponential(mean=m)), 12)
+    yield from within(30, f"{measure}, four fixed times", correlation(Deterministic), 6)
+
+
 SIZES = {2: 1, 10: 1, 20: 1, 50: 3, 100: 3}
 """The sizes, each with its target for 50 digits."""
 
@@ -171,4 +194,6 @@ ROWS = {
     "closed/variance2": partial(closed_form, 2, 2),
     "closed/mean3": partial(closed_form, 3, 1),
     "imports": imports,
+    "bulk": bulk,
+    "departures": departures,
 }
