@@ -44,6 +44,7 @@ def confirm(problem: Problem, *, quick: bool = False) -> list[Any]:
     while True:
         pending = [i for i in range(len(problem.expressions)) if i not in results]
         earlier, problem.decay, problem.shortfall, reason = dict(best), 0, "", ""
+        least = 0
         try:
             values = _attempt(problem, plan, [problem.expressions[i] for i in pending])
         except Singular:
@@ -53,6 +54,7 @@ def confirm(problem: Problem, *, quick: bool = False) -> list[Any]:
             continue
         except Undecided as error:
             values, reason = [], f"it could not settle {error}"
+            least = plan.target + error.missing_bits
         except OutOfReach as error:
             raise _failure(problem, pending[0], best.get(pending[0]), str(error)) from None
         for i, value in zip(pending, values, strict=False):
@@ -70,7 +72,7 @@ def confirm(problem: Problem, *, quick: bool = False) -> list[Any]:
         if problem.shortfall or following > 4 * problem.goal + (0 if quick else _MOST_EXTRA_BITS):
             reason = problem.shortfall or reason or f"{plan.target} bits were not enough"
             raise _failure(problem, first, best.get(first), reason)
-        plan.target = following
+        plan.target = max(following, least)
 
 
 def _attempt(problem: Problem, plan: _Plan, expressions: list[sp.Expr]) -> list[Any]:

@@ -17,6 +17,10 @@ class PrecisionError(ArithmeticError):
 class Undecided(ArithmeticError):
     """A step needs more working precision than it has."""
 
+    def __init__(self, what: str, missing_bits: int = 0) -> None:
+        super().__init__(what)
+        self.missing_bits = missing_bits
+
 
 class Singular(ArithmeticError):
     """A step divides by something that may be zero, perhaps at a removable singularity."""

@@ -27,6 +27,8 @@ MOST_PIECES = 1500
 _MOST_GROWTH = 6000
 _MOST_NODES = 20_000
 _MOST_SMOOTHED_NODES = 2**18
+_LONGER_GAINS = 24
+"""The most bits that so many more nodes are likely to gain."""
 
 
 class Inverse:
@@ -140,6 +142,8 @@ class Inverse:
         if atoms is not None and atoms > 0:
             return rough, False
         line, corners = self.whole_line(t, 0), Corners(self.delays, t)
+        if not corners.polynomials and balls.accuracy(rough) < self.calculus.target - _LONGER_GAINS:
+            return rough, False
         plain, integrals = self.image(kind, line, lambda x: x), int(kind != "pdf")
         enough = abs(rough.mid()) * balls.two_to(1 - self.calculus.target)
         with self.calculus.problem.probing(), self.calculus.deeper(extra=line.extra) as deeper:

@@ -113,7 +113,8 @@ def _from_conditions(calculus: Balls, equation: MatrixEquation, solved: Solved) 
             "the conditions at the zeros of det M do not fix the unknowns: two rows of R may be "
             "dependent, or R may vanish at a zero"
         )
-    raise Undecided("the boundary vector")
+    # Powers of many zeros make a Vandermonde matrix, which loses a bit or two for each.
+    raise Undecided("the boundary vector", missing_bits=2 * count)
 
 
 def zero(calculus: Balls, node: Zero) -> acb:

@@ -150,7 +150,10 @@ class Pencil:
         functions = self.matrix.functions
         if len(functions) > _MOST_SCALARS or not all(map(is_explicit, functions)):
             return None
-        return {f: scalar(f, self.variable, self.calculus) for f in functions}
+        return self.calculus.remember(
+            ("scalars", self.matrix, self.variable),
+            lambda: {f: scalar(f, self.variable, self.calculus) for f in functions},
+        )
 
     @cached_property
     def linear_part(self) -> np.ndarray:
