@@ -6,11 +6,10 @@ A new kind of numerical step is a new kind of node, registered here.
 from __future__ import annotations
 
 from functools import singledispatch
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from numeric_bridge import differences, fitted_laws
-from numeric_bridge.distributions import probabilities, quantiles, tails
-from numeric_bridge.renewal import methods as renewal
 from numeric_bridge.zeros import boundary_vector
 from symbolic.calculus.derivative import DerivativeAt
 from symbolic.calculus.frame import Frame
@@ -32,6 +31,8 @@ def evaluate_special(node: Node, calculus: Balls, frame: Frame) -> Any:
 
 
 def _transform(node: Transform, calculus: Balls, frame: Frame) -> Any:
+    from numeric_bridge.distributions import tails
+
     variable, at = node.args
     tails.require_convergence(calculus, variable, frame(at))
     return frame.apply(lambda inner: inner(variable.expression), variable.argument, at)
@@ -45,17 +46,24 @@ def _law_transform(node: LawTransform, calculus: Balls, frame: Frame) -> Any:
     )
 
 
+def _on_demand(module: str, name: str) -> Any:
+    """A method that is imported at its first use, since moments need none of these."""
+    return lambda node, calculus, _: getattr(import_module(f"numeric_bridge.{module}"), name)(
+        calculus, node
+    )
+
+
 _METHODS: dict[type, Any] = {
     Transform: _transform,
     LawTransform: _law_transform,
     Zero: lambda node, calculus, _: boundary_vector.zero(calculus, node),
     DerivativeAt: lambda node, calculus, frame: differences.in_parameter(calculus, node, frame),
-    Probability: lambda node, calculus, _: probabilities.evaluate(calculus, node),
-    Quantile: lambda node, calculus, _: quantiles.evaluate(calculus, node),
-    TailParameter: lambda node, calculus, _: tails.evaluate(calculus, node),
-    CountMoment: lambda node, calculus, _: renewal.count_moment(calculus, node),
-    AfterSteps: lambda node, calculus, _: renewal.after_steps(calculus, node),
-    Fading: lambda node, calculus, _: renewal.fading(calculus, node),
+    Probability: _on_demand("distributions.probabilities", "evaluate"),
+    Quantile: _on_demand("distributions.quantiles", "evaluate"),
+    TailParameter: _on_demand("distributions.tails", "evaluate"),
+    CountMoment: _on_demand("renewal.methods", "count_moment"),
+    AfterSteps: _on_demand("renewal.methods", "after_steps"),
+    Fading: _on_demand("renewal.methods", "fading"),
 }
 for _kind, _method in _METHODS.items():
     evaluate_special.register(_kind, _method)

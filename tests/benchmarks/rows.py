@@ -1,10 +1,12 @@
 """The measures, each with its target. Times run from building the queue to the number."""
 
+import compileall
 import subprocess
 import sys
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
 from statistics import median
 
 import mpmath
@@ -26,6 +28,7 @@ from tests.benchmarks.timing import REPEATS, Result, agree, in_new_process, race
 LINE, BUTOOLS = "`qsys_mmapgk1`", "`MMAPPH1FCFS`"
 PEER_ACCURACY = 1e-8
 CUT_OFF = 60
+PACKAGES = ("symbolic", "numeric_bridge", "derivations")
 
 
 def mean_wait(model, digits=50, queue=exponential_queue):
@@ -150,7 +153,10 @@ def imports():
         )
         return float(subprocess.check_output([sys.executable, "-c", code]))
 
-    both = ("symbolic, numeric_bridge, derivations", "sympy, numpy")
+    # An installed package has its bytecode, and a checkout may not.
+    for package in PACKAGES:
+        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=1)
+    both = (", ".join(PACKAGES), "sympy, numpy")
     rounds = [list(map(seconds, both)) for _ in range(1 + REPEATS)]
     ours, theirs = map(median, zip(*rounds[1:], strict=True))
     yield Result("importing the three packages", ours, "SymPy and NumPy", theirs, 1.5)
