@@ -1,0 +1,175 @@
+"""The arrivals during a time, and the queue length: Theorem 4.1 to Remark 4.8."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import sympy as sp
+
+from derivations.checking.verdict import AGREES, PROVED, REFUTED
+from derivations.papers.adan2002.notation import (
+    Notation,
+    general,
+    mu,
+    points,
+    s,
+    t,
+    total,
+    z,
+)
+from derivations.papers.claims import Claim, Formula
+from symbolic import (
+    Exponential,
+    MatrixEquation,
+)
+from symbolic.calculus.derivative import derivative_at
+from symbolic.nodes import S
+from symbolic.variables.random_variable import Unchecked
+
+# Second routes, which share nothing with the queue's own equation.
+
+
+def _birth_and_death(n: Notation) -> tuple[Any, Any]:
+    """The lengths at a departure and at any time, from their chain, if all services have rate μ."""
+    P, Lambda, identity, _ = n.constants
+    down = mu * (1 - z) * identity
+    chain = MatrixEquation(z, z * (Lambda * P * z - Lambda) + down, down, kind="pgf")
+    parts = zip(chain.solution(z), chain.unknowns, strict=True)
+    departures = [mu * (x - idle) / (n.rate * z) for x, idle in parts]
+    return chain.random_variable(departures, z), chain.random_variable()
+
+
+def _psi(n: Notation, order: int | None = None) -> sp.Matrix:
+    """ψ(z, t), or M_order(t), by inverting the renewal equation for the first arrival."""
+    P, Lambda, identity, _ = n.constants
+    # The factor e^(−t) keeps the transform finite at 0.
+    stay = sp.diag(*(1 / (S + 1 + rate) for rate in n.queue.arrival_rates))
+    renewal = identity - z * stay * Lambda * P
+    transform = renewal.adjugate() * stay / renewal.det(method="berkowitz")
+    if order is not None:
+        transform = transform.diff(z, order).xreplace({z: 1})
+    return transform.applyfunc(lambda x: sp.exp(t) * Unchecked(S, "psi", sp.cancel(x), ()).pdf(t))
+
+
+# The claims.
+
+
+def _arrivals() -> Iterator[Claim]:
+    n = Notation(general(2))
+    P, Lambda, _, _ = n.constants
+    yield Formula(
+        item="Theorem 4.1",
+        about="N = 2, against the renewal equation for the first arrival",
+        printed=total(sp.exp(-rate * t) * A for rate, A in n.spectrum(z)),
+        derived=_psi(n),
+        where=z < 1,
+        recorded=PROVED,
+    )
+    spectrum = n.spectrum(1)
+    M_1 = total(
+        (sp.exp(-a * t) - sp.exp(-b * t)) / (b - a) * A * Lambda * P * B
+        for (a, A), (b, B) in (spectrum, spectrum[::-1])
+    ) + total(t * sp.exp(-a * t) * A * Lambda * P * A for a, A in spectrum)
+    yield Formula(
+        item="Lemma 4.5",
+        about="N = 2, against the renewal equation for the first arrival",
+        printed=[total(sp.exp(-a * t) * A for a, A in spectrum), M_1],
+        derived=[_psi(n, 0), _psi(n, 1)],
+        recorded=PROVED,
+    )
+
+
+def _queue_length(n: Notation, departure: Any, arbitrary: Any, about: str) -> Iterator[Claim]:
+    # The chain of L has unknowns of its own, which no proof here relates to the queue's.
+    is_own = departure == n.queue.queue_length("departure")
+    (P, Lambda, identity, e), spectrum = n.constants, n.spectrum(1)
+    g, h = (n.row(each, "transform", z) for each in (departure, arbitrary))
+    d, a = (
+        [n.row(each, "factorial_moment", r) for r in range(3)] for each in (departure, arbitrary)
+    )
+    yield Formula(
+        item="Theorem 4.2",
+        about=about,
+        printed=total(n.eTheta(rate) * A for rate, A in n.spectrum(z)),
+        derived=g,
+        where=z < 1,
+        prove=is_own,
+        recorded=PROVED if is_own else AGREES,
+        note="The transcription has Θ as an exponent of e. It is read as e′Θ, as in the proof.",
+    )
+    own = n.row(n.queue.queue_length("departure"), "transform", z)
+    yield Formula(
+        item="Theorem 4.3",
+        about=about,
+        printed=n.rate * (z - 1) * own,
+        derived=h * (Lambda * P * z - Lambda),
+        where=z < 1,
+        prove=False,
+        recorded=AGREES,
+    )
+    yield Formula(
+        item="Theorem 4.6",
+        about=f"d_0, {about}",
+        printed=total(n.eTheta(rate) * A for rate, A in spectrum),
+        derived=d[0],
+        prove=is_own,
+        recorded=PROVED if is_own else AGREES,
+    )
+    d_1 = total(
+        (n.eTheta(k) - n.eTheta(j)) / (j - k) * A * Lambda * P * B
+        for (k, A), (j, B) in (spectrum, spectrum[::-1])
+    ) - total(
+        n.eTheta(s).applyfunc(lambda x, k=k: derivative_at(x, s, k)) * A * Lambda * P * A
+        for k, A in spectrum
+    )
+    yield Formula(
+        item="Theorem 4.6",
+        about=f"d_1, {about}",
+        printed=total(d_1 for _ in range(n.N)),
+        derived=d[1],
+        corrected=d_1,
+        points=points(n),
+        prove=False,
+        recorded=REFUTED,
+        note="Nothing under the outer sum depends on its index i, so d_1 comes out N times too "
+        "large. Without that sum it holds.",
+    )
+    yield Formula(
+        item="Theorem 4.7",
+        about=f"(21) and (22) for r = 1 and 2, {about}",
+        printed=[
+            [r * (n.rate * d[r - 1] - a[r - 1] * Lambda * P), n.rate * d[r] * e] for r in (1, 2)
+        ],
+        derived=[[a[r] * Lambda * (P - identity), a[r] * Lambda * e] for r in (1, 2)],
+        prove=not is_own,
+        recorded=AGREES if is_own else PROVED,
+    )
+    yield Formula(
+        item="Remark 4.8",
+        about=f"a_0, {about}",
+        printed=n.rate * n.pi * Lambda**-1,
+        derived=a[0],
+        recorded=PROVED,
+    )
+    # The parts of a_1 are derivatives of h. The engine's own mean of L is Little's law.
+    yield Formula(
+        item="Remark 4.8",
+        about=f"Little's law, {about}",
+        printed=n.rate * (n.m(1) + e.T * n.Gamma()) * e,
+        derived=a[1] * e,
+        corrected=n.rate * (n.m(1) + n.pi * n.Gamma()) * e,
+        points=points(n),
+        prove=is_own,
+        recorded=REFUTED,
+        note="The mean services are added up where they should be averaged: e′Γ_1 should be πΓ_1.",
+    )
+
+
+def claims() -> Iterator[Claim]:
+    yield from _arrivals()
+    n = Notation(general(2))
+    yield from _queue_length(n, n.queue.queue_length("departure"), n.queue.queue_length(), "N = 2")
+    n = Notation(general(2, Exponential(rate=mu)))
+    departure, arbitrary = _birth_and_death(n)
+    yield from _queue_length(n, departure, arbitrary, "one service rate, against the chain of L")

@@ -1,0 +1,140 @@
+"""The model and the waiting time: (1) to (14)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from derivations.checking.verdict import AGREES, PROVED, REFUTED
+from derivations.papers.adan2002.examples import EXAMPLES, example
+from derivations.papers.adan2002.notation import (
+    Notation,
+    general,
+    lam,
+    points,
+    s,
+    total,
+)
+from derivations.papers.claims import Claim, Formula
+from symbolic import (
+    MarkovDependentQueue,
+    SemiMarkovQueue,
+)
+
+
+def _model() -> Iterator[Claim]:
+    n = Notation(general(2))
+    (_, Lambda, _, e), queue = n.constants, n.queue
+    yield Formula(
+        item="(1)",
+        about="the left side, times lambda, is 1 less the load and the chance of an empty system",
+        printed=[n.rate * (n.pi * (Lambda**-1 - n.Gamma()) * e)[0]] * 2,
+        derived=[1 - queue.load(), queue.queue_length().pmf(0)],
+        prove=False,
+        recorded=AGREES,
+    )
+
+    gaps, means = (Lambda**-1).diagonal(), n.Gamma().diagonal()
+
+    def covariance(x: sp.Matrix, y: sp.Matrix) -> sp.Expr:
+        return n.pi.dot([(a - n.pi.dot(x)) * (b - n.pi.dot(y)) for a, b in zip(x, y, strict=True)])
+
+    gap_variance = 2 * n.pi.dot([x**2 for x in gaps]) - n.pi.dot(gaps) ** 2
+    service_variance = n.pi.dot(n.Gamma(2).diagonal()) - n.pi.dot(means) ** 2
+    yield Formula(
+        item="Remark 2.3",
+        printed=covariance(gaps, means)
+        / sp.sqrt(covariance(gaps, gaps) * covariance(means, means)),
+        derived=queue.arrival_service_correlation(),
+        points=points(n),
+        corrected=covariance(gaps, means) / sp.sqrt(gap_variance * service_variance),
+        recorded=REFUTED,
+        note="This is the correlation of the conditional means. That of the times themselves has "
+        "the same numerator, over the root of their full variances.",
+    )
+
+
+def _waiting_time() -> Iterator[Claim]:
+    n = Notation(general(2))
+    defined = [n.eTheta(rate)[j] for j, rate in enumerate(n.queue.arrival_rates)]
+    yield Formula(
+        item="(3)",
+        about="N = 2, with v as Theorem 3.1 defines it",
+        printed=n.phi(s) * n.kernel(s),
+        derived=[s * v for v in defined],
+        recorded=PROVED,
+    )
+    n = Notation(MarkovDependentQueue([lam] * 2, n.queue.P, n.queue.service))
+    same = SemiMarkovQueue(lam, n.queue.P, n.queue.service)
+    yield Formula(
+        item="(3)",
+        about="one arrival rate, against the queue with semi-Markov services",
+        printed=n.row(same.waiting_time(), "transform", s) * n.kernel(s),
+        derived=s * n.v,
+        prove=False,
+        recorded=AGREES,
+    )
+    for number in EXAMPLES:
+        for case in "ab":
+            yield _zeros(Notation(example(number, case, 1)), f"Example {number}({case}), u = 1")
+
+
+def _moments(n: Notation) -> Iterator[Claim]:
+    (P, Lambda, identity, e), m, Gamma = n.constants, n.m, n.Gamma
+    gaps, orders = Lambda**-1, (2, 3)
+
+    def lower(r: int) -> sp.Matrix:
+        return total(sp.binomial(r, k) * m(r - k) * Gamma(k) for k in range(2, r + 1))
+
+    for item, about, left, right in (
+        ("(9)", "", n.v * gaps * e, n.pi * (gaps - Gamma()) * e),
+        ("(10)", "", m(0), n.pi),
+        ("(11)", "", m(1) * (identity - P), m(0) * (Gamma() * P - gaps) + n.v * gaps),
+        ("(12)", "", m(1) * (gaps - Gamma()) * e, m(0) * Gamma(2) * e / 2),
+        (
+            "(13)",
+            ", r = 2 and 3",
+            [m(r) * (identity - P) for r in orders],
+            [r * m(r - 1) * (Gamma() * P - gaps) + lower(r) * P for r in orders],
+        ),
+        (
+            "(14)",
+            ", r = 2 and 3",
+            [m(r) * (gaps * e - Gamma() * e) for r in orders],
+            [lower(r + 1) * e / (r + 1) for r in orders],
+        ),
+    ):
+        is_small = n.N == 2 or not about
+        yield Formula(
+            item=item,
+            about=f"N = {n.N}{about}",
+            printed=right,
+            derived=left,
+            prove=is_small,
+            recorded=PROVED if is_small else AGREES,
+        )
+
+
+def _zeros(n: Notation, about: str) -> Claim:
+    """With exponential services, (7) is a polynomial equation, whose roots are counted exactly."""
+    kernel = n.kernel(s).to_DM().to_field()
+    polynomial = sp.Poly(sp.numer(kernel.domain.to_sympy(kernel.det())), s)
+    roots = polynomial.all_roots(radicals=False)
+    at_zero, right = roots.count(0), sum(1 for x in roots if x != 0 and sp.re(x.n(15)) > 0)
+    found = n.queue.equation.zeros
+    return Formula(
+        item="Theorem 3.2",
+        about=f"{about}: the engine's zeros solve (7), 0 is simple, and N - 1 have Re s > 0",
+        printed=[*[0] * len(found), 1, n.N - 1],
+        derived=[*(polynomial.as_expr(x) for x in found), at_zero, right],
+        recorded=PROVED,
+        note="The count is that in Re s ≥ 0. Equation (7) has further solutions to the left.",
+    )
+
+
+def claims() -> Iterator[Claim]:
+    yield from _model()
+    yield from _waiting_time()
+    for size in (2, 3):
+        yield from _moments(Notation(general(size)))
