@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import symbolic.old_paths  # noqa: F401  (a pickle may name an old module of this package)
+
 if TYPE_CHECKING:
     from derivations.checking.check import check
     from derivations.derivation import derive

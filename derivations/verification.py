@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from tqdm import tqdm
 
 from derivations import papers
+from derivations.checking.claims import Claim, Entry
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
-from derivations.papers.claims import Claim, Entry
 
 
 @dataclass(frozen=True)

@@ -28,3 +28,7 @@ class Singular(ArithmeticError):
 
 class OutOfReach(ArithmeticError):
     """A method would need more work than its stated limit, at any precision."""
+
+
+class BelowResolution(PrecisionError):
+    """Not one digit is known, because the value cannot be told from zero."""

@@ -1,5 +1,8 @@
 """Laws, equations and queues, and the exact mathematics that derives their quantities."""
 
+from symbolic import old_paths
+from symbolic.core import inputs as inputs
+from symbolic.display.printing import latex
 from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
@@ -17,12 +20,13 @@ from symbolic.laws.times import (
     PhaseType,
     Uniform,
 )
-from symbolic.printing import latex
 from symbolic.queues.bulk_service import BulkServiceQueue
 from symbolic.queues.gated import GatedQueue
 from symbolic.queues.markov_dependent import MarkovDependentQueue
 from symbolic.queues.semi_markov import SemiMarkovQueue
 from symbolic.renewal.process import MarkovRenewalProcess
+
+old_paths.install()
 
 __all__ = [
     "BulkServiceQueue",

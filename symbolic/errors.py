@@ -9,6 +9,10 @@ class UnstableQueueError(ModelError):
     """A steady-state quantity was asked of a queue whose load is 1 or more."""
 
 
+class NotWholeError(ModelError):
+    """A count, an order or a lag is not a whole number in its range."""
+
+
 class ClosedFormError(ModelError):
     """A quantity has no closed form that can be derived, or only one too large to be of use."""
 

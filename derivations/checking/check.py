@@ -15,10 +15,12 @@ from sympy.core.relational import Relational
 from derivations.checking import sampling
 from derivations.checking.proof import SECONDS, proves_zero
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
-from numeric_bridge import PrecisionError, evaluate, substitution
-from numeric_bridge.confirmation import NoValue
-from symbolic import ModelError, inputs
-from symbolic.nodes import distinct_parts
+from numeric_bridge import PrecisionError, evaluate
+from numeric_bridge.evaluating import substitution
+from numeric_bridge.evaluating.confirmation import NoValue
+from symbolic import ModelError
+from symbolic.core import inputs
+from symbolic.core.structures import distinct_parts
 
 DIGITS = 30
 _POINTS_BEFORE_PROOF, _FEWEST_POINTS, _ENOUGH_POINTS, _POINTS_IF_PIECEWISE = 2, 3, 4, 24

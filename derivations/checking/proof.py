@@ -15,10 +15,10 @@ import sympy as sp
 from derivations.checking.rational import Field, TooFewVariables
 from derivations.checking.watchdog import within
 from symbolic import IterationEquation, MatrixEquation, ModelError
-from symbolic.closed_forms.exact import Exact
-from symbolic.closed_forms.tidy import all_nodes, vanishes
+from symbolic.algebra.exact import Exact
+from symbolic.algebra.tidy import all_nodes, vanishes
+from symbolic.core.sources import Solution
 from symbolic.equations.matrix import Unknown, Zero
-from symbolic.equations.solution import Solution
 
 SECONDS = 10
 
@@ -81,7 +81,7 @@ def _normalisation(calculus: Exact, equation: MatrixEquation) -> list[tuple[sp.E
 def _iteration_steps(calculus: Exact, nodes: list[Any]) -> Rules:
     """x(s) = K(s) x(g(s)), where x(g(s)) is in the formula too, or is explicit."""
     values = [
-        x for x in nodes if isinstance(x, Solution) and isinstance(x.args[0], IterationEquation)
+        x for x in nodes if isinstance(x, Solution) and isinstance(x.source, IterationEquation)
     ]
     rules: Rules = {}
     for value in values:
@@ -89,9 +89,9 @@ def _iteration_steps(calculus: Exact, nodes: list[Any]) -> Rules:
         K, g = (f.xreplace({equation.variable: point}) for f in (equation.K, equation.g))
         following = calculus.number(equation.total(g))
         # Leaving out the values that have a rule keeps the rules free of cycles.
-        others = [x for x in values if x != value and x not in rules and x.args[0] == equation]
+        others = [x for x in values if x != value and x not in rules and x.source == equation]
         if isinstance(following, Solution):
-            same = (x for x in others if vanishes(x.args[2] - calculus.number(g)))
+            same = (x for x in others if vanishes(x.argument - calculus.number(g)))
             following = next(same, None)
         if following is not None:
             rules[value] = calculus.number(K) * following

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import fmpz_mpoly_ctx
 
-from symbolic.closed_forms.tidy import size, unfolded
-from symbolic.equations.solution import Solution
-from symbolic.factoring import factored
-from symbolic.nodes import Named
+from symbolic.algebra.factoring import factored
+from symbolic.algebra.tidy import size, unfolded
+from symbolic.core.nodes import Named
+from symbolic.core.sources import Solution
 
 _MOST_TERMS, _MOST_PRODUCTS, _HIGHEST_POWER = 100_000, 5_000_000, 200
 _WORTH_FACTORING = 200

@@ -21,9 +21,9 @@ from symbolic import (
     Geometric,
     Mixture,
 )
-from symbolic.errors import ModelError
-from symbolic.laws.general import MomentSymbol, general_laws
-from symbolic.nodes import Z, distinct_parts
+from symbolic.core.open_laws import MomentSymbol, general_laws
+from symbolic.core.structures import Z, distinct_parts
+from symbolic.errors import ModelError, NotWholeError
 from symbolic.queues.base import Queue
 from symbolic.variables.measures import Characteristic, Measure
 from symbolic.variables.quantities import Moment, Probability
@@ -105,7 +105,7 @@ def _must_be_whole(part: Any, symbol: sp.Symbol) -> bool:
         trial = part.xreplace({symbol: sp.S.Half})
         _ = trial.expression if isinstance(trial, Measure) else trial.definition
     except ModelError as error:
-        return "whole number" in str(error)
+        return isinstance(error, NotWholeError)
     return False
 
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symbolic.closed_forms.tidy import all_nodes, replaced, size
-from symbolic.nodes import Named
-from symbolic.typesetting.signs import leaning
+from symbolic.algebra.tidy import all_nodes, replaced, size
+from symbolic.core.nodes import Named
+from symbolic.display.signs import leaning
 
 _LONG, _SMALLEST_PART, _LEAST_SAVING, _MOST_NAMES = 45, 3, 8, 12
 

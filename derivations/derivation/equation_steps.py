@@ -19,14 +19,24 @@ from derivations.derivation.where import (
     with_definitions,
 )
 from symbolic import ClosedFormError, IterationEquation, MatrixEquation
-from symbolic.closed_forms.exact import Exact
-from symbolic.closed_forms.tidy import size
-from symbolic.equations import moment_recursion as recursion
+from symbolic.algebra.exact import Exact
+from symbolic.algebra.tidy import size
+from symbolic.core.record import Action
+from symbolic.core.sources import Source
+from symbolic.core.structures import Z, distinct_parts
+from symbolic.display.labels import (
+    LARGEST_MATRIX,
+    Label,
+    equality,
+    joined,
+    matrix_formulas,
+    written,
+)
+from symbolic.equations.iteration import iteration_parts, iteration_rule
+from symbolic.equations.linear import recursion as recursion
+from symbolic.equations.linear.boundary import Fixing
 from symbolic.equations.matrix_function import MatrixFunction
 from symbolic.equations.recurrence import Recurrence
-from symbolic.equations.solution import Source
-from symbolic.nodes import Label, Z, distinct_parts
-from symbolic.typesetting.labels import LARGEST_MATRIX, equality, joined, matrix_formulas, written
 
 _MOST_CONDITIONS = 4
 
@@ -85,6 +95,11 @@ def _boundary(equation: MatrixEquation, calculus: Exact, region: str) -> Step:
     z, count = equation.variable, equation.zero_count
     determinant = r"\det M" if equation.size > 1 else "M"
     reasons, formulas = [], []
+    fixed = (x.detail for x in calculus.events if x[:2] == (Action.FIXED, equation))
+    method = next(fixed, None)
+    if method and method.fixing is Fixing.STATIONARY:
+        count = 0
+        reasons.append(r"$\pi$ is a left eigenvector of $M$ and $R$, so $#1$ is a multiple of it")
     if count > 0:
         zeros = "one zero" if count == 1 else f"{count} zeros"
         reasons.append(f"$#0$ is analytic at the {zeros} of ${determinant}$ inside {region}")
@@ -97,12 +112,15 @@ def _boundary(equation: MatrixEquation, calculus: Exact, region: str) -> Step:
     if count > 1:
         reason += " At a repeated zero, derivatives vanish too."
     conditions: list[tuple[sp.Expr, sp.Expr]] = []
-    if len(equation.unknowns) <= _MOST_CONDITIONS and equation.size <= _MOST_CONDITIONS:
+    if (
+        count == equation.zero_count
+        and max(len(equation.unknowns), equation.size) <= _MOST_CONDITIONS
+    ):
         with suppress(ClosedFormError):
             conditions = [each.args for each in equation.boundary_conditions()]
     conditions = [pair for pair in conditions if size(pair[0]) <= LONGEST_FORMULA // 4]
     found = list(zip(equation.zeros, calculus.memory.get(("zeros", equation)) or (), strict=False))
-    values = zip(equation.unknowns, calculus.memory.get(("unknowns", equation), ()), strict=False)
+    values = zip(equation.unknowns, method.unknowns if method else (), strict=False)
     found += [(u, value) for u, value in values if not value.has(*equation.unknowns)]
     found = [(node, value) for node, value in found if size(value) <= LONGEST_FORMULA]
     lines, where = with_definitions(conditions + found, skip=equation.unknowns + equation.zeros)
@@ -171,7 +189,7 @@ def _(equation: IterationEquation, route: Route, calculus: Exact) -> Iterator[St
         "Equation",
         written(meaning(equation, route.models) or "As stated, with $g$ a contraction.", name),
         (written(rf"#0({s}) = K({s})\,#0(g({s}))", name),),
-        tuple(recursion.iteration_parts(equation)),
+        tuple(iteration_parts(equation)),
     )
     yield Step(
         "Boundary conditions",
@@ -203,7 +221,7 @@ def _(equation: IterationEquation, route: Route, calculus: Exact) -> Iterator[St
     yield Step(
         "Recursion",
         written(f"Apply Leibniz's rule to the equation. {ending}"),
-        (recursion.iteration_rule(equation),),
+        (iteration_rule(equation),),
     )
 
 
@@ -237,7 +255,7 @@ def _(chain: Recurrence, route: Route, calculus: Exact) -> Iterator[Step]:
 
 @steps_of.register
 def _(function: MatrixFunction, route: Route, calculus: Exact) -> Iterator[Step]:
-    z, inner, body = function.variable, function.args[2].args[0], function.function
+    z, inner, body = function.variable, function.curve.variable, function.function
     if isinstance(body, sp.Tuple):
         parts = matrix_formulas(f"f#0({inner})", [body]) if len(body) <= LARGEST_MATRIX else []
     else:
@@ -253,5 +271,5 @@ def _(function: MatrixFunction, route: Route, calculus: Exact) -> Iterator[Step]
         "Matrix argument",
         written(f"The transform $f$ is taken at the matrix $X({z})$. {how}"),
         (written(rf"#0({z}) = f(X({z}))", _name(function)),),
-        (*parts, *matrix_lines(f"X#0({z})", function.args[1])),
+        (*parts, *matrix_lines(f"X#0({z})", function.inner_matrix)),
     )

@@ -12,40 +12,42 @@ from symbolic import (
     MatrixEquation,
     SemiMarkovQueue,
 )
-from symbolic.equations.solution import Source
+from symbolic.core.sources import Source
+from symbolic.equations.iteration import ProvedIteration
+from symbolic.equations.matrix import SteadyEquation, TransientEquation
 
 # Templates for `written`: #0 is the solution and #1 the boundary vector.
 _MEANINGS = {
-    (SemiMarkovQueue, "SteadyEquation", "w u"): (
+    (SemiMarkovQueue, SteadyEquation, "w u"): (
         "A service starts with those left behind, or with a new batch if there were none. $#0$ is "
         "the transform of the number waiting as it starts, by type, and $#1$ holds the "
         "probabilities that a departure leaves none."
     ),
-    (SemiMarkovQueue, "TransientEquation", "w u"): (
+    (SemiMarkovQueue, TransientEquation, "w u"): (
         "Discount the step from one departure to the next, and sum over the steps. $#0$ belongs to "
         "the number waiting as a service starts, and $#1$ to departures that leave none."
     ),
-    (SemiMarkovQueue, "SteadyEquation", "W u"): (
+    (SemiMarkovQueue, SteadyEquation, "W u"): (
         "The workload falls at rate 1 and jumps at each arrival. A customer waits for it, and for "
         "any ahead in its own batch. $#0$ is the transform of that wait, by type."
     ),
-    (SemiMarkovQueue, "TransientEquation", "y v"): (
+    (SemiMarkovQueue, TransientEquation, "y v"): (
         "$#0$ sums the discounted starts of services until the next departure of the type, by the "
         "number waiting, and $#1$ sums those that follow an idle spell."
     ),
-    (MarkovDependentQueue, "SteadyEquation", "phi v"): (
+    (MarkovDependentQueue, SteadyEquation, "phi v"): (
         "This is Lindley's recursion in transforms. $#0$ is the transform of the wait, by state, "
         "and $#1$ holds the probabilities of not waiting."
     ),
-    (MarkovDependentQueue, "SteadyEquation", "h u"): (
+    (MarkovDependentQueue, SteadyEquation, "h u"): (
         "Each queue length and state is left as often as it is entered. $#0$ is the transform of "
         "the length at an arbitrary time."
     ),
-    (GatedQueue, "ProvedIteration", "r"): (
+    (GatedQueue, ProvedIteration, "r"): (
         "A customer waits for what its own gathering time leaves of the previous sojourn, and is "
         "then served. $#0$ is the transform of the sojourn time."
     ),
-    (BulkServiceQueue, "SteadyEquation", "x p"): (
+    (BulkServiceQueue, SteadyEquation, "x p"): (
         "A departure leaves those who did not fit into its group, and the arrivals during its "
         "service. $#1$ holds the probabilities of the lowest lengths, and $#0$ generates those "
         "from the next length on."
@@ -56,9 +58,9 @@ _MEANINGS = {
 def meaning(source: Source, models: Iterable[Any]) -> str | None:
     letters = source.letter
     if isinstance(source, MatrixEquation):
-        letters += f" {source.args[5][1].name}"
-    for (queue, *which), sentence in _MEANINGS.items():
-        is_it = which == [type(source).__name__, letters]
+        letters += f" {source.unknowns_letter}"
+    for (queue, kind, names), sentence in _MEANINGS.items():
+        is_it = isinstance(source, kind) and names == letters
         if is_it and any(isinstance(model, queue) for model in models):
             return sentence
     return None

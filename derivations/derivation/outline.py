@@ -14,12 +14,14 @@ from derivations.derivation.quantity_steps import model_step, quantity_step, tra
 from derivations.derivation.route import Route
 from derivations.derivation.steps import Derivation, Step
 from derivations.derivation.where import LONGEST_FORMULA, numbered, shown, with_definitions
-from symbolic import ClosedFormError, ModelError, inputs
-from symbolic.closed_forms.exact import Exact, is_explicit
+from symbolic import ClosedFormError, ModelError
+from symbolic.algebra.exact import Exact, is_explicit
+from symbolic.algebra.tidy import all_nodes, nodes_in, replaced, size
 from symbolic.closed_forms.results import closed_form, with_names
-from symbolic.closed_forms.tidy import all_nodes, nodes_in, replaced, size
-from symbolic.nodes import Label, Named, Structure
-from symbolic.typesetting.labels import equality, label, written
+from symbolic.core import inputs
+from symbolic.core.nodes import Named
+from symbolic.core.structures import Structure
+from symbolic.display.labels import Label, equality, label, written
 from symbolic.variables.quantities import Moment
 
 _LONGEST_WITHOUT_NAMES = 45
@@ -64,7 +66,7 @@ def _result(expr: sp.Expr, calculus: Exact) -> tuple[Step, sp.Expr | None]:
     name = label(expr)
     if is_explicit(expr):
         return Step("Result", written("This is explicit as it stands."), (shown(expr),)), expr
-    if any(isinstance(x, Moment) and not x.args[1].is_Integer for x in nodes_in(expr)):
+    if any(isinstance(x, Moment) and not x.power.is_Integer for x in nodes_in(expr)):
         reason = "For an order that is left open, the steps above give $#0$ order by order."
         return Step("Result", written(reason, name)), None
     try:

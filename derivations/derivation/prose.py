@@ -6,7 +6,7 @@ import re
 import unicodedata
 from itertools import groupby
 
-from symbolic.printing import name_latex
+from symbolic.display.printing import name_latex
 
 _SIGNS = {
     **{c: c for c in "<>|"},

@@ -11,16 +11,24 @@ import symbolic
 from derivations.derivation.route import Route, known_mean
 from derivations.derivation.steps import Step
 from derivations.derivation.where import matrix_lines, shown
-from symbolic.closed_forms.tidy import nodes_in, size
-from symbolic.equations.chains import Stationary
-from symbolic.equations.matrices import Layered, Table
-from symbolic.nodes import Argument, Label, Node, S, Structure
-from symbolic.printing import primes
+from symbolic.algebra.tidy import nodes_in, replaced, size
+from symbolic.core.chains import Stationary
+from symbolic.core.matrices import Layered, Table
+from symbolic.core.nodes import Node, Shortcut
+from symbolic.core.structures import Argument, S, Structure
+from symbolic.display.labels import (
+    LARGEST_MATRIX,
+    Label,
+    equality,
+    joined,
+    matrix_formulas,
+    written,
+)
+from symbolic.display.printing import primes
 from symbolic.queues.semi_markov import SINGLE
 from symbolic.renewal.counts import CountMoment, LevelledEpochs, MeanCount
 from symbolic.renewal.process import MarkovRenewalProcess
-from symbolic.typesetting.labels import LARGEST_MATRIX, equality, joined, matrix_formulas, written
-from symbolic.variables.measures import Characteristic
+from symbolic.variables.measures import Characteristic, Measure
 from symbolic.variables.quantities import (
     Correlation,
     FactorialMoment,
@@ -38,7 +46,7 @@ _LONGEST_SUM, _LONGEST_DEFINITION, _HIGHEST_ORDER_WRITTEN_OUT = 8, 150, 6
 
 def model_step(model: Any, *, is_first: bool) -> Step:
     if isinstance(model, MarkovRenewalProcess):
-        lines = matrix_lines(r"\tilde{K}#0(s)", model.args[1])
+        lines = matrix_lines(r"\tilde{K}#0(s)", model.transforms)
     else:
         pairs = zip(model.parameters, model.args, strict=True)
         lines = [line for name, value in pairs for line in _parameter(name, value)]
@@ -87,6 +95,8 @@ def transform_step(variable: RandomVariable) -> Step:
     kind = "Laplace-Stieltjes transform" if x == S else "generating function"
     is_built = not all(isinstance(node, Stationary) for node in nodes_in(expression))
     origin = "from the above" if is_built else "from the model"
+    if isinstance(variable, Measure) and variable.transforms.rests_on:
+        origin = f"by {variable.transforms.rests_on}"
     whole = Transform(variable, x)
     return Step(
         "Transform",
@@ -99,8 +109,8 @@ def quantity_step(node: Node) -> Step | None:
     if isinstance(node, CountMoment):
         return _counts(node)
     if (mean := known_mean(node)) is not None:
-        reason = "Little's law, or a like balance, gives this mean without the transform."
-        return Step("Mean", written(reason), (equality(node, _in_short(mean)),))
+        reason = f"This mean needs no transform{_by(mean)}."
+        return Step("Mean", written(reason), (equality(node, _in_short(_plain(mean))),))
     if isinstance(node, Characteristic):
         return _definition(node)
     if isinstance(node, Moment):
@@ -117,18 +127,28 @@ def quantity_step(node: Node) -> Step | None:
         return _inversion(node)
     if isinstance(node, Quantile):
         tail = node.subject.sf(sp.Symbol("x"))
-        line = written(r"#0 = \min\{x \ge 0 : #1 \le #2\}", node, tail, 1 - node.args[1])
+        line = written(r"#0 = \min\{x \ge 0 : #1 \le #2\}", node, tail, 1 - node.level)
         return Step("Quantile", written("Invert the transform, and solve for the tail."), (line,))
     if isinstance(node, TailParameter):
         return _tail(node)
     return None
 
 
+def _by(expr: sp.Expr) -> str:
+    """The known results that a definition takes for granted."""
+    reasons = sorted({x.reason for x in nodes_in(expr) if isinstance(x, Shortcut)})
+    return f", by {' and '.join(reasons)}" if reasons else ""
+
+
+def _plain(expr: sp.Expr) -> sp.Expr:
+    return replaced(expr, {x: x.definition for x in nodes_in(expr) if isinstance(x, Shortcut)})
+
+
 def _definition(node: Characteristic) -> Step | None:
     if isinstance(node.definition, Node) and len({_bare(node), _bare(node.definition)}) == 1:
         return None
     helpers = Route(node.definition, inner=False).helpers
-    definition = node.definition.xreplace(helpers)
+    definition = _plain(node.definition).xreplace(helpers)
     where = [equality(x.transform(x.argument), _in_short(x.expression)) for x in helpers.values()]
     if len(where) > _LONGEST_SUM:
         where[2:] = [written(r"\text{and so on}")]
@@ -141,7 +161,12 @@ def _definition(node: Characteristic) -> Step | None:
     else:
         line = equality(node, _in_short(definition))
     name = node.name.replace("_", " ")
-    return Step("Definition", written(f"The {name}, in terms of the model."), (line,), tuple(where))
+    return Step(
+        "Definition",
+        written(f"The {name}, in terms of the model{_by(node.definition)}."),
+        (line,),
+        tuple(where),
+    )
 
 
 def _bare(node: Node) -> str:
@@ -203,7 +228,7 @@ def _moment_line(node: Moment) -> Label:
 def _moment(node: Moment) -> Step:
     x = node.subject.argument
     reason = written(f"Differentiate the transform at ${x} = {x.regular_point}$.")
-    return Step("Moment", reason, (_moment_line(node),) if node.args[1].is_Integer else ())
+    return Step("Moment", reason, (_moment_line(node),) if node.power.is_Integer else ())
 
 
 def _inversion(node: Probability) -> Step:

@@ -6,11 +6,12 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.calculus.derivative import DerivativeAt
+from symbolic.core.derivative import DerivativeAt
+from symbolic.core.nodes import Named, Node
+from symbolic.core.sources import Solution, Source
+from symbolic.core.structures import Argument, symbols_in
 from symbolic.equations.matrix import Unknown, Zero
-from symbolic.equations.solution import Solution, Source
 from symbolic.laws.base import Law
-from symbolic.nodes import Argument, Named, Node, symbols_in
 from symbolic.renewal.counts import CountMoment
 from symbolic.variables.measures import Characteristic, Measure
 from symbolic.variables.quantities import Moment, Quantity, Transform, Variance

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from derivations.derivation.prose import text_latex, text_markdown
-from symbolic import inputs
-from symbolic.nodes import Label
-from symbolic.typesetting.breaking import LINE, aligned_rows
+from symbolic.core import inputs
+from symbolic.display.breaking import LINE, aligned_rows
+from symbolic.display.labels import Label
 
 _NOTEBOOK_LINE, _NARROWEST_LINE, _TERMINAL_COLUMNS = 440, 200, 100
 

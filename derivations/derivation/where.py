@@ -9,18 +9,19 @@ from contextlib import suppress
 import sympy as sp
 
 from symbolic import ClosedFormError
-from symbolic.closed_forms.tidy import nodes_in, replaced, size, vanishes
-from symbolic.equations.matrices import Layered, Table
-from symbolic.equations.matrix import Unknown, Zero
-from symbolic.nodes import Label, Named, Node
-from symbolic.typesetting.labels import (
+from symbolic.algebra.tidy import nodes_in, replaced, size, vanishes
+from symbolic.core.matrices import Layered, Table
+from symbolic.core.nodes import Named, Node
+from symbolic.display.labels import (
     LARGEST_MATRIX,
+    Label,
     equality,
     joined,
     label,
     matrix_formulas,
     written,
 )
+from symbolic.equations.matrix import Unknown, Zero
 
 LONGEST_FORMULA = 600
 """In operations: about half a page."""

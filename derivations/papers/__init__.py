@@ -1,8 +1,8 @@
-"""One module for each paper. Each has a `PAPER`, whose claims are compared with the engine."""
+"""One package for each paper. Each has a `PAPER`, whose claims are compared with the engine."""
 
 from importlib import import_module
 
-from derivations.papers.claims import Paper
+from derivations.checking.claims import Paper
 
 KEYS = ("abhishek2017", "magalhaes1988", "adan2002", "boxma1993", "dshalalow1992")
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from numeric_bridge import substitution
-from symbolic import ModelError, inputs, latex
+from numeric_bridge.evaluating import substitution
+from symbolic import ModelError, latex
+from symbolic.core import inputs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,10 @@ import numpy as np
 from derivations.plots import sampling
 from derivations.plots.common import DIGITS, axes, concrete, finish, name_of, with_defaults
 from numeric_bridge import evaluate
-from symbolic import ModelError, inputs
+from symbolic import ModelError
+from symbolic.core import inputs
+from symbolic.core.structures import Z
 from symbolic.laws.inflows import Inflow
-from symbolic.nodes import Z
 from symbolic.variables.random_variable import RandomVariable
 
 if TYPE_CHECKING:

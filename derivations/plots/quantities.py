@@ -10,10 +10,12 @@ import numpy as np
 import sympy as sp
 
 from derivations.plots.common import DIGITS, axes, finish, name_of, with_defaults
-from numeric_bridge import evaluate, substitution, sweep
-from numeric_bridge.grid import FAILED
-from symbolic import ModelError, UnstableQueueError, inputs
-from symbolic.nodes import distinct_parts, symbols_in
+from numeric_bridge import evaluate, sweep
+from numeric_bridge.evaluating import substitution
+from numeric_bridge.sweeps.result import FAILED
+from symbolic import ModelError, UnstableQueueError
+from symbolic.core import inputs
+from symbolic.core.structures import distinct_parts, symbols_in
 from symbolic.queues.base import Queue
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ import sympy as sp
 from derivations.plots.common import DIGITS
 from numeric_bridge import evaluate
 from symbolic import Empirical, ModelError
-from symbolic.nodes import S, distinct_parts, symbols_in
+from symbolic.core.structures import S, distinct_parts, symbols_in
 from symbolic.variables.random_variable import RandomVariable
 
 SMALLEST_ATOM = 1e-3

@@ -10,8 +10,9 @@ import numpy as np
 
 from derivations.plots.common import axes, concrete, finish, with_defaults
 from numeric_bridge import evaluate
-from symbolic import IterationEquation, MatrixEquation, ModelError, inputs
-from symbolic.nodes import Z
+from symbolic import IterationEquation, MatrixEquation, ModelError
+from symbolic.core import inputs
+from symbolic.core.structures import Z
 from symbolic.queues.base import Queue
 
 if TYPE_CHECKING:

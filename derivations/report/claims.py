@@ -10,17 +10,17 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.checking.claims import Claim, Entry, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED
 from derivations.derivation.prose import text_latex
 from derivations.derivation.where import shown
-from derivations.papers.claims import Claim, Entry, Formula, Relation
 from derivations.report.tables import TEXT_WIDTH, is_cell, recomputed
 from derivations.verification import Finding
-from numeric_bridge import substitution
+from numeric_bridge.evaluating import substitution
 from symbolic import latex
-from symbolic.closed_forms.tidy import nodes_in, replaced, size
-from symbolic.nodes import distinct_parts
-from symbolic.typesetting.breaking import aligned_rows, fits
+from symbolic.algebra.tidy import nodes_in, replaced, size
+from symbolic.core.structures import distinct_parts
+from symbolic.display.breaking import aligned_rows, fits
 
 Statements = list[tuple[sp.Basic, ...]]
 

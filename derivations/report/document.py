@@ -8,13 +8,13 @@ from importlib.metadata import version
 from typing import NamedTuple
 
 from derivations import papers, verification
+from derivations.checking.claims import Paper
 from derivations.derivation import derive
 from derivations.derivation.prose import text_latex
 from derivations.report.claims import claim_list, refutations
-from derivations.report.models import SUBJECTS, Subject
 from derivations.report.tables import TEXT_WIDTH, tables
 from derivations.verification import Finding
-from symbolic.nodes import Label
+from symbolic.display.labels import Label
 
 _PREAMBLE = rf"""\documentclass[10pt,a4paper]{{article}}
 \usepackage{{amsmath,amssymb,array,booktabs,graphicx,longtable}}
@@ -41,7 +41,7 @@ class Picture(NamedTuple):
 
 
 def document(key: str, found: Sequence[Finding], pictures: Sequence[Picture]) -> str:
-    subject = SUBJECTS[key]
+    subject = papers.load(key)
     sections = {
         "The model": [subject.model],
         "Derivations": list(_derivations(subject)),
@@ -62,7 +62,7 @@ def document(key: str, found: Sequence[Finding], pictures: Sequence[Picture]) ->
     return "\n\n".join([*parts, "\\end{document}\n"])
 
 
-def _derivations(subject: Subject) -> Iterator[str]:
+def _derivations(subject: Paper) -> Iterator[str]:
     """A step is shown once for each model."""
     shown: set[tuple[Label, ...]] = set()
     for title, quantity in subject.derivations().items():

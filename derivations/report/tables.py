@@ -7,9 +7,9 @@ from decimal import Decimal
 
 import mpmath
 
+from derivations.checking.claims import Entry
 from derivations.checking.verdict import AGREES, REFUTED
 from derivations.derivation.prose import text_latex
-from derivations.papers.claims import Entry
 from derivations.verification import Finding
 
 TEXT_WIDTH = 440

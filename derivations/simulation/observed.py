@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from derivations.simulation.estimates import SLICES, Estimate, Estimator
-from symbolic import inputs, limits
+from symbolic.core import inputs, limits
 from symbolic.errors import ModelError
 
 

@@ -13,9 +13,10 @@ from derivations.simulation.observed import real
 from derivations.simulation.sampling import Sampler
 from derivations.simulation.semi_markov import SemiMarkovSimulation
 from numeric_bridge import evaluate
-from symbolic import BulkServiceQueue, GatedQueue, MarkovDependentQueue, SemiMarkovQueue, inputs
+from symbolic import BulkServiceQueue, GatedQueue, MarkovDependentQueue, SemiMarkovQueue
+from symbolic.core import inputs
+from symbolic.core.open_laws import general_laws
 from symbolic.errors import ModelError, UnstableQueueError
-from symbolic.laws.general import general_laws
 from symbolic.queues.markov_dependent import MarkovianArrivalQueue
 from symbolic.queues.semi_markov import CountsQueue
 

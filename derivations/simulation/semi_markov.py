@@ -10,7 +10,7 @@ from derivations.simulation.base import SingleServer
 from derivations.simulation.estimates import Estimate
 from derivations.simulation.observed import Observed, real
 from derivations.simulation.sampling import Sampler, floats, stationary
-from symbolic import inputs
+from symbolic.core import inputs
 from symbolic.errors import ModelError
 
 

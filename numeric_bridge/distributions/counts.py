@@ -5,23 +5,21 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from itertools import accumulate, islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 from flint import acb
 
-from numeric_bridge import balls
-from numeric_bridge.distributions import coefficients, tails
-from numeric_bridge.distributions.bromwich import Line, octave
+from numeric_bridge.core import balls, coefficients
+from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.distributions import tails
 from numeric_bridge.errors import OutOfReach
-from symbolic.calculus.frame import Frame
-from symbolic.equations.solution import Solution
+from numeric_bridge.inversion.bromwich import Line, octave
+from symbolic.core.frame import Frame
+from symbolic.core.sources import Solution
+from symbolic.core.structures import Z, distinct_parts
 from symbolic.laws.counts import Discrete, FromPGF
-from symbolic.nodes import Z, distinct_parts
 from symbolic.variables.quantities import Probability
-
-if TYPE_CHECKING:
-    from numeric_bridge.arithmetic import Balls
 
 LONGEST_LIST = 32_768
 _WIDEST_LATTICE = 64

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 from flint import acb
 
-from numeric_bridge import balls
+from numeric_bridge.core import balls
+from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions import counts, tails
-from numeric_bridge.distributions.delays import exact_value
 from numeric_bridge.distributions.times import Inverse
 from numeric_bridge.errors import Undecided
+from symbolic.core.structures import S, Z, symbols_in
 from symbolic.errors import ModelError
-from symbolic.nodes import S, Z, symbols_in
 from symbolic.variables.quantities import Probability
-
-if TYPE_CHECKING:
-    from numeric_bridge.arithmetic import Balls
 
 
 def evaluate(calculus: Balls, node: Probability) -> Any:
@@ -61,7 +58,7 @@ def _note_distance_from_ends(calculus: Balls, value: acb, smallest: float) -> No
 
 
 def _ends(calculus: Balls, point: sp.Expr) -> tuple[Fraction, Fraction]:
-    if (exact := exact_value(calculus, point)) is not None:
+    if (exact := calculus.exact(point)) is not None:
         return exact, exact
     ball = calculus.number(point)
     if not isinstance(ball, acb) or 0 not in ball.imag:

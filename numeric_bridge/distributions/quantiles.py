@@ -6,25 +6,22 @@ from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from flint import acb
 
-from numeric_bridge import balls
+from numeric_bridge.core import balls
+from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions.counts import Coefficients
 from numeric_bridge.distributions.times import Inverse
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
-from symbolic.nodes import Z
+from symbolic.core.structures import Z
 from symbolic.variables.quantities import Quantile, regular_series
-
-if TYPE_CHECKING:
-    from numeric_bridge.arithmetic import Balls
 
 _MOST_DOUBLINGS = 4000
 
 
 def evaluate(calculus: Balls, node: Quantile) -> acb:
-    if calculus.number(node.args[1]).is_zero():
+    if calculus.number(node.level).is_zero():
         return balls.ZERO
     if node.subject.argument == Z:
         counts, search = Coefficients.of(calculus, node.subject.expression), _Search(calculus, node)

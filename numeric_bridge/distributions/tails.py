@@ -8,26 +8,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 from flint import acb, arb
 
-from numeric_bridge import balls, fitted_laws
+from numeric_bridge.core import balls
+from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
-from symbolic.calculus.derivative import derivative_at
-from symbolic.calculus.frame import Frame
-from symbolic.closed_forms.exact import is_explicit
-from symbolic.equations.matrix import MatrixEquation
-from symbolic.equations.solution import Solution
+from numeric_bridge.inversion.delays import Delays
+from symbolic.algebra.exact import is_explicit
+from symbolic.core.derivative import derivative_at
+from symbolic.core.frame import Frame
+from symbolic.core.sources import Solution
+from symbolic.core.structures import Argument, S, Z, distinct_parts, symbols_in
 from symbolic.errors import ModelError
 from symbolic.laws.fitted import LawTransform
-from symbolic.nodes import Argument, S, Z, distinct_parts, symbols_in
 from symbolic.variables.quantities import TailParameter
-
-if TYPE_CHECKING:
-    from numeric_bridge.arithmetic import Balls
-    from numeric_bridge.distributions.delays import Delays
 
 Divisors = dict[Any, arb]
 _MOST_SLOPES = 32
@@ -105,18 +102,15 @@ class _Watch(Frame):
         elif isinstance(expr, sp.log):
             self.note(expr.args[0], self(expr.args[0]))
             self.note_slopes(expr.args[0])
-        elif isinstance(expr, Solution) and isinstance(expr.args[0], MatrixEquation):
-            equation, argument = expr.args[0], expr.args[2]
-            if not self.depends_on(equation):
-                self.shared(("minors", equation, argument), lambda: self.minors(equation, argument))
+        elif isinstance(expr, Solution) and not self.depends_on(expr.source):
+            self.shared(("divisors", expr.source, expr.argument), lambda: self.note_source(expr))
         return super().compute(expr)
 
-    def minors(self, equation: MatrixEquation, argument: sp.Expr) -> bool:
-        rows = balls.to_array(equation.kernel.at(self.enter(equation.variable, argument)))
-        for k in range(len(rows)):
-            self.note((equation, k), rows[0, 0])
-            rows = rows[1:, 1:] - rows[1:, :1] * (rows[:1, 1:] / rows[0, 0])
-        return True
+    def note_source(self, entry: Solution) -> None:
+        source = entry.source
+        frame = self.enter(source.variable, entry.argument)
+        for k, divisor in enumerate(self.calculus.method(source).divisors(frame)):
+            self.note((source, k), divisor)
 
 
 class _Axis:
@@ -229,14 +223,20 @@ def _may_be_singular(x: sp.Basic) -> bool:
     if x.is_Pow:
         return not (x.exp.is_Integer and (x.exp > 0 or x.base == S))
     if isinstance(x, LawTransform):
-        return any(parameter.free_symbols for parameter in x.args[0].args)
+        return any(parameter.free_symbols for parameter in x.law.args)
     return not isinstance(x, sp.exp)
+
+
+def _has_heavy_tail(calculus: Balls, law: Any) -> bool:
+    """A tail that is not declared may be heavy."""
+    decay = law.traits.decay
+    return decay is None or decay.xreplace(calculus.problem.values) == 0
 
 
 def edge(calculus: Balls, expr: sp.Expr, argument: Argument, bits: int) -> Edge:
     def find() -> Edge:
-        laws = [x.args[0] for x in distinct_parts(expr) if isinstance(x, LawTransform)]
-        if any(fitted_laws.has_heavy_tail(calculus, law) for law in laws):
+        laws = [x.law for x in distinct_parts(expr) if isinstance(x, LawTransform)]
+        if any(_has_heavy_tail(calculus, law) for law in laws):
             return Edge(arb(0))
         if not any(map(_may_be_singular, distinct_parts(expr))):
             return Edge(None)

@@ -6,22 +6,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 from flint import acb, arb
 
-from numeric_bridge import balls
+from numeric_bridge.core import balls
+from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions import tails
-from numeric_bridge.distributions.bromwich import Line, octave
-from numeric_bridge.distributions.corners import Corners
-from numeric_bridge.distributions.delays import Delays
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
-from symbolic.calculus.frame import Frame
-from symbolic.nodes import S
-
-if TYPE_CHECKING:
-    from numeric_bridge.arithmetic import Balls
+from numeric_bridge.inversion.bromwich import Line, octave
+from numeric_bridge.inversion.corners import Corners
+from numeric_bridge.inversion.delays import Delays
+from symbolic.core.frame import Frame
+from symbolic.core.structures import S
 
 MOST_PIECES = 1500
 _MOST_GROWTH = 6000

@@ -10,12 +10,12 @@ from typing import Any
 
 from flint import acb, acb_mat
 
-from numeric_bridge import balls
-from numeric_bridge.distributions.bromwich import octave
+from numeric_bridge.core import balls
+from numeric_bridge.inversion.bromwich import octave
+from numeric_bridge.inversion.windows import CENTRED, LEFT, RIGHT, Window, window
 from numeric_bridge.renewal.kinks import Kinks
 from numeric_bridge.renewal.lines import Samples, working_to
 from numeric_bridge.renewal.resolvent import Cut, Process, Visits, dot, norm, padded
-from numeric_bridge.renewal.windows import CENTRED, LEFT, RIGHT, Window, window
 
 MOST_NODES = 20_000
 _MARGIN, _SMOOTH_MARGIN = 8, 20

@@ -7,21 +7,19 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 from flint import acb
 
-from numeric_bridge import balls
-from numeric_bridge.distributions.delays import Delays
+from numeric_bridge.core import balls
+from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions.times import MOST_PIECES, Inverse
-from symbolic.calculus.series import reachable
-from symbolic.laws.fitted import Empirical, LawTransform
-from symbolic.nodes import S, symbols_in
+from numeric_bridge.inversion.delays import Delays
+from symbolic.core.series import reachable
+from symbolic.core.structures import S, symbols_in
+from symbolic.laws.fitted import LawTransform
 from symbolic.renewal.counts import Epochs, LevelledEpochs
-
-if TYPE_CHECKING:
-    from numeric_bridge.arithmetic import Balls
 
 _MOST_KINKS = 20_000
 _PEAKED_SHAPE = 8
@@ -35,7 +33,7 @@ class Kinks:
         self.parts = [part for f in functions for part in _parts(f)]
         self.are_known = not any(
             (isinstance(x, sp.exp) and x.args[0] not in self.delays.powers)
-            or (isinstance(x, LawTransform) and isinstance(x.args[0], Empirical))
+            or (isinstance(x, LawTransform) and x.law.traits.delays != ())
             for x in self.parts
         )
 
@@ -98,8 +96,8 @@ class Kinks:
         """The width of the sharpest smooth peak, which a one-sided window must not step over."""
         widths = [math.inf]
         for x in self.parts:
-            if isinstance(x, LawTransform) and x.args[0].variance() is not sp.oo:
-                variance = self.calculus.number(x.args[0].variance())
+            if isinstance(x, LawTransform) and x.law.variance() is not sp.oo:
+                variance = self.calculus.number(x.law.variance())
                 if isinstance(variance, acb):
                     widths.append(math.sqrt(abs(complex(variance))))
             elif x.is_Pow and S not in symbols_in(x.exp):

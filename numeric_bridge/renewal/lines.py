@@ -6,18 +6,16 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from flint import acb, acb_mat, arb
 
-from numeric_bridge import balls
-from numeric_bridge.distributions.bromwich import chebyshev_weights
-from numeric_bridge.renewal.convolution import convolutions
+from numeric_bridge.core import balls
+from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.inversion.bromwich import chebyshev_weights
+from numeric_bridge.inversion.convolution import convolutions
+from numeric_bridge.inversion.windows import Window
 from numeric_bridge.renewal.resolvent import Cut, Process, Visits, dot, padded
-from numeric_bridge.renewal.windows import Window
-
-if TYPE_CHECKING:
-    from numeric_bridge.arithmetic import Balls
 
 _SUMMING_BITS = 24
 

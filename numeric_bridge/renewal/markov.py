@@ -6,16 +6,12 @@ needs no eigenvalues and has no truncation error.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import sympy as sp
 from flint import acb, acb_mat
 
-from symbolic.nodes import S
+from numeric_bridge.core.arithmetic import Balls
+from symbolic.core.structures import S
 from symbolic.renewal.counts import Epochs
-
-if TYPE_CHECKING:
-    from numeric_bridge.arithmetic import Balls
 
 
 class MarkovCounts:

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flint import acb
 
-from numeric_bridge import balls
-from numeric_bridge.distributions.delays import exact_value
+from numeric_bridge.core import balls
+from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions.probabilities import at_real_point
-from numeric_bridge.renewal.inversion import InvertedCounts
+from numeric_bridge.renewal.inverted_counts import InvertedCounts
 from numeric_bridge.renewal.markov import MarkovCounts
-from symbolic import inputs
+from symbolic.core import inputs
 from symbolic.renewal.counts import CountMoment, Epochs, MeanCount
 from symbolic.renewal.lags import AfterSteps, Fading
-
-if TYPE_CHECKING:
-    from numeric_bridge.arithmetic import Balls
 
 
 def count_moment(calculus: Balls, node: CountMoment) -> Any:
@@ -44,7 +41,7 @@ def count_moment(calculus: Balls, node: CountMoment) -> Any:
 
 
 def _steps(calculus: Balls, expr: Any) -> int:
-    return inputs.integer(exact_value(calculus, expr), "lag")
+    return inputs.integer(calculus.exact(expr), "lag")
 
 
 def after_steps(calculus: Balls, node: AfterSteps) -> Any:

@@ -11,21 +11,18 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flint import acb, acb_mat, arb
 
-from numeric_bridge import balls
-from numeric_bridge.distributions import coefficients
+from numeric_bridge.core import balls, coefficients
+from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.core.linear import Solver
 from numeric_bridge.errors import OutOfReach, Undecided
-from numeric_bridge.linear import Solver
-from symbolic.calculus.frame import Frame
-from symbolic.calculus.series import Series
-from symbolic.nodes import S, Z
+from symbolic.core.frame import Frame
+from symbolic.core.series import Series
+from symbolic.core.structures import S, Z
 from symbolic.renewal.counts import Epochs, LevelledEpochs
-
-if TYPE_CHECKING:
-    from numeric_bridge.arithmetic import Balls
 
 MOST_LEVELS = 4096
 _LARGEST_NEWTON = 7

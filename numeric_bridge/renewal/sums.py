@@ -9,12 +9,12 @@ from functools import cached_property
 
 from flint import acb, arb
 
-from numeric_bridge import balls
+from numeric_bridge.core import balls
 from numeric_bridge.errors import OutOfReach
+from numeric_bridge.inversion.windows import LEFT, Window
 from numeric_bridge.renewal.grid import MOST_NODES, Grid
 from numeric_bridge.renewal.lines import Pairs, straddling, working_to
 from numeric_bridge.renewal.resolvent import Visits, dot, padded
-from numeric_bridge.renewal.windows import LEFT, Window
 
 _WORTH_TRYING, _WORTH_TRYING_SIDED = 2**9, 2**5
 _MOST_WORK = 800_000

@@ -1,1 +1,1 @@
-"""The zeros of det M in the unit disk or the right half-plane, and the boundary vector."""
+"""The zeros of det M in the unit disk or the right half-plane."""

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 from flint import acb, acb_mat, acb_poly
 
-from numeric_bridge import balls, functions
+from numeric_bridge.core import balls, functions
+from numeric_bridge.core.linear import Solver
+from numeric_bridge.core.pencil import Pencil
 from numeric_bridge.errors import Singular, Undecided
-from numeric_bridge.linear import Solver
-from numeric_bridge.zeros.pencil import Pencil
-from symbolic.calculus.frame import Frame
-from symbolic.calculus.series import Series
-from symbolic.nodes import Z
+from symbolic.core.frame import Frame
+from symbolic.core.series import Series
+from symbolic.core.structures import Z
 
 
 @dataclass

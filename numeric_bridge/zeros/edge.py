@@ -9,9 +9,9 @@ from fractions import Fraction
 import numpy as np
 from flint import acb, acb_mat
 
-from numeric_bridge import balls
-from numeric_bridge.linear import Solver
-from numeric_bridge.zeros.pencil import Pencil
+from numeric_bridge.core import balls
+from numeric_bridge.core.linear import Solver
+from numeric_bridge.core.pencil import Pencil
 from numeric_bridge.zeros.simple import BallZero
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from numeric_bridge.linear import float_inverses, float_product
-from numeric_bridge.zeros.pencil import Pencil, depth
+from numeric_bridge.core.linear import float_inverses, float_product
+from numeric_bridge.core.pencil import Pencil, depth
 from numeric_bridge.zeros.simple import LARGE
-from symbolic.nodes import Z
+from symbolic.core.structures import Z
 
 _MOST_STEPS = 300
 _MEMORY = 6

@@ -4,24 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from flint import acb
 
-from numeric_bridge import balls
+from numeric_bridge.core import balls
+from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.core.pencil import Pencil, depth
 from numeric_bridge.errors import Undecided
 from numeric_bridge.zeros import edge, first_passage, single, subdivision
 from numeric_bridge.zeros.clusters import Cluster, Origin
-from numeric_bridge.zeros.pencil import Pencil, depth
 from numeric_bridge.zeros.simple import BallZero, FloatZeros, Group, polish
-from symbolic.closed_forms.exact import is_explicit
+from symbolic.algebra.exact import is_explicit
+from symbolic.core.structures import Z
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError
-from symbolic.nodes import Z
-
-if TYPE_CHECKING:
-    from numeric_bridge.arithmetic import Balls
 
 
 def locate(calculus: Balls, equation: MatrixEquation, *, real: bool) -> list[Group]:

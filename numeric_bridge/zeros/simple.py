@@ -14,11 +14,11 @@ import flint
 import numpy as np
 from flint import acb, acb_mat
 
-from numeric_bridge import balls
+from numeric_bridge.core import balls
+from numeric_bridge.core.linear import Solver, float_inverses
+from numeric_bridge.core.pencil import Pencil, depth
 from numeric_bridge.errors import Singular, Undecided
-from numeric_bridge.linear import Solver, float_inverses
-from numeric_bridge.zeros.pencil import Pencil, depth
-from symbolic.nodes import Z
+from symbolic.core.structures import Z
 
 _MOST_FLOAT_STEPS = 8
 _WORST_CONDITION = 1e9

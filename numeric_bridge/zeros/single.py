@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 from flint import acb, acb_mat, arb
 
-from numeric_bridge import balls
-from numeric_bridge.zeros.pencil import Pencil, depth
+from numeric_bridge.core import balls
+from numeric_bridge.core.pencil import Pencil, depth
 from numeric_bridge.zeros.simple import BallZero
-from symbolic.nodes import Z
+from symbolic.core.structures import Z
 
 _ACROSS_DISK = np.linspace(-0.9993, 0.9991, 48)
 _ALONG_AXIS = np.geomspace(1.03e-4, 1.07e4, 64)

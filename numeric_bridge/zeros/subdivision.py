@@ -14,10 +14,10 @@ from fractions import Fraction
 import numpy as np
 from flint import acb
 
-from numeric_bridge import balls
+from numeric_bridge.core import balls
+from numeric_bridge.core.pencil import Pencil
 from numeric_bridge.errors import Undecided
-from numeric_bridge.zeros.pencil import Pencil
-from symbolic.nodes import Z
+from symbolic.core.structures import Z
 
 Point = tuple[Fraction, Fraction]
 """log|s|, and arg s in units of π/2."""

@@ -1,1 +1,1 @@
-"""Closed forms: the shared algorithms, run on SymPy expressions."""
+"""What `doit` returns: the engine's formula, made short."""

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symbolic.closed_forms import boundary
-from symbolic.closed_forms.exact import Exact
-from symbolic.closed_forms.tidy import (
+from symbolic.algebra.exact import Exact
+from symbolic.algebra.samples import admissible_points
+from symbolic.algebra.tidy import (
     all_nodes,
     fingerprint,
     freeze,
@@ -20,10 +20,10 @@ from symbolic.closed_forms.tidy import (
     vanishes,
     with_positive_factors,
 )
+from symbolic.core.nodes import Named, NamedDerivative
 from symbolic.equations.matrix import Unknown
 from symbolic.errors import ModelError
 from symbolic.laws.base import Law
-from symbolic.nodes import Named
 
 _FEW_SYMBOLS, _FEW_NAMES, _SHORT_FORMULA = 6, 20, 100
 
@@ -45,7 +45,7 @@ def _inline_last_step(expr: sp.Expr) -> sp.Expr:
     """Write out the moments that nothing else uses: they are the result itself."""
     names = [node for node in all_nodes(expr) if isinstance(node, Named)]
     used = {inner for name in names for inner in nodes_in(name.definition)}
-    last = [x for x in names if x not in used and x.label.text.endswith(("(0)", "(1)"))]
+    last = [x for x in names if x not in used and isinstance(x, NamedDerivative)]
     return replaced(expr, {name: name.definition for name in last})
 
 
@@ -103,5 +103,5 @@ def _polished(calculus: Exact, formula: sp.Expr) -> sp.Expr:
         best = min(sp.Add(*map(short, sp.Add.make_args(formula))), best, key=size)
     if not best.free_symbols or not calculus.models:
         return best
-    point = next(boundary.admissible_points(calculus, best.free_symbols), None)
+    point = next(admissible_points(calculus, best.free_symbols), None)
     return best if point is None else with_positive_factors(best, point)

@@ -7,12 +7,12 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symbolic.calculus.derivative import derivative_at
-from symbolic.equations.matrices import Layered
+from symbolic.core.derivative import derivative_at
+from symbolic.core.matrices import Layered
+from symbolic.core.open_laws import law_of
+from symbolic.core.structures import Argument, S
 from symbolic.laws.base import CountLaw, TimeLaw
 from symbolic.laws.fitted import LawTransform
-from symbolic.laws.general import law_of
-from symbolic.nodes import Argument, S
 from symbolic.variables.quantities import FactorialMoment, Moment, Transform
 from symbolic.variables.random_variable import Joint
 

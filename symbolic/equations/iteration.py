@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symbolic.calculus.arithmetic import Calculus
-from symbolic.calculus.derivative import derivative_at
-from symbolic.calculus.frame import Frame
-from symbolic.calculus.series import Series, compose
-from symbolic.equations.solution import Equation, argument_for, named_coefficient
+from symbolic.algebra.exact import Exact, limit_at
+from symbolic.core.arithmetic import Calculus
+from symbolic.core.derivative import derivative_at
+from symbolic.core.formulas import formula
+from symbolic.core.frame import Frame
+from symbolic.core.record import Action, Event
+from symbolic.core.series import Series, compose
+from symbolic.core.sources import named_coefficient, solution_name
+from symbolic.core.structures import Argument, field
+from symbolic.display.labels import Label, equality, written
+from symbolic.display.printing import latex
+from symbolic.equations.base import Equation, argument_for
 from symbolic.errors import ModelError
-from symbolic.formulas import formula
-from symbolic.nodes import Argument, Label
-from symbolic.printing import latex
-
-if TYPE_CHECKING:
-    from symbolic.equations.moment_recursion import MomentRecursion
+from symbolic.variables.moment_recursion import INDEX, ORDER, MomentRecursion
 
 
 class IterationEquation(Equation):
@@ -46,13 +48,9 @@ class IterationEquation(Equation):
             variable = argument
         return sp.Basic.__new__(cls, variable, K, g, Str(str(name)))
 
-    @property
-    def K(self) -> sp.Expr:
-        return self.args[1]
+    K: sp.Expr = field(1)
 
-    @property
-    def g(self) -> sp.Expr:
-        return self.args[2]
+    g: sp.Expr = field(2)
 
     @property
     def size(self) -> int:
@@ -65,24 +63,26 @@ class IterationEquation(Equation):
     @cached_property
     def first_image(self) -> sp.Expr:
         """g at the regular point."""
-        from symbolic.closed_forms.exact import limit_at
-
         return limit_at(self.g, self.variable, self.variable.regular_point)
 
     def recursion(self) -> MomentRecursion:
-        from symbolic.equations.moment_recursion import iteration_recursion
-
         return iteration_recursion(self)
 
     def values(self, frame: Frame) -> list[Any]:
         calculus = frame.calculus
         if calculus.equals(calculus.head(frame.value), self.variable.regular_point):
             return [calculus.substitute(lambda n: self.expansion(calculus, n), frame.value)]
-        return [calculus.iterate(self, frame)]
+        calculus.record(Event(Action.SOLVED, self))
+        return [calculus.method(self).at(frame)]
+
+    def exact_method(self, calculus: Exact) -> _Formulas:
+        """A method has `at(frame)`, the solution away from the regular point."""
+        return _Formulas(calculus, self)
 
     def expansion(self, calculus: Calculus, order: int) -> Series:
         """x at the regular point, from its derivatives at that point's image under g."""
         variable, point = self.variable, self.variable.regular_point
+        calculus.record(Event(Action.EXPANDED, self, order))
         factor, inner = (calculus.taylor(f, variable, point, order) for f in (self.K, self.g))
         if (image := self.first_image) == point:
             return at_fixed_point(calculus, factor, inner)
@@ -132,3 +132,47 @@ def at_fixed_point(calculus: Calculus, factor: Series, inner: Series) -> Series:
         share = (share * step).truncated(order)
         known = known + share * terms[k]
     return Series(terms, order)
+
+
+class _Formulas:
+    def __init__(self, calculus: Exact, equation: IterationEquation) -> None:
+        self.calculus, self.equation = calculus, equation
+
+    def at(self, frame: Frame) -> Any:
+        calculus, equation = self.calculus, self.equation
+        centre, variable = calculus.head(frame.value), equation.variable
+
+        def derivative(order: int) -> sp.Expr:
+            if order == 0 and calculus.equals(centre, equation.first_image):
+                factor = calculus.taylor(equation.K, variable, variable.regular_point, 1)
+                return 1 / calculus.head(factor)
+            return equation.derivative(centre, order)
+
+        return calculus.from_derivatives(derivative, frame.value)
+
+
+def iteration_rule(equation: IterationEquation) -> Label:
+    return written(
+        r"#0^{(r)}(#1) = \sum_{k=0}^{r} \binom{r}{k} K^{(r-k)}(#1)\,(#0 \circ g)^{(k)}(#1)",
+        solution_name(equation),
+        equation.variable.regular_point,
+    )
+
+
+def iteration_parts(equation: IterationEquation) -> list[Label]:
+    parts = (("K", equation.K), ("g", equation.g))
+    return [equality(written(f"{name}({equation.variable})"), f) for name, f in parts]
+
+
+def iteration_recursion(equation: IterationEquation) -> MomentRecursion:
+    """Leibniz's rule on x = K·x(g)."""
+    variable, r, k = equation.variable, ORDER, INDEX
+    point = variable.regular_point
+    term = (
+        sp.binomial(r, k)
+        * derivative_at(equation.K, variable, point, r - k)
+        * derivative_at(equation.total(equation.g), variable, point, k)
+    )
+    whole = derivative_at(equation.total(variable), variable, point, r)
+    rule = sp.Eq(whole, sp.Sum(term, (k, 0, r)), evaluate=False)
+    return MomentRecursion((iteration_rule(equation), *iteration_parts(equation)), lambda: [rule])

@@ -7,14 +7,17 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.calculus.arithmetic import Calculus, Displacement
-from symbolic.calculus.derivative import Curve
-from symbolic.calculus.frame import Frame
-from symbolic.calculus.series import Series, divide, plus, power, times
-from symbolic.equations.matrices import Layered, entries_of, matrix_of
-from symbolic.equations.solution import Solution, Source
-from symbolic.nodes import Argument, Label, Node
-from symbolic.printing import latex, name_latex
+from symbolic.core.arithmetic import Calculus, Displacement
+from symbolic.core.derivative import Curve
+from symbolic.core.frame import Frame
+from symbolic.core.matrices import Layered, entries_of, matrix_of
+from symbolic.core.nodes import Node
+from symbolic.core.record import Action, Event
+from symbolic.core.series import Series, divide, plus, power, times
+from symbolic.core.sources import Solution, Source
+from symbolic.core.structures import Argument, field
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex, name_latex
 
 
 class MatrixFunction(Source):
@@ -24,6 +27,9 @@ class MatrixFunction(Source):
     At the regular point of z, X has the regular point of Θ's argument as a simple eigenvalue.
     """
 
+    inner_matrix: Layered = field(1)
+    curve: Curve = field(2)
+
     @classmethod
     def of(cls, variable: Argument, X: Layered, inner: Argument, function: Any) -> MatrixFunction:
         body = sp.Tuple(*function) if isinstance(function, list) else function
@@ -31,28 +37,28 @@ class MatrixFunction(Source):
 
     @property
     def order(self) -> int:
-        return int(self.args[1].shape[0])
+        return int(self.inner_matrix.shape[0])
 
     @property
     def function(self) -> Any:
-        return self.args[2].args[1]
+        return self.curve.body
 
     @property
     def size(self) -> int:
         return self.order if isinstance(self.function, sp.Tuple) else self.order**2
 
-    @property
-    def letter(self) -> str:
-        return "Theta"
-
     def matrix(self, argument: Any) -> list[list[Solution]]:
         flat = self.entries(argument)
         return [flat[i : i + self.order] for i in range(0, self.size, self.order)]
 
+    @property
+    def letter(self) -> str:
+        return "Theta"
+
     @cached_property
     def ratio(self) -> tuple[sp.Poly, sp.Poly] | None:
         """The numerator and denominator of a rational f, which needs no eigenvalues."""
-        inner, function = self.args[2].args
+        inner, function = self.curve.args
         if isinstance(function, sp.Tuple) or function.has(Node):
             return None
         if not function.is_rational_function(inner):
@@ -61,7 +67,8 @@ class MatrixFunction(Source):
         return sp.Poly(top, inner), sp.Poly(bottom, inner)
 
     def values(self, frame: Frame) -> list[Any]:
-        calculus, matrix = frame.calculus, self.args[1].at(frame)
+        calculus, matrix = frame.calculus, self.inner_matrix.at(frame)
+        calculus.record(Event(Action.SOLVED, self))
 
         def quotient(top: Any, bottom: Any) -> list[Any]:
             return entries_of(divide(top, bottom, lambda x: calculus.solver(x).left), self.size)
@@ -94,7 +101,7 @@ class MatrixFunction(Source):
 
     def spectral(self, frame: Frame, matrix: Any, regular: bool) -> tuple[Any, Any]:
         """The matrix whose columns are Θ(μ) v_μ, and that of the eigenvectors v_μ."""
-        calculus, (inner, function) = frame.calculus, self.args[2].args
+        calculus, (inner, function) = frame.calculus, self.curve.args
         known = inner.regular_point if regular else None
         eigenvalues, vectors = self.eigen_series(calculus, matrix, known)
         flat, size = entries_of(vectors, self.order**2), self.order
@@ -154,7 +161,7 @@ class MatrixFunction(Source):
 
     @property
     def label(self) -> Label:
-        inner, matrix = self.args[2].args[0], self.args[1]
+        inner, matrix = self.curve.variable, self.inner_matrix
         return Label(
             f"Theta({self.variable}) = {self.function} at {inner} = {matrix}",
             rf"\Theta({self.variable}) = \left.{latex(self.function)}"

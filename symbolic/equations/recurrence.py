@@ -6,13 +6,17 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.calculus.frame import Frame
-from symbolic.calculus.series import Series, plus, times
-from symbolic.equations.matrices import Layered, entries_of
-from symbolic.equations.solution import Source
-from symbolic.errors import ModelError
-from symbolic.nodes import Label, Z
-from symbolic.printing import latex
+from symbolic.algebra.exact import Exact
+from symbolic.algebra.tidy import short
+from symbolic.core.frame import Frame
+from symbolic.core.matrices import Layered, entries_of
+from symbolic.core.record import Action, Event
+from symbolic.core.series import Series, plus, times
+from symbolic.core.sources import Source
+from symbolic.core.structures import Z, field
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex
+from symbolic.errors import ClosedFormError, ModelError
 
 
 class Recurrence(Source):
@@ -21,24 +25,43 @@ class Recurrence(Source):
     `start` and `A` have power series with coefficients that are not negative.
     """
 
+    start: Layered = field(1)
+    kernel: Layered = field(2)
+    refill: Any = field(3)
+    step_count: sp.Expr = field(4)
+
     @classmethod
     def of(cls, start: list[sp.Expr], A: Layered, refill: sp.Expr, steps: Any) -> Recurrence:
         return cls(Z, Layered.row(start), A, refill, sp.S(steps))
 
     @property
     def size(self) -> int:
-        return int(self.args[2].shape[0])
+        return int(self.kernel.shape[0])
+
+    @property
+    def dynamics(self) -> tuple[Any, ...]:
+        """All but the number of steps."""
+        return self.variable, self.start, self.kernel, self.refill
 
     @property
     def steps(self) -> int:
-        if not self.args[4].is_Integer:
-            raise ModelError(f"the number of steps must be given a value, not {self.args[4]}")
-        return int(self.args[4])
+        if not self.step_count.is_Integer:
+            raise ModelError(f"the number of steps must be given a value, not {self.step_count}")
+        return int(self.step_count)
+
+    @property
+    def divisions_by_z(self) -> int:  # type: ignore[override]
+        return self.steps
+
+    def exact_method(self, calculus: Exact) -> _Formulas:
+        """A method has `history`: the rows x₀(0), …, xₙ(0), and perhaps more."""
+        return _Formulas(calculus, self)
 
     def values(self, frame: Frame) -> list[Any]:
         _, start, kernel, refill, _ = self.args
         calculus = frame.calculus
-        history = calculus.history(self)
+        history = calculus.method(self).history
+        calculus.record(Event(Action.SOLVED, self))
         if not isinstance(frame.value, Series) and calculus.equals(frame.value, sp.S.Zero):
             return entries_of(history[self.steps], self.size)
         if isinstance(frame.value, Series) and any(
@@ -47,7 +70,7 @@ class Recurrence(Source):
         ):
             return self.entry_by_entry(frame, history)
         # The rows after fewer steps are on the way, so a list of quantities shares them.
-        rows = frame.shared(self.args[:4], lambda: [start.at(frame)])
+        rows = frame.shared(self.dynamics, lambda: [start.at(frame)])
         if len(rows) <= self.steps:
             step = times(kernel.at(frame), frame.reciprocal(frame.value))
             for empty in history[len(rows) - 1 : self.steps]:
@@ -76,3 +99,32 @@ class Recurrence(Source):
             rf"z\,\mathbf{{x}}_{{m+1}}(z) = \left(\mathbf{{x}}_m(z) + \left({latex(refill)}\right)"
             rf"\mathbf{{x}}_m(0)\right){latex(kernel)},\quad \mathbf{{x}}_0(z) = {latex(start)}",
         )
+
+
+def _history(calculus: Exact, recurrence: Recurrence) -> list[Any]:
+    _, start, kernel, refill, _ = recurrence.args
+    calculus.allow_order(recurrence.steps)
+    length = recurrence.steps + 1
+
+    def at_origin(f: sp.Expr) -> Series:
+        series = calculus.taylor(calculus.formula(f), Z, sp.S.Zero, length)
+        if series.order < length:
+            raise ClosedFormError(f"{f} has no power series that can be derived")
+        return series
+
+    def matrix_at_origin(matrix: Layered) -> Series:
+        series: Series = matrix.combine(calculus, {f: at_origin(f) for f in matrix.functions})
+        return series
+
+    row, step, gain = matrix_at_origin(start), matrix_at_origin(kernel), at_origin(refill)
+    rows = [row.terms.get(0, sp.zeros(1, recurrence.size))]
+    for _ in range(recurrence.steps):
+        moved = (row + gain.__rmul__(rows[-1])).positive_part() * step
+        row = Series({k - 1: c.applyfunc(short) for k, c in moved.terms.items()}, moved.order - 1)
+        rows.append(row.terms.get(0, sp.zeros(1, recurrence.size)))
+    return rows
+
+
+class _Formulas:
+    def __init__(self, calculus: Exact, recurrence: Recurrence) -> None:
+        self.history = _history(calculus, recurrence)

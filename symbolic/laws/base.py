@@ -7,11 +7,13 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from symbolic import formulas, inputs, limits
+from symbolic.algebra.factoring import factored
+from symbolic.core import inputs, limits
+from symbolic.core.structures import Argument, S, Z
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex
 from symbolic.errors import ModelError
-from symbolic.factoring import factored
-from symbolic.nodes import Argument, Label, S, Z
-from symbolic.printing import latex
+from symbolic.laws.traits import Traits
 from symbolic.variables.quantities import FactorialMoment, Moment
 from symbolic.variables.random_variable import NO_EVENT, RandomVariable
 
@@ -27,6 +29,11 @@ class Law(RandomVariable):
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
         """E[X^k] for k ≥ 1. By default it is derived from the transform."""
         return _derived(Moment(self, k)) if k.is_Integer else Moment(self, k)
+
+    @cached_property
+    def traits(self) -> Traits:
+        """Its support, atoms, delays and tail. By default all are unknown."""
+        return Traits()
 
     @cached_property
     def expression(self) -> sp.Expr:
@@ -94,7 +101,7 @@ class CountLaw(Law):
 
     def factorial_moment(self, k: Any) -> sp.Expr:
         moment = FactorialMoment(self, k)
-        return _derived(moment) if moment.args[1].is_Integer else moment
+        return _derived(moment) if moment.power.is_Integer else moment
 
 
 L = TypeVar("L", bound=Law)
@@ -105,38 +112,3 @@ def require_law(value: Any, kind: type[L], name: str) -> L:
         wanted = getattr(kind, "description", "a law")
         raise ModelError(f"{name} must be {wanted}, not {inputs.show(value)}")
     return value
-
-
-def checked_transform(expr: Any, variable: Any, argument: Argument, at_regular: int) -> sp.Expr:
-    """A user's formula in `argument`, if its value and slope at the regular point are possible."""
-    from symbolic.closed_forms.exact import limit_at, slope_at
-
-    typed = expr
-    formula = formulas.formula(expr, "expr", variable, argument)
-    point = argument.regular_point
-    value = limit_at(formula, argument, point)
-    if value != at_regular and sp.simplify(value - at_regular) != 0:
-        near = value.is_comparable and abs(value - at_regular) <= 16 * inputs.rounding([typed])
-        if not near:
-            raise ModelError(
-                f"expr: the transform must be {at_regular} at {variable} = {point}, "
-                f"but {inputs.show(typed)} is {inputs.show(value)} there"
-            )
-        formula = formula / value if at_regular else formula - value
-    falling = argument == S and at_regular == 1
-    slope = slope_at(formula, argument, point)
-    if slope is not None and (slope.is_positive if falling else slope.is_negative):
-        raise ModelError(f"expr: {inputs.show(typed)} gives a negative mean, so it is no transform")
-    if at_regular and slope is not None and slope.is_number:
-        _require_variance(formula, argument, slope, typed)
-    return formula
-
-
-def _require_variance(formula: sp.Expr, argument: Argument, slope: sp.Expr, typed: Any) -> None:
-    from symbolic.closed_forms.exact import slope_at
-
-    curvature = slope_at(formula, argument, argument.regular_point, 2)
-    if curvature is not None and (curvature + slope * int(argument == Z) - slope**2).is_negative:
-        raise ModelError(
-            f"expr: {inputs.show(typed)} has a negative variance, so it is no transform"
-        )

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs
+from symbolic.core import inputs
+from symbolic.core.structures import field
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
-from symbolic.nodes import Label
-from symbolic.printing import latex
+from symbolic.laws.traits import Traits
 
 
 class Mixture(TimeLaw):
@@ -21,6 +24,8 @@ class Mixture(TimeLaw):
     >>> Mixture([(0.25, Deterministic(2)), (0.75, Exponential(mean=4))]).mean()
     7/2
     """
+
+    components: sp.Tuple = field(0)
 
     def __new__(cls, components: Any) -> Mixture:
         if isinstance(components, Mapping):
@@ -35,30 +40,37 @@ class Mixture(TimeLaw):
         return sp.Basic.__new__(cls, sp.Tuple(*kept))
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        return sp.Add(*(weight * law.formula(x) for weight, law in self.args[0]))
+        return sp.Add(*(weight * law.formula(x) for weight, law in self.components))
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
-        moments = [(weight, law.moment(k)) for weight, law in self.args[0]]
+        moments = [(weight, law.moment(k)) for weight, law in self.components]
         if any(moment is sp.oo for _, moment in moments):
             return sp.oo
         return sp.Add(*(weight * moment for weight, moment in moments))
 
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits.mixed([(weight, law.traits) for weight, law in self.components])
+
     @property
     def label(self) -> Label:
-        shown = r",\ ".join(rf"{latex(w)}\colon {latex(law)}" for w, law in self.args[0])
+        shown = r",\ ".join(rf"{latex(w)}\colon {latex(law)}" for w, law in self.components)
         return Label(
-            f"Mixture({[tuple(pair) for pair in self.args[0]]})",
+            f"Mixture({[tuple(pair) for pair in self.components]})",
             rf"\operatorname{{Mixture}}\left({shown}\right)",
         )
 
 
 class IndependentSum(TimeLaw):
+    first: TimeLaw = field(0)
+    second: TimeLaw = field(1)
+
     def __new__(cls, first: Any, second: Any) -> IndependentSum:
         terms = (require_law(x, TimeLaw, "each term of a sum of laws") for x in (first, second))
         return sp.Basic.__new__(cls, *terms)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        return self.args[0].formula(x) * self.args[1].formula(x)
+        return self.first.formula(x) * self.second.formula(x)
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
         if not k.is_Integer:
@@ -68,6 +80,10 @@ class IndependentSum(TimeLaw):
             return sp.oo
         terms = (sp.binomial(k, j) * first.moment(j) * second.moment(k - j) for j in range(k + 1))
         return sp.Add(*terms)
+
+    @cached_property
+    def traits(self) -> Traits:
+        return self.first.traits + self.second.traits
 
     @property
     def label(self) -> Label:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs
+from symbolic.core import inputs
+from symbolic.core.structures import Z, field
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex
 from symbolic.errors import ModelError
-from symbolic.laws.base import CountLaw, checked_transform
-from symbolic.nodes import Label, Z
-from symbolic.printing import latex
+from symbolic.laws.base import CountLaw
+from symbolic.laws.traits import Traits
+from symbolic.laws.typed import checked_transform
 
 
 class Geometric(CountLaw):
@@ -20,6 +24,8 @@ class Geometric(CountLaw):
     >>> Geometric(mean=4).factorial_moment(2)
     24
     """
+
+    average: sp.Expr = field(0)
 
     parameters = ("mean",)
 
@@ -30,11 +36,17 @@ class Geometric(CountLaw):
         return sp.Basic.__new__(cls, value)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        mean = self.args[0]
+        mean = self.average
         return x / (mean - (mean - 1) * x)
 
+    @cached_property
+    def traits(self) -> Traits:
+        if self.average == 1:
+            return Traits.of_atoms([(sp.S.One, sp.S.One)])
+        return Traits((sp.S.One, sp.oo), decay=sp.log(self.average / (self.average - 1)))
+
     def mean(self) -> sp.Expr:
-        return self.args[0]
+        return self.average
 
 
 class Discrete(CountLaw):
@@ -43,6 +55,8 @@ class Discrete(CountLaw):
     >>> Discrete({1: 0.5, 3: 0.5}).variance()
     1
     """
+
+    probabilities: sp.Tuple = field(0)
 
     def __new__(cls, probabilities: Any) -> Discrete:
         if isinstance(probabilities, sp.Tuple):
@@ -63,14 +77,18 @@ class Discrete(CountLaw):
         return sp.Basic.__new__(cls, sp.Tuple(*kept))
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        return sp.Add(*(p * x**k for k, p in self.args[0]))
+        return sp.Add(*(p * x**k for k, p in self.probabilities))
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
-        return sp.Add(*(p * value**k for value, p in self.args[0]))
+        return sp.Add(*(p * value**k for value, p in self.probabilities))
+
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits.of_atoms(self.probabilities)
 
     @property
     def label(self) -> Label:
-        table = dict(map(tuple, self.args[0]))
+        table = dict(map(tuple, self.probabilities))
         if list(table.values()) == [1]:
             return Label(f"Discrete({table})", latex(*table))
         return Label(f"Discrete({table})", rf"\operatorname{{Discrete}}{latex(table)}")
@@ -79,10 +97,12 @@ class Discrete(CountLaw):
 class FromPGF(CountLaw):
     """The law whose probability generating function is `expr`, in the symbol `z`."""
 
+    typed: sp.Expr = field(0)
+
     bound = (Z,)
 
     def __new__(cls, expr: Any, z: Any) -> FromPGF:
         return sp.Basic.__new__(cls, checked_transform(expr, z, Z, 1), Z)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        return self.args[0].xreplace({Z: x})
+        return self.typed.xreplace({Z: x})

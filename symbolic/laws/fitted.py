@@ -4,23 +4,32 @@ from __future__ import annotations
 
 from collections import Counter
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs
-from symbolic.calculus.arithmetic import Calculus
-from symbolic.calculus.frame import Frame
-from symbolic.calculus.series import Series
+from symbolic.algebra.exact import Exact, is_explicit
+from symbolic.core import inputs
+from symbolic.core.arithmetic import Calculus
+from symbolic.core.derivative import derivative_at
+from symbolic.core.frame import Frame
+from symbolic.core.nodes import Node
+from symbolic.core.series import Series
+from symbolic.core.structures import field, symbols_in
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex
 from symbolic.laws.base import TimeLaw
-from symbolic.nodes import Label, Node
-from symbolic.printing import latex
+from symbolic.laws.traits import Traits
 
 _MOST_VALUES_WRITTEN_OUT = 40
 
 
 class LawTransform(Node):
     """E[e^(−xT)] for a law of this module."""
+
+    law: FittedLaw = field(0)
+    at: sp.Expr = field(1)
 
     def __new__(cls, law: FittedLaw, at: sp.Expr) -> LawTransform:
         return sp.Expr.__new__(cls, law, at)
@@ -37,6 +46,27 @@ class LawTransform(Node):
         if calculus.equals(calculus.head(frame(at)), sp.S.Zero):
             return calculus.substitute(lambda order: _moments(calculus, law, order), frame(at))
         return calculus.special(self, frame)
+
+    def closed_form(self, calculus: Exact, frame: Frame) -> Any:
+        law, inner, x = self.law, frame(self.at), sp.Dummy("x")
+        centre, formula = calculus.head(inner), law.written_out(x)
+
+        def derivative(order: int) -> sp.Expr:
+            if order == 0:
+                return LawTransform(law, centre) if formula is None else law.written_out(centre)
+            if formula is None:
+                return derivative_at(law.expression, law.argument, centre, order)
+            return formula.diff(x, order).xreplace({x: centre})
+
+        return calculus.from_derivatives(derivative, inner)
+
+    def has_exact_series(self, variable: sp.Symbol, point: sp.Expr) -> bool:
+        """At 0, where the law's moments give it."""
+        return (
+            variable not in symbols_in(self.law)
+            and is_explicit(self.at)
+            and self.at.xreplace({variable: point}) == 0
+        )
 
 
 def _moments(calculus: Calculus, law: TimeLaw, order: int) -> Series:
@@ -64,6 +94,9 @@ class Lomax(FittedLaw):
     (2/3, oo)
     """
 
+    shape: sp.Expr = field(0)
+    scale: sp.Expr = field(1)
+
     parameters = ("shape", "scale")
 
     def __new__(cls, shape: Any, scale: Any) -> Lomax:
@@ -75,6 +108,10 @@ class Lomax(FittedLaw):
         finite = scale**k * sp.factorial(k) / sp.ff(shape - 1, k)
         return sp.Piecewise((finite, shape > k), (sp.oo, True))
 
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits.smooth(sp.S.Zero)
+
     def written_out(self, x: sp.Expr) -> sp.Expr:
         shape, scale = self.args
         # Evaluated, a half-integer order would turn into terms that cancel.
@@ -83,6 +120,9 @@ class Lomax(FittedLaw):
 
 class LogNormal(FittedLaw):
     """The law of exp(N), where N is normal with mean `mu` and standard deviation `sigma`."""
+
+    mu: sp.Expr = field(0)
+    sigma: sp.Expr = field(1)
 
     parameters = ("mu", "sigma")
 
@@ -93,9 +133,16 @@ class LogNormal(FittedLaw):
         mu, sigma = self.args
         return sp.exp(k * mu + (k * sigma) ** 2 / 2)
 
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits.smooth(sp.S.Zero)
+
 
 class Weibull(FittedLaw):
     """The law with P(T > t) = exp(−(t/scale)^shape)."""
+
+    shape: sp.Expr = field(0)
+    scale: sp.Expr = field(1)
 
     parameters = ("shape", "scale")
 
@@ -106,6 +153,12 @@ class Weibull(FittedLaw):
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
         shape, scale = self.args
         return scale**k * sp.gamma(1 + k / shape)
+
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits.smooth(
+            sp.Piecewise((0, self.shape < 1), (sp.oo, self.shape > 1), (1 / self.scale, True))
+        )
 
     def formula(self, x: sp.Expr) -> sp.Expr:
         """The exponential case has a pole, which the search for a tail must be able to see."""
@@ -120,20 +173,26 @@ class Empirical(FittedLaw):
     5/4
     """
 
+    samples: sp.Tuple = field(0)
+
     def __new__(cls, samples: Any) -> Empirical:
         values = [inputs.nonnegative(x, "samples") for x in inputs.sequence(samples, "samples")]
         return sp.Basic.__new__(cls, sp.Tuple(*sorted(values, key=_order)))
 
-    @property
+    @cached_property
     def atoms_and_weights(self) -> list[tuple[sp.Expr, sp.Expr]]:
-        samples = self.args[0]
+        samples = self.samples
         return [(x, sp.Rational(count, len(samples))) for x, count in Counter(samples).items()]
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
-        return inputs.total([x**k for x in self.args[0]]) / len(self.args[0])
+        return inputs.total([x**k for x in self.samples]) / len(self.samples)
+
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits.of_atoms(self.atoms_and_weights)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        few = len(set(self.args[0])) <= _MOST_VALUES_WRITTEN_OUT
+        few = len(set(self.samples)) <= _MOST_VALUES_WRITTEN_OUT
         return self.written_out(x) if few else LawTransform(self, x)
 
     def written_out(self, x: sp.Expr) -> sp.Expr:
@@ -143,18 +202,18 @@ class Empirical(FittedLaw):
         quantity = super()._probability(kind, at, name)
         if isinstance(quantity, list) or quantity.free_symbols:
             return quantity
-        below = sp.Rational(sum(bool(x <= quantity.at) for x in self.args[0]), len(self.args[0]))
+        below = sp.Rational(sum(bool(x <= quantity.at) for x in self.samples), len(self.samples))
         return {"cdf": below, "sf": 1 - below, "pdf": sp.S.Zero}[kind]
 
     def quantile(self, p: Any) -> Any:
         quantity = super().quantile(p)
-        if isinstance(quantity, list) or quantity.free_symbols or quantity.args[1] == 0:
+        if isinstance(quantity, list) or quantity.free_symbols or quantity.level == 0:
             return quantity
-        return self.args[0][int(sp.ceiling(quantity.args[1] * len(self.args[0]))) - 1]
+        return self.samples[int(sp.ceiling(quantity.level * len(self.samples))) - 1]
 
     @property
     def label(self) -> Label:
-        count = len(self.args[0])
+        count = len(self.samples)
         if count <= 8:
             return super().label
         return Label(f"Empirical(<{count} samples>)", rf"\operatorname{{Empirical}}_{{{count}}}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,16 +9,18 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 
-from symbolic import inputs
+from symbolic.core import inputs
+from symbolic.core.derivative import derivative_at
+from symbolic.core.open_laws import MomentSymbol, OpenLaw, law_of
+from symbolic.core.structures import S
+from symbolic.display.labels import Label
+from symbolic.display.printing import name_latex, primes
 from symbolic.errors import ModelError
 from symbolic.laws.base import CountLaw, Law, TimeLaw, require_law
 from symbolic.laws.inflows import Inflow
-from symbolic.nodes import Label, S, distinct_parts
-from symbolic.printing import name_latex, primes
 
 
-class _General(Law):
-    kind: str
+class _General(Law, OpenLaw):
     family: type[Law]
 
     def __new__(cls, name: Any) -> _General:
@@ -35,32 +36,12 @@ class _General(Law):
     def function(self) -> Any:
         return sp.Function(self.name, law_kind=self.kind)
 
-    def derivative(self, k: int) -> sp.Expr:
-        """The k-th derivative of the function at the regular point."""
-        raise NotImplementedError
-
-    def defining_moment(self, law: Any, k: int) -> sp.Expr:
-        """What the k-th symbol stands for, in a concrete law."""
-        raise NotImplementedError
+    def replaced_in(self, whole: sp.Basic, new: Any) -> Any:
+        return specialise(whole, {self: new})
 
     @property
     def label(self) -> Label:
         return Label(self.name, name_latex(self.name))
-
-
-class MomentSymbol(sp.Symbol):
-    """A moment of a general law. Its name holds the law and the order, so that it pickles."""
-
-    pattern: str
-
-    @property
-    def law_and_order(self) -> tuple[_General, int]:
-        raise NotImplementedError
-
-    def _parse(self) -> tuple[str, int]:
-        match = re.fullmatch(self.pattern, self.name, re.DOTALL)
-        assert match is not None
-        return match[1], int(match[2] or 1)
 
 
 class _RawMoment(MomentSymbol):
@@ -160,37 +141,9 @@ class GeneralInflow(_General, Inflow):
         return (-1) ** (k + 1) * cumulant if k else sp.S.Zero
 
     def defining_moment(self, law: Any, k: int) -> sp.Expr:
-        from symbolic.calculus.derivative import derivative_at
-
         if law.moment(k) is sp.oo:
             return sp.oo
         return (-1) ** (k + 1) * derivative_at(law.phi(S), S, 0, k).doit()
-
-
-_BY_KIND = {law.kind: law for law in (General, GeneralCount, GeneralInflow)}
-
-
-def is_general(value: Any) -> bool:
-    return isinstance(value, _General)
-
-
-def law_of(function: Any) -> _General | None:
-    """The general law whose transform or exponent is this undefined function."""
-    kind = getattr(function, "law_kind", None)
-    return None if kind is None else _BY_KIND[kind](function.__name__)
-
-
-def general_laws(expr: sp.Basic) -> set[_General]:
-    """The general laws that occur in an expression, in any of their forms."""
-    found = set()
-    for part in distinct_parts(expr):
-        if isinstance(part, _General):
-            found.add(part)
-        elif isinstance(part, MomentSymbol):
-            found.add(part.law_and_order[0])
-        elif isinstance(part, AppliedUndef) and (law := law_of(part.func)):
-            found.add(law)
-    return found
 
 
 def specialise(expr: sp.Basic, laws: Mapping[Any, Any]) -> Any:

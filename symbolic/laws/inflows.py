@@ -6,10 +6,12 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs
-from symbolic.laws.base import Law, TimeLaw, checked_transform, require_law
-from symbolic.nodes import Argument, Label, S
-from symbolic.printing import latex
+from symbolic.core import inputs
+from symbolic.core.structures import Argument, S, field
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex
+from symbolic.laws.base import Law, TimeLaw, require_law
+from symbolic.laws.typed import checked_transform
 
 
 class Inflow(Law):
@@ -43,6 +45,9 @@ class Inflow(Law):
 class CompoundPoisson(Inflow):
     """Jumps from the law `jump`, at Poisson times."""
 
+    rate: sp.Expr = field(0)
+    jump: TimeLaw = field(1)
+
     parameters = ("rate", "jump")
 
     def __new__(cls, rate: Any, jump: Any) -> CompoundPoisson:
@@ -50,21 +55,25 @@ class CompoundPoisson(Inflow):
         return sp.Basic.__new__(cls, rate, require_law(jump, TimeLaw, "jump"))
 
     def phi(self, x: sp.Expr) -> sp.Expr:
-        return self.args[0] * (1 - self.args[1].formula(x))
+        return self.rate * (1 - self.jump.formula(x))
 
 
 class Drift(Inflow):
     """Work that flows in evenly."""
 
+    rate: sp.Expr = field(0)
+
     def __new__(cls, rate: Any) -> Drift:
         return sp.Basic.__new__(cls, inputs.nonnegative(rate, "rate"))
 
     def phi(self, x: sp.Expr) -> sp.Expr:
-        return self.args[0] * x
+        return self.rate * x
 
 
 class GammaProcess(Inflow):
     """The inflow with exponent log(1 + scale·s)."""
+
+    scale: sp.Expr = field(0)
 
     parameters = ("scale",)
 
@@ -72,11 +81,14 @@ class GammaProcess(Inflow):
         return sp.Basic.__new__(cls, inputs.positive(scale, "scale"))
 
     def phi(self, x: sp.Expr) -> sp.Expr:
-        return sp.log(1 + self.args[0] * x)
+        return sp.log(1 + self.scale * x)
 
 
 class Subordinated(Inflow):
     """The inflow `process`, run on the random time that the inflow `clock` keeps."""
+
+    process: Inflow = field(0)
+    clock: Inflow = field(1)
 
     parameters = ("", "clock")
 
@@ -85,16 +97,19 @@ class Subordinated(Inflow):
         return sp.Basic.__new__(cls, process, require_law(clock, Inflow, "clock"))
 
     def phi(self, x: sp.Expr) -> sp.Expr:
-        return self.args[1].phi(self.args[0].phi(x))
+        return self.clock.phi(self.process.phi(x))
 
 
 class Superposition(Inflow):
+    first: Inflow = field(0)
+    second: Inflow = field(1)
+
     def __new__(cls, first: Any, second: Any) -> Superposition:
         terms = (require_law(x, Inflow, "each term of a sum of inflows") for x in (first, second))
         return sp.Basic.__new__(cls, *terms)
 
     def phi(self, x: sp.Expr) -> sp.Expr:
-        return self.args[0].phi(x) + self.args[1].phi(x)
+        return self.first.phi(x) + self.second.phi(x)
 
     @property
     def label(self) -> Label:
@@ -104,10 +119,12 @@ class Superposition(Inflow):
 class FromExponent(Inflow):
     """The inflow whose Laplace exponent is `expr`, in the symbol `s`."""
 
+    typed: sp.Expr = field(0)
+
     bound = (S,)
 
     def __new__(cls, expr: Any, s: Any) -> FromExponent:
         return sp.Basic.__new__(cls, checked_transform(expr, s, S, 0), S)
 
     def phi(self, x: sp.Expr) -> sp.Expr:
-        return self.args[0].xreplace({S: x})
+        return self.typed.xreplace({S: x})

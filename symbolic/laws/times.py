@@ -7,13 +7,15 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs
-from symbolic.equations.chains import reached_from
-from symbolic.equations.matrices import Table
+from symbolic.algebra.factoring import factored
+from symbolic.core import inputs
+from symbolic.core.chains import reached_from
+from symbolic.core.matrices import Table
+from symbolic.core.structures import S, field
 from symbolic.errors import ModelError
-from symbolic.factoring import factored
-from symbolic.laws.base import TimeLaw, checked_transform
-from symbolic.nodes import S
+from symbolic.laws.base import TimeLaw
+from symbolic.laws.traits import Traits
+from symbolic.laws.typed import checked_transform
 
 
 def _rate(law: str, rate: Any, mean: Any, shape: sp.Expr) -> sp.Expr:
@@ -29,6 +31,8 @@ class Gamma(TimeLaw):
     18
     """
 
+    rate: sp.Expr = field(-1)
+
     parameters: tuple[str, ...] = ("shape", "rate")
 
     def __new__(cls, shape: Any, rate: Any = None, *, mean: Any = None) -> Gamma:
@@ -39,10 +43,6 @@ class Gamma(TimeLaw):
     def shape(self) -> sp.Expr:
         return self.args[0]
 
-    @property
-    def rate(self) -> sp.Expr:
-        return self.args[-1]
-
     def formula(self, x: sp.Expr) -> sp.Expr:
         if self.shape == 1:
             return self.rate / (self.rate + x)
@@ -50,6 +50,10 @@ class Gamma(TimeLaw):
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
         return self.shape / self.rate if k == 1 else sp.rf(self.shape, k) / self.rate**k
+
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits.smooth(self.rate)
 
 
 class Erlang(Gamma):
@@ -82,18 +86,27 @@ class Exponential(Gamma):
 class Deterministic(TimeLaw):
     """A fixed time, which may be 0."""
 
+    time: sp.Expr = field(0)
+
     def __new__(cls, value: Any) -> Deterministic:
         return sp.Basic.__new__(cls, inputs.nonnegative(value, "value"))
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        return sp.exp(-self.args[0] * x)
+        return sp.exp(-self.time * x)
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
-        return self.args[0] ** k
+        return self.time**k
+
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits.of_atoms([(self.time, sp.S.One)])
 
 
 class Uniform(TimeLaw):
     """The uniform law on [low, high]."""
+
+    low: sp.Expr = field(0)
+    high: sp.Expr = field(1)
 
     def __new__(cls, low: Any, high: Any) -> Uniform:
         low, high = inputs.nonnegative(low, "low"), inputs.nonnegative(high, "high")
@@ -112,6 +125,10 @@ class Uniform(TimeLaw):
         low, high = self.args
         return sp.cancel((high ** (k + 1) - low ** (k + 1)) / (high - low)) / (k + 1)
 
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits((self.low, self.high), (), tuple(x for x in self.args if x != 0), sp.oo)
+
 
 class PhaseType(TimeLaw):
     """The time until a chain that starts in `alpha` and has the subgenerator `T` is absorbed.
@@ -121,6 +138,9 @@ class PhaseType(TimeLaw):
     >>> PhaseType([1, 0], [[-2, 2], [0, -3]]).mean()
     5/6
     """
+
+    alpha: sp.Tuple = field(0)
+    T: Table = field(1)
 
     parameters = ("alpha", "T")
 
@@ -144,7 +164,7 @@ class PhaseType(TimeLaw):
     @cached_property
     def ratio(self) -> sp.Expr:
         """1 − α1 + α(sI − T)⁻¹t, by the matrix determinant lemma."""
-        alpha, generator = sp.Matrix([self.args[0]]), sp.Matrix(self.args[1].tolist())
+        alpha, generator = sp.Matrix([self.alpha]), sp.Matrix(self.T.tolist())
         restarted = generator - generator * sp.ones(generator.rows, 1) * alpha
         top, bottom = (
             sp.Poly([matrix.domain.to_sympy(c) for c in matrix.charpoly()], S).as_expr()
@@ -154,6 +174,11 @@ class PhaseType(TimeLaw):
 
     def formula(self, x: sp.Expr) -> sp.Expr:
         return self.ratio.xreplace({S: x})
+
+    @cached_property
+    def traits(self) -> Traits:
+        at_zero = 1 - sp.Add(*self.alpha)
+        return Traits(None, ((sp.S.Zero, at_zero),) if at_zero != 0 else (), ())
 
 
 def generator_row(typed: list[Any], i: int, name: str) -> list[sp.Expr]:
@@ -177,10 +202,12 @@ def generator_row(typed: list[Any], i: int, name: str) -> list[sp.Expr]:
 class FromLST(TimeLaw):
     """The law whose Laplace-Stieltjes transform is `expr`, in the symbol `s`."""
 
+    typed: sp.Expr = field(0)
+
     bound = (S,)
 
     def __new__(cls, expr: Any, s: Any) -> FromLST:
         return sp.Basic.__new__(cls, checked_transform(expr, s, S, 1), S)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        return self.args[0].xreplace({S: x})
+        return self.typed.xreplace({S: x})

@@ -7,15 +7,18 @@ from typing import Any, ClassVar
 
 import sympy as sp
 
-from symbolic import inputs
+from symbolic.core import inputs
+from symbolic.core.structures import Structure
+from symbolic.display.labels import Label
+from symbolic.display.printing import grid, latex
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
-from symbolic.nodes import Label, Structure
-from symbolic.printing import grid, latex
 from symbolic.variables.measures import Characteristic, Measure
 from symbolic.variables.random_variable import RandomVariable
 
 _MOST_SHOWN = 6
+
+LITTLE = "Little's law"
 
 
 class Queue(Structure):

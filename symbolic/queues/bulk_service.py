@@ -13,12 +13,12 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs, limits
-from symbolic.equations.matrices import Layered, Table
+from symbolic.core import inputs, limits
+from symbolic.core.matrices import Layered, Table
+from symbolic.core.structures import S, Z, field
 from symbolic.equations.matrix import MatrixEquation, steady_equation
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
-from symbolic.nodes import S, Z
 from symbolic.queues.base import Queue, dot
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
 from symbolic.variables.random_variable import RandomVariable
@@ -52,14 +52,9 @@ class BulkServiceQueue(Queue):
     def capacity(self) -> int:
         return int(self.args[0])
 
-    @property
-    def arrival_rate(self) -> sp.Expr:
-        return self.args[1]
+    arrival_rate: sp.Expr = field(1)
 
-    @property
-    def service(self) -> TimeLaw:
-        service: TimeLaw = self.args[2]
-        return service
+    service: TimeLaw = field(2)
 
     @cached_property
     def levels(self) -> Mapping[int, tuple[sp.Expr, TimeLaw]]:

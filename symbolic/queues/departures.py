@@ -9,17 +9,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs
-from symbolic.equations.matrices import Layered
+from symbolic.algebra.exact import Exact
+from symbolic.algebra.factoring import factored
+from symbolic.core import inputs
+from symbolic.core.frame import Frame
+from symbolic.core.matrices import Layered
+from symbolic.core.nodes import Shortcut
+from symbolic.core.structures import S, Z
 from symbolic.equations.matrix import transient_equation
 from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ModelError
-from symbolic.factoring import factored
-from symbolic.nodes import S, Z
 from symbolic.queues.base import ServesSingly, dot, products
 from symbolic.renewal.counts import (
     Count,
@@ -52,8 +55,8 @@ from symbolic.variables.measures import Characteristic, Measure, Transforms, dec
 from symbolic.variables.quantities import Correlation, Probability
 from symbolic.variables.random_variable import RandomVariable
 
-if TYPE_CHECKING:
-    from symbolic.closed_forms.exact import Exact
+_BURKE = "Burke's theorem"
+_BALANCE = "the balance of arrivals and departures"
 
 
 class Departures(ServesSingly):
@@ -198,17 +201,21 @@ class Departures(ServesSingly):
         """(π − u + uφ(s)) G(s). As many leave as arrive, which gives the mean."""
         starts = [p - u + u * self._idle for p, u in zip(self.types, self._empty, strict=True)]
         total = dot(starts, self.G.row_sums())
-        return Transforms(total, row_times(starts, self.G), 1 / self.arrival_rate)
+        return Transforms(
+            total, row_times(starts, self.G), Shortcut(_BALANCE, 1 / self.arrival_rate)
+        )
 
     @declares("D^(@0)", "D^{(@0)}", S)
     def _type_interval(self, j: sp.Integer) -> Transforms:
         """w(z) sums the discounted starts of services until the next departure of type j."""
         rate, size = self.arrival_rate, self.size
-        mean = 1 / (rate * self.types[j])
+        mean = Shortcut(_BALANCE, 1 / (rate * self.types[j]))
         if size == 1:
             return Transforms(self.interdeparture_time().expression, mean=mean)
         if self._is_memoryless:
-            return Transforms(self.one_step_projection().interval(j).expression, mean=mean)
+            return Transforms(
+                self.one_step_projection().interval(j).expression, mean=mean, rests_on=_BURKE
+            )
         others = without_column(self._shifted(rate * (1 - Z)), int(j))
         M = Layered.diagonal([Z] * size) + others.scaled(-1)
         R = Layered.diagonal([Z * self._idle - 1] * size)
@@ -231,7 +238,7 @@ class Departures(ServesSingly):
         if steps_apart(lag) == 0:
             return Correlation(variance, variance, variance)
         if self._is_memoryless:
-            return self.one_step_projection().interval_correlation(lag)
+            return Shortcut(_BURKE, self.one_step_projection().interval_correlation(lag))
         if self._untyped is not None:
             return self._untyped.interdeparture_correlation(lag)
         slopes = mapped(self.A, lambda f: f.diff(Z))
@@ -268,7 +275,7 @@ class Departures(ServesSingly):
     @declares(*MEAN)
     def _count_mean(self, j: sp.Integer, t: sp.Expr) -> sp.Expr:
         if self._is_memoryless:
-            return self.one_step_projection().count(j, t).mean()
+            return Shortcut(_BURKE, self.one_step_projection().count(j, t).mean())
         return MeanCount(self._epochs(self._left), j, inputs.nonnegative(t, "t"))
 
     @declares(*VARIANCE)
@@ -278,7 +285,7 @@ class Departures(ServesSingly):
     @declares(*of_two_counts("Cov"))
     def _count_covariance(self, *pair: sp.Expr) -> sp.Expr:
         if self._is_memoryless:
-            return self.one_step_projection().covariance(*pair)
+            return Shortcut(_BURKE, self.one_step_projection().covariance(*pair))
         return CountCovariance(self._epochs(self._left), *count_pair(self.size, *pair))
 
     @declares(*of_two_counts("Corr"))
@@ -297,7 +304,7 @@ class Interval(Measure):
 
 
 class IntervalProbability(Probability):
-    def closed_form(self, calculus: Exact) -> sp.Expr:
+    def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
         """Law by law, since the partial fractions of the whole sum stall on many symbols."""
         queue = self.subject.model
 

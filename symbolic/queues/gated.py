@@ -12,14 +12,14 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs
-from symbolic.calculus.derivative import derivative_at
+from symbolic.core import inputs
+from symbolic.core.derivative import derivative_at
+from symbolic.core.structures import S, Z, field
 from symbolic.equations.iteration import IterationEquation, ProvedIteration
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
 from symbolic.laws.inflows import CompoundPoisson, Inflow
 from symbolic.laws.times import Deterministic, Exponential
-from symbolic.nodes import S, Z
 from symbolic.queues.base import ServesSingly
 from symbolic.variables.measures import Characteristic, Transforms, declares
 from symbolic.variables.quantities import Correlation, Transform
@@ -60,19 +60,11 @@ class GatedQueue(ServesSingly):
         phase = Exponential(rate=inputs.positive(service_rate, "service_rate") / (1 - r))
         return cls(rate, CompoundPoisson(rate * r / (1 - r), phase), phase)
 
-    @property
-    def gate_rate(self) -> sp.Expr:
-        return self.args[0]
+    gate_rate: sp.Expr = field(0)
 
-    @property
-    def inflow(self) -> Inflow:
-        inflow: Inflow = self.args[1]
-        return inflow
+    inflow: Inflow = field(1)
 
-    @property
-    def setup(self) -> TimeLaw:
-        setup: TimeLaw = self.args[2]
-        return setup
+    setup: TimeLaw = field(2)
 
     def waiting_service_transform(self, s1: Any, s2: Any) -> sp.Expr:
         """E[exp(−s1·W − s2·τ)], for a customer's wait W and its own service time τ."""

@@ -13,16 +13,17 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs
-from symbolic.equations.chains import require_irreducible, stationary, transition_matrix
-from symbolic.equations.matrices import Layered, Table
+from symbolic.core import inputs
+from symbolic.core.chains import require_irreducible, stationary, transition_matrix
+from symbolic.core.matrices import Layered, Table
+from symbolic.core.nodes import Shortcut
+from symbolic.core.structures import S, Z
 from symbolic.equations.matrix import MatrixEquation, steady_equation
 from symbolic.equations.matrix_function import MatrixFunction
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw
 from symbolic.laws.times import Deterministic
-from symbolic.nodes import S, Z
-from symbolic.queues.base import ServesSingly, dot, laws_by_state, products
+from symbolic.queues.base import LITTLE, ServesSingly, dot, laws_by_state, products
 from symbolic.variables.measures import Characteristic, Transforms, declares
 from symbolic.variables.quantities import Correlation
 
@@ -159,7 +160,9 @@ class MarkovDependentQueue(ServesSingly):
         flows = [rate * (1 - Z) * g for g in self._left_behind.entries(Z)]
         balance = steady_equation(Z, self._arrival_generator, ("h", "u"), source=flows)
         lengths = self._of_lengths(balance.entries(Z), balance.total(Z))
-        return Transforms(lengths.total, lengths.parts, rate * self.sojourn_time().mean())
+        return Transforms(
+            lengths.total, lengths.parts, Shortcut(LITTLE, rate * self.sojourn_time().mean())
+        )
 
     @declares("corr(A, S)", r"\operatorname{corr}(A, S)", steady=False)
     def _arrival_service_correlation(self) -> sp.Expr:

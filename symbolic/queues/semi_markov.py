@@ -14,20 +14,22 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symbolic import inputs, limits
-from symbolic.closed_forms.exact import limit_at
-from symbolic.equations.chains import stationary, transition_matrix
-from symbolic.equations.matrices import Layered, Table
-from symbolic.equations.matrix import MatrixEquation, steady_equation
+from symbolic.algebra.exact import limit_at
+from symbolic.core import inputs, limits
+from symbolic.core.chains import stationary, transition_matrix
+from symbolic.core.formulas import formula
+from symbolic.core.matrices import Layered, Table
+from symbolic.core.nodes import Shortcut
+from symbolic.core.structures import Argument, S, Z, field
+from symbolic.display.labels import Label
+from symbolic.equations.matrix import MatrixEquation, ServerEquation, steady_equation
 from symbolic.equations.matrix_function import MatrixFunction
 from symbolic.errors import ModelError
-from symbolic.formulas import formula
 from symbolic.laws.base import CountLaw, TimeLaw, require_law
 from symbolic.laws.counts import Discrete, FromPGF
 from symbolic.laws.general import General, GeneralCount
 from symbolic.laws.times import Deterministic
-from symbolic.nodes import Argument, Label, S, Z
-from symbolic.queues.base import dot, laws_by_state, products
+from symbolic.queues.base import LITTLE, dot, laws_by_state, products
 from symbolic.queues.departures import Departures
 from symbolic.queues.transient import Transient
 from symbolic.variables.measures import Measure, Transforms, declares
@@ -88,9 +90,7 @@ class SemiMarkovQueue(Transient, Departures):
         batch = B if B is None or isinstance(B, CountLaw) else FromPGF(B, z)
         return CountsQueue(Z, Layered.from_entries(rows, Z), batch)
 
-    @property
-    def arrival_rate(self) -> sp.Expr:
-        return self.args[0]
+    arrival_rate: sp.Expr = field(0)
 
     @property
     def chain(self) -> Table:
@@ -158,7 +158,7 @@ class SemiMarkovQueue(Transient, Departures):
         """w(z) (zI − A(z)) = (B(z) − 1) u. Unlike the equation in f, it allows a singular A(0)."""
         M = Layered.diagonal([Z] * self.size) + self.A.scaled(-1)
         R = Layered.diagonal([self.batch.expression - 1] * self.size)
-        return steady_equation(Z, M, ("w", "u", "rho"), R=R)
+        return steady_equation(Z, M, ("w", "u"), R=R, kind=ServerEquation)
 
     def _left_behind(self, equation: MatrixEquation) -> Transforms:
         """A service starts with those left behind, or with a batch if there were none."""
@@ -234,7 +234,7 @@ class SemiMarkovQueue(Transient, Departures):
             ahead = sp.expand(sp.cancel((bottom - top) / (1 - Z)))
         M = self._at_kernel(bottom, S - rate) + self._at_kernel(top, rate)
         source = self._at_kernel(ahead, S).weighted_rows(self.equation.unknowns)
-        return steady_equation(S, M, ("W", "u", "rho"), source=source)
+        return steady_equation(S, M, ("W", "u"), source=source, kind=ServerEquation)
 
     @declares("W", argument=S)
     def _waiting_time(self) -> Transforms:
@@ -251,7 +251,9 @@ class SemiMarkovQueue(Transient, Departures):
     @property
     def _mean_sojourn(self) -> sp.Expr:
         """Little's law, which spares a mean the matrix argument in B(G(s))."""
-        return self.queue_length("arbitrary").mean() / (self.arrival_rate * self.batch.mean())
+        return Shortcut(
+            LITTLE, self.queue_length("arbitrary").mean() / (self.arrival_rate * self.batch.mean())
+        )
 
 
 class CountsQueue(SemiMarkovQueue):
@@ -296,9 +298,7 @@ class NamedCount(RandomVariable):
     def argument(self) -> Argument:
         return Z
 
-    @property
-    def expression(self) -> sp.Expr:
-        return self.args[1]
+    expression: sp.Expr = field(1)
 
     @property
     def notation(self) -> tuple[Label, Label]:

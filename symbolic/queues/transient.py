@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs, limits
-from symbolic.equations.matrices import Layered
+from symbolic.core import inputs, limits
+from symbolic.core.matrices import Layered
+from symbolic.core.structures import Z
 from symbolic.equations.matrix import MatrixEquation, transient_equation
 from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ModelError
-from symbolic.nodes import Z
 from symbolic.queues.base import Queue
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
 from symbolic.variables.random_variable import RandomVariable

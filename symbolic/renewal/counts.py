@@ -10,25 +10,25 @@ Where the process has a level as well as a type, the last two terms are sums ove
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs
-from symbolic.calculus.frame import Frame
-from symbolic.closed_forms.inversion import inverse_laplace
-from symbolic.closed_forms.tidy import short
-from symbolic.equations.matrices import Layered
+from symbolic.algebra.exact import Exact
+from symbolic.algebra.factoring import factored
+from symbolic.algebra.partial_fractions import inverse_laplace
+from symbolic.algebra.tidy import short
+from symbolic.core import inputs
+from symbolic.core.frame import Frame
+from symbolic.core.limits import CLOSED_FORM_STATES
+from symbolic.core.matrices import Layered
+from symbolic.core.nodes import Node
+from symbolic.core.structures import S, Structure, Z, field
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex
 from symbolic.errors import ClosedFormError, ModelError
-from symbolic.factoring import factored
-from symbolic.limits import CLOSED_FORM_STATES
-from symbolic.nodes import Label, Node, S, Structure, Z
-from symbolic.printing import latex
 from symbolic.variables.measures import Characteristic
 from symbolic.variables.quantities import Correlation
-
-if TYPE_CHECKING:
-    from symbolic.closed_forms.exact import Exact
 
 _MOST_PHASES = 12
 
@@ -45,10 +45,7 @@ class Epochs(Structure):
     def of(cls, kernel: Layered, start: Any, *more: Any, last: Any = ()) -> Epochs:
         return cls(kernel, sp.Tuple(*start), sp.Tuple(*last), *more)
 
-    @property
-    def kernel(self) -> Layered:
-        kernel: Layered = self.args[0]
-        return kernel
+    kernel: Layered = field(0)
 
     @property
     def start(self) -> tuple[sp.Expr, ...]:
@@ -81,9 +78,7 @@ class LevelledEpochs(Epochs):
     0, a step first waits for the stream's next event.
     """
 
-    @property
-    def rate(self) -> sp.Expr:
-        return self.args[3]
+    rate: sp.Expr = field(3)
 
 
 def exponential_mean(transform: sp.Expr) -> sp.Expr | None:
@@ -111,10 +106,7 @@ class CountMoment(Node):
     def __new__(cls, epochs: Epochs, *parameters: Any) -> CountMoment:
         return sp.Expr.__new__(cls, epochs, *map(sp.S, parameters))
 
-    @property
-    def epochs(self) -> Epochs:
-        epochs: Epochs = self.args[0]
-        return epochs
+    epochs: Epochs = field(0)
 
     def value(self, frame: Frame) -> Any:
         if frame.depends_on(self):
@@ -130,7 +122,7 @@ class MeanCount(CountMoment):
         _, j, t = self.args
         return Label(f"E[M_{j + 1}({t})]", rf"\mathbb{{E}}\left[M_{{{j + 1}}}({latex(t)})\right]")
 
-    def closed_form(self, calculus: Exact) -> sp.Expr:
+    def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
         epochs, j, t = self.args
         means = _transforms(calculus, epochs)[0]
         time = sp.Dummy("t", positive=True)
@@ -150,7 +142,7 @@ class CountCovariance(CountMoment):
             rf"M_{{{k + 1}}}({latex(t + lag)})\right)",
         )
 
-    def closed_form(self, calculus: Exact) -> sp.Expr:
+    def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
         epochs, j, k = self.args[:3]
         t, lag = sp.Dummy("t", positive=True), sp.Dummy("r", positive=True)
         means, renewal = _transforms(calculus, epochs)

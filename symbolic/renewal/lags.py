@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
-from symbolic.calculus.frame import Frame
-from symbolic.calculus.series import power
-from symbolic.closed_forms.inversion import power_coefficient
-from symbolic.equations.matrices import Layered, Table
-from symbolic.nodes import Label, Node, Z
-from symbolic.printing import latex
-
-if TYPE_CHECKING:
-    from symbolic.closed_forms.exact import Exact
+from symbolic.algebra.exact import Exact
+from symbolic.algebra.partial_fractions import power_coefficient
+from symbolic.core.frame import Frame
+from symbolic.core.matrices import Layered, Table
+from symbolic.core.nodes import Node
+from symbolic.core.series import power
+from symbolic.core.structures import Z
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex
 
 
 class AfterSteps(Node):
@@ -47,7 +47,7 @@ class AfterSteps(Node):
         row, step, column = self.factors(frame)
         return ((row * power(step, steps) if steps else row) * column)[0, 0]
 
-    def closed_form(self, calculus: Exact) -> sp.Expr:
+    def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
         steps = self.args[3]
         if steps.is_Integer and (steps < 3 or not self.args[1].free_symbols):
             return self.multiplied(calculus.constants, int(steps))
@@ -68,5 +68,5 @@ class Fading(Node):
             return frame.with_parameter(self)
         return frame.calculus.special(self, frame.calculus.constants)
 
-    def closed_form(self, calculus: Exact) -> sp.Expr:
+    def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
         return calculus.number(self.args[0])

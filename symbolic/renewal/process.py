@@ -8,15 +8,16 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic import inputs, limits
-from symbolic.closed_forms.exact import limit_at
-from symbolic.equations.chains import stationary, transition_matrix
-from symbolic.equations.matrices import IDENTITY, Layered, Table
+from symbolic.algebra.exact import limit_at
+from symbolic.core import inputs, limits
+from symbolic.core.chains import stationary, transition_matrix
+from symbolic.core.matrices import IDENTITY, Layered, Table
+from symbolic.core.structures import S, Structure, field
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex
 from symbolic.equations.matrix import MatrixEquation, transient_equation
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
-from symbolic.nodes import Label, S, Structure
-from symbolic.printing import latex
 from symbolic.renewal.counts import (
     Count,
     CountCorrelation,
@@ -59,6 +60,10 @@ class MarkovRenewalProcess(Structure):
     >>> MarkovRenewalProcess([[1]], Erlang(2, rate=1)).renewal_function(0, 0, t).doit()
     t/2 - 1/4 + exp(-2*t)/4
     """
+
+    chain: Table = field(0)
+    transforms: Layered = field(1)
+    start_row: sp.Tuple = field(2)
 
     bound = (S,)
 
@@ -106,15 +111,15 @@ class MarkovRenewalProcess(Structure):
 
     @property
     def size(self) -> int:
-        return int(self.args[0].shape[0])
+        return int(self.chain.shape[0])
 
     @property
     def P(self) -> sp.ImmutableMatrix:
-        return sp.ImmutableMatrix(self.args[0].tolist())
+        return sp.ImmutableMatrix(self.chain.tolist())
 
     @property
     def label(self) -> Label:
-        kernel = self.args[1]
+        kernel = self.transforms
         return Label(
             f"MarkovRenewalProcess(K(s)={kernel})",
             rf"\text{{MarkovRenewalProcess}}\left(\tilde{{K}}(s) = {latex(kernel)}\right)",
@@ -164,26 +169,26 @@ class MarkovRenewalProcess(Structure):
 
     @cached_property
     def _epochs(self) -> Epochs:
-        return Epochs.of(self.args[1], self.args[2])
+        return Epochs.of(self.transforms, self.start_row)
 
     @cached_property
     def _steady(self) -> list[sp.Expr]:
-        return stationary(self.args[0])
+        return stationary(self.chain)
 
     @declares("K_@0,@1(#2)", "K_{@0,@1}(#2)", steady=False)
     def _kernel(self, i: sp.Integer, j: sp.Integer, t: sp.Expr) -> sp.Expr:
-        return up_to(self.args[1], t).tolist()[i][j]
+        return up_to(self.transforms, t).tolist()[i][j]
 
     @declares("R_@0,@1(#2)", "R_{@0,@1}(#2)", steady=False)
     def _renewal(self, i: sp.Integer, j: sp.Integer, t: sp.Expr) -> sp.Expr:
         start = _unit(int(i), self.size)
-        return MeanCount(Epochs.of(self.args[1], start), j, inputs.nonnegative(t, "t"))
+        return MeanCount(Epochs.of(self.transforms, start), j, inputs.nonnegative(t, "t"))
 
     @declares("R_@0,@1~(#2)", r"\tilde{R}_{@0,@1}(#2)", steady=False)
     def _renewal_transform(self, i: sp.Integer, j: sp.Integer, s: sp.Expr) -> sp.Expr:
         if sp.re(s).is_nonpositive:
             raise ModelError(f"s must have a positive real part, not {inputs.show(s)}")
-        return self._visits(i, self.args[1]).entries(s)[j] - int(i == j)
+        return self._visits(i, self.transforms).entries(s)[j] - int(i == j)
 
     def _visits(self, start: sp.Integer, steps: Layered) -> MatrixEquation:
         """x (I − steps) = e_start, for the visits from time 0 on."""
@@ -209,23 +214,23 @@ class MarkovRenewalProcess(Structure):
 
     @declares("D", argument=S, steady=False)
     def _interval(self) -> Transforms:
-        return Transforms.by_state(row_times(self._steady, self.args[1]))
+        return Transforms.by_state(row_times(self._steady, self.transforms))
 
     @declares("D^(@0)", "D^{(@0)}", S, steady=False)
     def _return_time(self, j: sp.Integer) -> Transforms:
         """Any number of steps that avoid type j, and then one to it."""
-        kernel = self.args[1]
+        kernel = self.transforms
         visits = self._visits(j, without_column(kernel, int(j))).entries(S)
         return Transforms(row_times(visits, kernel)[j])
 
     @declares(*at_lag("D"), steady=False)
     def _interval_correlation(self, lag: sp.Expr) -> sp.Expr:
-        return lag_correlation(self.interval(), self.args[0], self.args[1], lag)
+        return lag_correlation(self.interval(), self.chain, self.transforms, lag)
 
     @declares(*JOINT, steady=False)
     def _joint_cdf(self, t1: sp.Expr, t2: sp.Expr) -> sp.Expr:
-        first = row_times(self._steady, up_to(self.args[1], t1))
-        pairs = zip(first, up_to(self.args[1], t2).row_sums(), strict=True)
+        first = row_times(self._steady, up_to(self.transforms, t1))
+        pairs = zip(first, up_to(self.transforms, t2).row_sums(), strict=True)
         return sp.Add(*(x * y for x, y in pairs))
 
 

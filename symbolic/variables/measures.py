@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symbolic.calculus.arithmetic import Calculus
-from symbolic.calculus.frame import Frame, ParameterSeries
-from symbolic.nodes import Argument, Label
-from symbolic.printing import latex
+from symbolic.core.arithmetic import Calculus
+from symbolic.core.frame import Frame, ParameterSeries
+from symbolic.core.structures import Argument
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex
 from symbolic.variables.quantities import Quantity
 from symbolic.variables.random_variable import NO_EVENT, RandomVariable
 
@@ -27,6 +28,8 @@ class Transforms:
     total: sp.Expr
     parts: Sequence[sp.Expr] = ()
     mean: sp.Expr | None = None
+    rests_on: str | None = None
+    """A known result that the transform takes for granted, for `derive` to name."""
 
     @classmethod
     def by_state(cls, parts: Sequence[sp.Expr], mean: sp.Expr | None = None) -> Transforms:

@@ -9,14 +9,19 @@ import sympy as sp
 from sympy.core.symbol import Str
 from sympy.functions.combinatorial.numbers import stirling
 
-from symbolic import inputs, limits
-from symbolic.calculus.arithmetic import Calculus
-from symbolic.calculus.derivative import derivative_at
-from symbolic.calculus.frame import Frame, ParameterSeries
-from symbolic.calculus.series import Series
+from symbolic.algebra.exact import Exact
+from symbolic.core import inputs, limits
+from symbolic.core.arithmetic import Calculus
+from symbolic.core.derivative import derivative_at
+from symbolic.core.frame import Frame, ParameterSeries
+from symbolic.core.nodes import Node
+from symbolic.core.record import Action, Event
+from symbolic.core.series import Series
+from symbolic.core.structures import S, field
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex
 from symbolic.errors import ClosedFormError, ModelError
-from symbolic.nodes import Label, Node, S
-from symbolic.printing import latex
+from symbolic.variables import distributions
 
 if TYPE_CHECKING:
     from symbolic.variables.random_variable import RandomVariable
@@ -25,15 +30,17 @@ if TYPE_CHECKING:
 class Quantity(Node):
     """A number that belongs to a random variable or a model, its `subject`."""
 
-    @property
-    def subject(self) -> Any:
-        return self.args[0]
+    subject: Any = field(0)
 
     def value(self, frame: Frame) -> Any:
         if frame.depends_on(self):
             return frame.with_parameter(self)
-        frame.calculus.require(self.subject)
-        return self.compute(frame.calculus)
+        calculus = frame.calculus
+        calculus.require(self.subject)
+        calculus.record(Event(Action.BEGAN, self))
+        value = self.compute(calculus)
+        calculus.record(Event(Action.FINISHED, self, value))
+        return value
 
     def compute(self, calculus: Calculus) -> Any:
         return calculus.special(self, calculus.constants)
@@ -77,21 +84,23 @@ def _weighted_derivatives(
 
 
 class Moment(Quantity):
+    power: sp.Expr = field(1)
+
     def __new__(cls, variable: RandomVariable, order: Any) -> Moment:
         return sp.Expr.__new__(cls, variable, inputs.whole(order, "order", 0, limits.MOMENT_ORDER))
 
     @property
     def order(self) -> int:
-        if self.args[1].free_symbols:
+        if self.power.free_symbols:
             raise ClosedFormError(
-                f"a moment of the symbolic order {self.args[1]} has only its recursion(); "
+                f"a moment of the symbolic order {self.power} has only its recursion(); "
                 "substitute an order for a closed form"
             )
-        return inputs.integer(self.args[1], "order")
+        return inputs.integer(self.power, "order")
 
     @property
     def label(self) -> Label:
-        k = self.args[1]
+        k = self.power
         return self.expectation(*(("X", "X") if k == 1 else (f"X^{k}", f"X^{{{latex(k)}}}")))
 
     def compute(self, calculus: Calculus) -> Any:
@@ -108,7 +117,7 @@ class Moment(Quantity):
 class FactorialMoment(Moment):
     @property
     def label(self) -> Label:
-        k = self.args[1]
+        k = self.power
         if k in (1, 2):
             return self.expectation(*["X" if k == 1 else "X(X-1)"] * 2)
         return self.expectation(f"(X)_{k}", f"(X)_{{{latex(k)}}}")
@@ -155,6 +164,8 @@ class Correlation(Node):
 class Transform(Quantity):
     """E[z^X] for a count and E[e^(−sX)] for a time."""
 
+    at: sp.Expr = field(1)
+
     def __new__(cls, variable: RandomVariable, at: Any) -> Transform:
         return sp.Expr.__new__(cls, variable, at)
 
@@ -165,7 +176,7 @@ class Transform(Quantity):
 
     @property
     def label(self) -> Label:
-        at = self.args[1]
+        at = self.at
         if name := self.function_label:
             return Label(f"{name.text}({at})", rf"{name.latex}\left({latex(at)}\right)")
         text, tex = (str(at), latex(at)) if at.is_Symbol else (f"({at})", f"({latex(at)})")
@@ -186,6 +197,9 @@ class Transform(Quantity):
             return calculus.special(self, frame)
         return frame.enter(argument, at)(variable.expression)
 
+    def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
+        return distributions.transform_at(calculus, self.subject, calculus.number(self.at))
+
     def expansion(self, calculus: Calculus, order: int) -> Series:
         variable = self.subject
         series = regular_series(calculus, variable, order)
@@ -202,16 +216,14 @@ class Transform(Quantity):
 class Probability(Quantity):
     """`kind` is 'pmf', 'cdf', 'sf' or 'pdf'."""
 
+    at: sp.Expr = field(2)
+
     def __new__(cls, variable: RandomVariable, kind: Any, at: Any) -> Probability:
         return sp.Expr.__new__(cls, variable, Str(str(kind)), sp.S(at))
 
     @property
     def kind(self) -> str:
         return str(self.args[1].name)
-
-    @property
-    def at(self) -> sp.Expr:
-        return self.args[2]
 
     @property
     def label(self) -> Label:
@@ -227,9 +239,16 @@ class Probability(Quantity):
             rf"\mathbb{{P}}\left({name.latex} {tex} {latex(at)}{event.latex}\right)",
         )
 
+    def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
+        return distributions.probability(
+            calculus, self.subject, self.kind, calculus.number(self.at)
+        )
+
 
 class Quantile(Quantity):
     """The smallest x with P(X ≤ x) ≥ p."""
+
+    level: sp.Expr = field(1)
 
     def __new__(cls, variable: RandomVariable, p: Any) -> Quantile:
         level = inputs.nonnegative(p, "p")
@@ -239,11 +258,14 @@ class Quantile(Quantity):
 
     @property
     def label(self) -> Label:
-        (name, event), p = self.subject.notation, self.args[1]
+        (name, event), p = self.subject.notation, self.level
         return Label(
             f"quantile({name.text}{event.text}, {p})",
             rf"q_{{{latex(p)}}}\left({name.latex}{event.latex}\right)",
         )
+
+    def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
+        return distributions.quantile(calculus, self.subject, self.level)
 
 
 class TailParameter(Quantity):
@@ -261,6 +283,9 @@ class TailParameter(Quantity):
         name, event = self.subject.notation
         text, tex = ("eta", r"\eta") if self.is_rate else ("C", "C")
         return Label(f"{text}_({name.text}{event.text})", f"{tex}_{{{name.latex}{event.latex}}}")
+
+    def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
+        return distributions.tail_parameters(calculus, self.subject)[0 if self.is_rate else 1]
 
 
 class TailAsymptotics(NamedTuple):

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symbolic import inputs
+from symbolic.core import inputs
+from symbolic.core.structures import Argument, Structure, Z, distinct_parts, field
+from symbolic.display.labels import Label
+from symbolic.display.printing import latex, name_latex
 from symbolic.errors import ModelError
-from symbolic.nodes import Argument, Label, Structure, Z, distinct_parts
-from symbolic.printing import latex, name_latex
+from symbolic.variables.moment_recursion import HasRecursion, MomentRecursion
 from symbolic.variables.quantities import (
     FactorialMoment,
     Moment,
@@ -23,10 +25,6 @@ from symbolic.variables.quantities import (
     Transform,
     Variance,
 )
-
-if TYPE_CHECKING:
-    from symbolic.equations.moment_recursion import MomentRecursion
-    from symbolic.equations.solution import Equation
 
 NO_EVENT = Label("", "")
 
@@ -126,17 +124,13 @@ class RandomVariable(Structure):
         return Given(self, j)
 
     @property
-    def equations(self) -> list[Equation]:
+    def equations(self) -> list[HasRecursion]:
         """The equations that the transform is built from."""
-        from symbolic.equations.solution import Equation
-
-        found = [x for x in distinct_parts(self.expression) if isinstance(x, Equation)]
+        found = [x for x in distinct_parts(self.expression) if isinstance(x, HasRecursion)]
         return sorted(found, key=lambda x: sum(y in found for y in distinct_parts(x)))
 
     def recursion(self) -> MomentRecursion:
         """The moment recursion, for a symbolic order r, of each equation behind the variable."""
-        from symbolic.equations.moment_recursion import MomentRecursion
-
         whole = Transform(self, self.argument)
         relation = Label(
             f"{whole} = {self.expression}", f"{latex(whole)} = {latex(self.expression)}"
@@ -158,21 +152,15 @@ class RandomVariable(Structure):
 class Stated(RandomVariable):
     """A variable whose transform a user built from an equation."""
 
+    argument: Argument = field(0)
+    expression: sp.Expr = field(2)
+
     def __new__(cls, argument: Argument, name: Any, total: sp.Expr, parts: Any) -> Stated:
         return sp.Basic.__new__(cls, argument, Str(str(name)), total, sp.Tuple(*parts))
 
     @property
     def bound(self) -> tuple[sp.Symbol, ...]:  # type: ignore[override]
         return self.args[:1]
-
-    @property
-    def argument(self) -> Argument:
-        argument: Argument = self.args[0]
-        return argument
-
-    @property
-    def expression(self) -> sp.Expr:
-        return self.args[2]
 
     @property
     def parts(self) -> Sequence[sp.Expr]:
@@ -196,6 +184,9 @@ class Unchecked(Stated):
 
 
 class _InState(RandomVariable):
+    whole: RandomVariable = field(0)
+    state: sp.Integer = field(1)
+
     separator: Label
 
     def __new__(cls, whole: RandomVariable, j: Any) -> _InState:
@@ -205,22 +196,22 @@ class _InState(RandomVariable):
 
     @property
     def argument(self) -> Argument:
-        argument: Argument = self.args[0].argument
+        argument: Argument = self.whole.argument
         return argument
 
     @property
     def expression(self) -> sp.Expr:
-        return self.args[0].parts[int(self.args[1])]
+        return self.whole.parts[int(self.state)]
 
     @property
     def origin(self) -> Any:
-        return self.args[0].origin
+        return self.whole.origin
 
     @property
     def notation(self) -> tuple[Label, Label]:
-        event = f"J = {self.args[1] + 1}"
+        event = f"J = {self.state + 1}"
         text, tex = self.separator
-        return self.args[0].notation[0], Label(text + event, tex + event)
+        return self.whole.notation[0], Label(text + event, tex + event)
 
 
 class Joint(_InState):

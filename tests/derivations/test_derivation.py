@@ -32,10 +32,10 @@ from symbolic import (
     UnstableQueueError,
     latex,
 )
+from symbolic.algebra.tidy import all_nodes, unfolded, vanishes
 from symbolic.closed_forms.results import closed_form, with_names
-from symbolic.closed_forms.tidy import all_nodes, unfolded, vanishes
-from symbolic.nodes import Named
-from symbolic.typesetting.breaking import LINE
+from symbolic.core.nodes import Named
+from symbolic.display.breaking import LINE
 from tests.tex import article, assert_within_margins, needs_tex, real_widths
 
 lam, mu, gamma, a, b, t, s, z = sp.symbols("lambda mu gamma a b t s z", positive=True)

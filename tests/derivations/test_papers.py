@@ -10,8 +10,8 @@ import pytest
 import sympy as sp
 
 from derivations import papers
+from derivations.checking.claims import Entry, Formula, Relation
 from derivations.papers import adan2002
-from derivations.papers.claims import Entry, Formula, Relation
 from derivations.verification import Finding
 from symbolic import ModelError
 

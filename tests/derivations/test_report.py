@@ -11,16 +11,17 @@ import pytest
 import sympy as sp
 
 from derivations import papers, verification
+from derivations.checking.claims import Entry, Formula, Paper, Relation
 from derivations.checking.verdict import Verdict
 from derivations.cli import main
 from derivations.derivation.prose import text_latex
-from derivations.figures import PaperFigure, figures
-from derivations.papers.claims import Entry, Formula, Paper, Relation
-from derivations.report import models, pdf, writing
+from derivations.figures import figures
+from derivations.plots.canvas import PaperFigure
+from derivations.report import pdf, writing
 from derivations.report.claims import refutations
 from derivations.report.tables import TEXT_WIDTH
 from symbolic import General, SemiMarkovQueue
-from symbolic.nodes import Named
+from symbolic.core.nodes import Named
 from tests.tex import article, assert_within_margins, needs_tex
 
 KEY, lam, G = "boxma1993", sp.Symbol("λ", positive=True), General("a&b")
@@ -111,11 +112,12 @@ def test_no_page_has_ink_in_its_margins(key, tmp_path):
 def small(monkeypatch):
     """A short paper in place of a real one, with a figure and each kind of misprint."""
 
-    monkeypatch.setattr(papers, "load", lambda key: Paper(key, "A citation.", lambda: CLAIMS))
+    subject = "M/G/1", "A model.", lambda: {"The load": QUEUE.load()}
+    monkeypatch.setattr(
+        papers, "load", lambda key: Paper(key, "A citation.", lambda: CLAIMS, *subject)
+    )
     picture = PaperFigure(name=f"{KEY}-figure1", caption="50% of λ", paint=frame)
     monkeypatch.setattr(writing, "figures", lambda key: [picture])
-    subject = models.Subject("M/G/1", "A model.", lambda: {"The load": QUEUE.load()})
-    monkeypatch.setitem(models.SUBJECTS, KEY, subject)
 
 
 @pytest.fixture

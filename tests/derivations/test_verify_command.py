@@ -10,8 +10,8 @@ import pytest
 import sympy as sp
 
 from derivations import papers
+from derivations.checking.claims import Entry, Formula, Paper, Relation
 from derivations.cli import main
-from derivations.papers.claims import Entry, Formula, Paper, Relation
 from symbolic import Exponential, SemiMarkovQueue
 
 lam = sp.Symbol("lambda", positive=True)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from flint import acb
 
-from numeric_bridge import balls
-from numeric_bridge.renewal.convolution import convolutions
+from numeric_bridge.core import balls
+from numeric_bridge.inversion.convolution import convolutions
 
 
 @pytest.mark.parametrize("stride", [1, 2])

@@ -9,7 +9,8 @@ import mpmath
 import pytest
 import sympy as sp
 
-from numeric_bridge import PrecisionError, arithmetic, evaluate, lambdify
+from numeric_bridge import PrecisionError, evaluate, lambdify
+from numeric_bridge.core.arithmetic import Balls
 from symbolic import (
     BulkServiceQueue,
     CompoundPoisson,
@@ -245,7 +246,7 @@ def test_precision_is_left_as_it_was(monkeypatch, interruption):
         raise interruption
 
     if interruption:
-        monkeypatch.setattr(arithmetic.Balls, "solver", interrupt)
+        monkeypatch.setattr(Balls, "solver", interrupt)
     before = (mpmath.mp.prec, flint.ctx.prec, flint.ctx.cap)
     try:
         evaluate(WAIT.cdf(1), {lam: 1}, 25)

@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 
 from numeric_bridge import evaluate, lambdify
-from numeric_bridge.linear import float_inverses
+from numeric_bridge.core.linear import float_inverses
 from symbolic import Deterministic, Exponential, MarkovDependentQueue
 from symbolic.equations.matrix import Zero
 from tests.digits import assert_digits

@@ -186,7 +186,7 @@ def test_local_processes_do_not_rerun_a_script_without_a_main_guard(tmp_path):
         from numeric_bridge import sweep
 
         print("started")
-        module = importlib.import_module("numeric_bridge.sweep")
+        module = importlib.import_module("numeric_bridge.sweeps.running")
         module._SECONDS_WORTH_PROCESSES, loky.cpu_count = 0.01, lambda: 2
         here, at = [], module._Job.at
 

@@ -1,7 +1,7 @@
 import sympy as sp
 from sympy.polys import polyconfig
 
-from symbolic.factoring import factor_list, factored
+from symbolic.algebra.factoring import factor_list, factored
 
 
 def test_factoring_leaves_sympy_as_it_was_set():

@@ -17,9 +17,9 @@ from symbolic import (
     Uniform,
     Weibull,
 )
-from symbolic.calculus.derivative import derivative_at
+from symbolic.core.derivative import derivative_at
+from symbolic.core.structures import S, Z
 from symbolic.equations.derivatives import derivative
-from symbolic.nodes import S, Z
 
 P, k, s = [["1/4", "3/4"], ["1/2", "1/2"]], sp.Symbol("k", integer=True), sp.Symbol("s")
 LAWS = {General("G"): Erlang(2, mean="1/10"), GeneralCount("B"): Geometric(mean=2)}

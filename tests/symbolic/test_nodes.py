@@ -27,8 +27,9 @@ from symbolic import (
     UnstableQueueError,
     latex,
 )
-from symbolic.closed_forms.tidy import all_nodes, size
-from symbolic.nodes import Named, Node, distinct_parts
+from symbolic.algebra.tidy import all_nodes, size
+from symbolic.core.nodes import Named, Node
+from symbolic.core.structures import distinct_parts
 
 lam, mu, t, a, b = sp.symbols("lambda mu t a b", positive=True)
 k = sp.Symbol("k", integer=True, nonnegative=True)

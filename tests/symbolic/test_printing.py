@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from sympy.parsing import sympy_parser
 
 from symbolic import General, latex
-from symbolic.printing import name_latex, text
-from symbolic.typesetting.boxes import parse, width
-from symbolic.typesetting.breaking import LINE, aligned_rows
+from symbolic.display.boxes import parse, width
+from symbolic.display.breaking import LINE, aligned_rows
+from symbolic.display.printing import name_latex, text
 from tests.tex import article, assert_within_margins, needs_tex, real_widths
 
 a, b, x, lam, mu, rho = sp.symbols("a b x lambda mu rho", positive=True)

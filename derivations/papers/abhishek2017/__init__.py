@@ -3,7 +3,8 @@
 The paper's f_j(z) is E[z^X; J = j] just after a departure. Its types 1 and 2 are 0 and 1 here.
 """
 
-from derivations.papers.abhishek2017 import formulas, tables
+from derivations.checking.claims import Paper
+from derivations.papers.abhishek2017 import formulas, report, tables
 from derivations.papers.abhishek2017.examples import (
     BATCH,
     EXAMPLE_4_LAWS,
@@ -18,7 +19,6 @@ from derivations.papers.abhishek2017.examples import (
     without_dependence,
 )
 from derivations.papers.abhishek2017.tables import EXAMPLE_4_MEANS, TABLE_1, TABLE_2
-from derivations.papers.claims import Paper
 
 __all__ = [
     "BATCH",
@@ -43,4 +43,7 @@ PAPER = Paper(
     "Abhishek, M.A.A. Boon, O.J. Boxma and R. Núñez-Queija. A single-server queue with batch "
     "arrivals and semi-Markov services. Queueing Systems 86, 217–240, 2017.",
     lambda: [*formulas.claims(), *tables.claims()],
+    report.TITLE,
+    report.MODEL,
+    report.derivations,
 )

@@ -10,16 +10,8 @@ import mpmath
 import sympy as sp
 
 from numeric_bridge import evaluate
-from symbolic import (
-    Deterministic,
-    Erlang,
-    Exponential,
-    Gamma,
-    Geometric,
-    Mixture,
-    SemiMarkovQueue,
-    inputs,
-)
+from symbolic import Deterministic, Erlang, Exponential, Gamma, Geometric, Mixture, SemiMarkovQueue
+from symbolic.core import inputs
 from symbolic.laws.base import TimeLaw
 
 P_11 = sp.Symbol("P_11", positive=True)

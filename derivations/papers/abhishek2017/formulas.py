@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.checking.claims import Claim, Formula
 from derivations.checking.verdict import AGREES, PROVED
 from derivations.papers.abhishek2017.examples import (
     P_11,
@@ -16,7 +17,6 @@ from derivations.papers.abhishek2017.examples import (
     variance_of_arrivals,
     without_dependence,
 )
-from derivations.papers.claims import Claim, Formula
 from symbolic import (
     Erlang,
     Exponential,
@@ -24,7 +24,7 @@ from symbolic import (
     GeneralCount,
     SemiMarkovQueue,
 )
-from symbolic.calculus.derivative import derivative_at
+from symbolic.core.derivative import derivative_at
 
 lam, z, r, p = sp.symbols("lambda z r p", positive=True)
 X_0 = sp.Symbol("X_0", integer=True, nonnegative=True)

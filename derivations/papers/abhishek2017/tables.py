@@ -7,6 +7,7 @@ from functools import partial
 
 import sympy as sp
 
+from derivations.checking.claims import Claim, Entry, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
 from derivations.papers.abhishek2017.examples import (
     P_11,
@@ -19,8 +20,7 @@ from derivations.papers.abhishek2017.examples import (
     variance_of_arrivals,
     without_dependence,
 )
-from derivations.papers.claims import Claim, Entry, Formula, Relation
-from symbolic.calculus.derivative import derivative_at
+from symbolic.core.derivative import derivative_at
 
 R = sp.Rational
 

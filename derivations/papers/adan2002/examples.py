@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.checking.claims import Claim, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
 from derivations.papers.adan2002.notation import (
     Notation,
@@ -14,13 +15,8 @@ from derivations.papers.adan2002.notation import (
     s,
     u,
 )
-from derivations.papers.claims import Claim, Formula, Relation
-from symbolic import (
-    Exponential,
-    MarkovDependentQueue,
-    ModelError,
-    inputs,
-)
+from symbolic import Exponential, MarkovDependentQueue, ModelError
+from symbolic.core import inputs
 
 _CYCLE = [[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [1, 0, 0, 0]]
 _ALTERNATING = [[0, "1/2", 0, "1/2"], ["1/2", 0, "1/2", 0]] * 2

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.checking.claims import Claim, Formula
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
 from derivations.papers.adan2002.notation import (
     Notation,
@@ -18,13 +19,12 @@ from derivations.papers.adan2002.notation import (
     total,
     z,
 )
-from derivations.papers.claims import Claim, Formula
 from symbolic import (
     Exponential,
     MatrixEquation,
 )
-from symbolic.calculus.derivative import derivative_at
-from symbolic.nodes import S
+from symbolic.core.derivative import derivative_at
+from symbolic.core.structures import S
 from symbolic.variables.random_variable import Unchecked
 
 # Second routes, which share nothing with the queue's own equation.

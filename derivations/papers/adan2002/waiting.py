@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from derivations.checking.claims import Claim, Formula
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
 from derivations.papers.adan2002.examples import EXAMPLES, example
 from derivations.papers.adan2002.notation import (
@@ -16,7 +17,6 @@ from derivations.papers.adan2002.notation import (
     s,
     total,
 )
-from derivations.papers.claims import Claim, Formula
 from symbolic import (
     MarkovDependentQueue,
     SemiMarkovQueue,

@@ -3,8 +3,8 @@
 A formula is named by chapter, section and number: (5.4.23) is (4.23) in chapter 5.
 """
 
-from derivations.papers.claims import Claim, Paper
-from derivations.papers.magalhaes1988 import counts, intervals, services
+from derivations.checking.claims import Claim, Paper
+from derivations.papers.magalhaes1988 import counts, intervals, report, services
 
 
 def claims() -> list[Claim]:
@@ -16,4 +16,7 @@ PAPER = Paper(
     "M.N. Magalhães. Queues with a Markov renewal service process. "
     "PhD thesis, Virginia Tech, 1988.",
     claims,
+    report.TITLE,
+    report.MODEL,
+    report.derivations,
 )

@@ -8,10 +8,10 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.checking.claims import Claim, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
-from derivations.papers.claims import Claim, Formula, Relation
 from derivations.papers.magalhaes1988.notation import EQUAL, TYPES, a, b, d, eta, lam, r, s, t
-from symbolic.factoring import factored
+from symbolic.algebra.factoring import factored
 
 exp = sp.exp
 PAIRS = list(product(TYPES, TYPES))

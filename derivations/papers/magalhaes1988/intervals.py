@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.checking.claims import Claim, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
-from derivations.papers.claims import Claim, Formula, Relation
 from derivations.papers.magalhaes1988.notation import (
     EQUAL,
     GENERAL,
@@ -36,7 +36,7 @@ from derivations.papers.magalhaes1988.notation import (
     z,
 )
 from symbolic import Deterministic, Erlang, Exponential, SemiMarkovQueue
-from symbolic.nodes import S
+from symbolic.core.structures import S
 from symbolic.renewal.process import part
 
 exp = sp.exp

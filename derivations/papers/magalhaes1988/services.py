@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from derivations.checking.claims import Claim, Entry, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
-from derivations.papers.claims import Claim, Entry, Formula, Relation
 from derivations.papers.magalhaes1988.notation import (
     GENERAL,
     LAWS,

@@ -1,0 +1,30 @@
+"""What the report says of the model, and which quantities it derives."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from symbolic.laws.general import General
+from symbolic.queues.markov_dependent import MarkovDependentQueue
+
+TITLE = "Markov-dependent inter-arrival and service times"
+MODEL = r"""One Markov chain, with the matrix $P$, gives customer $n$ the state $Z_n$. In state $i$
+the time $A_n$ before the customer's arrival is exponential with the rate $\lambda_i$, and its
+service time $S_n$ has the law $G_i$. Given the states, all these times are independent. One server
+works in the order of arrival, so the waits follow Lindley's recursion,
+\[ W_{n+1} = \max(0,\ W_n + S_n - A_{n+1}). \]
+The queue is stable if the mean service time is below the mean time between arrivals."""
+
+
+a, b = sp.symbols("a b", positive=True)
+TWO_STATES = [[1 - a, a], [b, 1 - b]]
+
+
+def derivations() -> dict[str, sp.Expr]:
+    rates = sp.symbols("lambda_1 lambda_2", positive=True)
+    queue = MarkovDependentQueue(rates, TWO_STATES, [General("G_1"), General("G_2")])
+    return {
+        "The mean wait for two states": queue.waiting_time().mean(),
+        "The second moment of the wait": queue.waiting_time().moment(2),
+        "The correlation of arrivals and services": queue.arrival_service_correlation(),
+    }

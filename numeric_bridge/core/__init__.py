@@ -1,0 +1,1 @@
+"""Balls, linear algebra, and the arithmetic of one attempt at a working precision."""

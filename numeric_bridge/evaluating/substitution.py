@@ -1,0 +1,144 @@
+"""Read what `evaluate` is given: the quantities, and the values for their symbols."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import sympy as sp
+
+from symbolic.algebra.tidy import nodes_in
+from symbolic.core import inputs
+from symbolic.core.nodes import Node
+from symbolic.core.open_laws import MomentSymbol, general_laws
+from symbolic.core.structures import Structure, distinct_parts, symbols_in
+from symbolic.errors import ModelError
+from symbolic.laws.base import Law
+from symbolic.laws.general import specialise
+from symbolic.variables.quantities import Moment, Variance
+
+_ASSUMPTIONS = ("positive", "nonnegative", "negative", "integer", "real")
+
+
+def flatten(quantity: Any) -> tuple[list[sp.Expr], Callable[[list[Any]], Any]]:
+    """The expressions in a quantity or in nested lists of them, and how to nest the results."""
+    expressions: list[sp.Expr] = []
+
+    def shape(item: Any) -> Any:
+        if isinstance(item, sp.MatrixBase) and min(item.shape) > 1:
+            item = item.tolist()
+        if isinstance(item, Structure):
+            raise ModelError(f"{item} is not a quantity; ask it for one, such as .mean()")
+        if inputs.is_sequence(item):
+            return [shape(x) for x in item]
+        expressions.append(item if isinstance(item, Node) or item is sp.oo else _expression(item))
+        return None
+
+    def fill(pattern: Any, results: Iterator[Any]) -> Any:
+        return next(results) if pattern is None else [fill(x, results) for x in pattern]
+
+    pattern = shape(quantity)
+    return expressions, lambda results: fill(pattern, iter(results))
+
+
+def _expression(item: Any) -> sp.Expr:
+    if not isinstance(item, sp.Expr):
+        return inputs.number(item, "quantity", real=False)
+    floats = {x: inputs.number(x, "quantity") for x in distinct_parts(item) if x.is_Float}
+    return item.xreplace(floats) if floats else item
+
+
+def _symbols(expressions: list[sp.Expr]) -> frozenset[sp.Symbol]:
+    return frozenset().union(*map(symbols_in, expressions))
+
+
+def symbol_for(key: Any, expressions: list[sp.Expr]) -> sp.Symbol:
+    """A symbol, or the one in the expressions that has this name."""
+    if isinstance(key, sp.Symbol):
+        return key
+    if not isinstance(key, str):
+        raise ModelError(f"subs: a key must be a symbol or a general law, not {inputs.show(key)}")
+    named = [x for x in _symbols(expressions) if x.name == key]
+    if len(named) != 1:
+        raise ModelError(f"subs: the quantity has {len(named) or 'no'} symbols named {key!r}")
+    return named[0]
+
+
+def value_for(symbol: sp.Symbol, typed: Any) -> sp.Expr:
+    value = inputs.number(typed, f"the value of {symbol}", real=False)
+    if value.is_Rational and value.p > 0 and not (symbol.is_integer or symbol.is_negative):
+        return value
+    for name in _ASSUMPTIONS:
+        if getattr(symbol, f"is_{name}") and getattr(value, f"is_{name}") is False:
+            raise ModelError(f"the symbol {symbol} is {name}, so its value cannot be {value}")
+    return value
+
+
+def read(
+    subs: Mapping[Any, Any] | None, expressions: list[sp.Expr]
+) -> tuple[dict[sp.Symbol, sp.Expr], dict[Law, Any]]:
+    """The values of symbols, and the laws that take the place of general ones."""
+    try:
+        pairs = dict(subs or {})
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"subs must be a dictionary {{symbol: value}}, not {inputs.show(subs)}"
+        ) from None
+    laws = {key: law for key, law in pairs.items() if isinstance(key, Law)}
+    for key in laws:
+        if general_laws(key) != {key}:
+            raise ModelError(f"subs: only a general law can be replaced, not {key}")
+    symbols = {symbol_for(key, expressions): x for key, x in pairs.items() if key not in laws}
+    values = {symbol: value_for(symbol, x) for symbol, x in symbols.items()}
+    # One value may be written in terms of the others.
+    for _ in values:
+        if not any(x.free_symbols for x in values.values()):
+            break
+        values = {symbol: x.xreplace(values) for symbol, x in values.items()}
+    return values, laws
+
+
+def without_general_laws(expressions: list[sp.Expr], laws: Mapping[Law, Any]) -> list[sp.Expr]:
+    """A law that stays general can still be given by its moments, through the closed form."""
+    if laws:
+        expressions = [specialise(x, laws) for x in expressions]
+    if not general_laws(sp.Tuple(*expressions)):
+        return expressions
+    results = []
+    for expr in expressions:
+        left = general_laws(expr)
+        try:
+            formula = expr.doit() if left else expr
+        except ModelError:
+            formula = expr
+        if left and (formula.has(Node) or formula.atoms(sp.core.function.AppliedUndef)):
+            name = min(map(str, left))
+            raise ModelError(
+                f"the general law {name} has no value; give it a concrete law in subs, "
+                f"such as {{{type(min(left, key=str)).__name__}({name!r}): law}}"
+            )
+        results.append(formula)
+    return results
+
+
+def require_values(expressions: list[sp.Expr], values: Mapping[sp.Symbol, Any]) -> None:
+    used = _symbols(expressions)
+    inner = (x.free_symbols for symbol, x in values.items() if x is not None and symbol in used)
+    missing = sorted((used - set(values)).union(*inner), key=str)
+    for symbol in missing:
+        if any(x.name == symbol.name and x != symbol for x in values):
+            raise ModelError(
+                f"the symbol {symbol} has no value: subs has a symbol of that name, but with other "
+                "assumptions. Use the symbol that the model was built with"
+            )
+    if missing:
+        kind = "moment" if all(isinstance(x, MomentSymbol) for x in missing) else "symbol"
+        names = ", ".join(map(str, missing))
+        has = f"{kind} {names} has" if len(missing) == 1 else f"{kind}s {names} have"
+        raise ModelError(f"the {has} no value; give one in subs")
+
+
+def has_fixed_shape(expressions: list[sp.Expr]) -> bool:
+    """Whether only moments are asked for, whose method does not depend on the symbols' values."""
+    nodes = [node for expr in expressions for node in nodes_in(expr)]
+    return bool(nodes) and all(isinstance(node, Moment | Variance) for node in nodes)

@@ -1,0 +1,1 @@
+"""Laplace inversion, for distributions and for renewal counts."""

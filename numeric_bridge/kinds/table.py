@@ -1,0 +1,30 @@
+"""The method of each kind of equation."""
+
+from __future__ import annotations
+
+from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.kinds.base import Method
+from numeric_bridge.kinds.iteration import IterationMethod
+from numeric_bridge.kinds.matrix import MatrixMethod
+from numeric_bridge.kinds.matrix_function import MatrixFunctionMethod
+from numeric_bridge.kinds.recurrence import RecurrenceMethod
+from symbolic.core.sources import Source
+from symbolic.equations.iteration import IterationEquation
+from symbolic.equations.matrix import MatrixEquation
+from symbolic.equations.matrix_function import MatrixFunction
+from symbolic.equations.recurrence import Recurrence
+from symbolic.errors import ModelError
+
+METHODS: dict[type[Source], type[Method]] = {
+    MatrixEquation: MatrixMethod,
+    IterationEquation: IterationMethod,
+    Recurrence: RecurrenceMethod,
+    MatrixFunction: MatrixFunctionMethod,
+}
+
+
+def method_for(calculus: Balls, source: Source) -> Method:
+    for kind in type(source).__mro__:
+        if kind in METHODS:
+            return METHODS[kind](calculus, source)
+    raise ModelError(f"the kind of equation {type(source).__name__} has no numerical method")

@@ -1,0 +1,1 @@
+"""Numbers for the transforms that are not elementary."""

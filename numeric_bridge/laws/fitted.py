@@ -1,0 +1,196 @@
+"""Transforms that are not elementary: E[T^k e^(−sT)] for the laws that people fit to data."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from flint import acb, acb_mat, arb
+
+from numeric_bridge.core import balls
+from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.errors import OutOfReach
+from symbolic.core.series import Series
+from symbolic.errors import ModelError
+from symbolic.laws.fitted import Empirical, LogNormal, Lomax, Weibull
+
+_MOST_HALVINGS = 14
+_BLOCK = 24
+
+
+def taylor(calculus: Balls, law: Any, s: acb, order: int) -> Series:
+    """The transform's Taylor series at a point s ≠ 0."""
+    if balls.size(s) > balls.BEYOND_ANY_INPUT and isinstance(law, LogNormal | Weibull):
+        return Series({}, order)
+    method = next((_TILTED[kind] for kind in type(law).__mro__ if kind in _TILTED), None)
+    if method is None:
+        raise ModelError(
+            f"the transform of {law} has no numerical method; give the law a formula(x)"
+        )
+    tilted = method(calculus, law, s, order)
+    return Series({k: x * (-1) ** k / math.factorial(k) for k, x in enumerate(tilted)}, order)
+
+
+def _lomax(calculus: Balls, law: Lomax, s: acb, order: int) -> list[acb]:
+    shape, scale = map(calculus.number, law.args)
+    x = scale * s
+    # Arb is slow at a whole order with a wide argument, and an exact argument avoids that.
+    centre, results = x.mid(), []
+    for k in range(order):
+        value = _tricomi(calculus, k + 1, law.shape, centre)
+        # |d/dx log U| is at most about (k + 1 + shape)/|x| in the right half-plane.
+        error = value.abs_upper() * 4 * (k + 1 + shape.abs_upper()) * x.rad() / x.abs_lower()
+        results.append(shape * scale**k * math.factorial(k) * balls.widened(value, error))
+    return results
+
+
+def _tricomi(calculus: Balls, a: int, shape: Any, x: acb) -> acb:
+    """U(a, a − shape, x). Its series cancel, so it may need more bits than the rest."""
+    value = acb("nan")
+    for factor in (1.25, 2, 4, 16):
+        with calculus.deeper(factor) as deeper:
+            value = x.hypgeom_u(a, a - deeper.number(shape))
+        if balls.accuracy(value) >= calculus.bits - 8:
+            break
+    return value
+
+
+def _empirical(calculus: Balls, law: Empirical, s: acb, order: int) -> list[acb]:
+    samples = calculus.remember(law, lambda: _Samples(calculus, law))
+    if order == 1 and (value := samples.along_line(s)) is not None:
+        return [value]
+    terms = samples.terms(s)
+    results = [sum(terms)]
+    for _ in range(1, order):
+        terms = [term * atom for term, atom in zip(terms, samples.atoms, strict=True)]
+        results.append(sum(terms))
+    return results
+
+
+class _Samples:
+    """An inversion asks for thousands of evenly spaced points. One matrix product gives a block."""
+
+    def __init__(self, calculus: Balls, law: Empirical) -> None:
+        columns = zip(*law.atoms_and_weights, strict=True)
+        self.atoms, self.weights = ([calculus.number(x) for x in each] for each in columns)
+        self.recent: deque[acb] = deque(maxlen=3)
+        self.ahead: deque[tuple[acb, acb]] = deque()
+
+    def terms(self, s: acb) -> list[acb]:
+        return [w * (-s * x).exp() for x, w in zip(self.atoms, self.weights, strict=True)]
+
+    def along_line(self, s: acb) -> acb | None:
+        self.recent.append(s)
+        if not (self.ahead and self.ahead[0][0].overlaps(s)):
+            if len(self.recent) < 3 or not s.real > 0:
+                return None
+            first, second, _ = self.recent
+            step = s - second
+            if 0 in step or 0 not in step.real or not step.overlaps(second - first):
+                return None
+            self.fill(s, step)
+        point, value = self.ahead.popleft()
+        return balls.widened(value, abs(point - s) * self.atoms[-1].abs_upper())
+
+    def fill(self, s: acb, step: acb) -> None:
+        rows, shifts = [self.terms(s)], [[balls.ONE] * len(self.atoms)]
+        for table, stride in ((rows, step * _BLOCK), (shifts, step)):
+            factors = [(-stride * x).exp() for x in self.atoms]
+            for _ in range(_BLOCK - 1):
+                table.append(list(map(operator.mul, table[-1], factors)))
+        values = (acb_mat(rows) * acb_mat(shifts).transpose()).entries()
+        self.ahead = deque((s + step * k, value) for k, value in enumerate(values))
+
+
+def _log_normal(calculus: Balls, law: LogNormal, s: acb, order: int) -> list[acb]:
+    """Over y = log T − μ, on the line through the integrand's saddle point."""
+    sigma = calculus.number(law.sigma)
+    median = calculus.number(law.mu).exp()
+    saddle = -(s * median * sigma**2).lambertw().mid()
+    width = (sigma.real / (1 + abs(saddle)).sqrt()).mid()
+    scale = width / (sigma * (2 * acb.pi()).sqrt())
+    weight = -1 / (2 * sigma**2)
+
+    def integrand(t: arb) -> tuple[acb, acb]:
+        y = saddle + width * t
+        time = median * y.exp()
+        return scale * (weight * y * y - s * time).exp(), time
+
+    return _trapezoid(calculus, integrand, order, min(0.5, 0.25 / float(width)))
+
+
+def _weibull(calculus: Balls, law: Weibull, s: acb, order: int) -> list[acb]:
+    """Over y = shape·log(T/scale), on a line where both exponents in the integrand decay."""
+    shape, scale = map(calculus.number, law.args)
+    k, x = shape.real, s * scale
+    if k == 1:
+        return [math.factorial(j) * scale**j / (1 + x) ** (j + 1) for j in range(order)]
+    if x.real < 0 and k > 1:
+        start = acb(((1 - x.real / k).log() * k / (k - 1)).mid())
+    else:
+        turn = x.arg() * k / (1 + k)
+        if not abs(turn) < 1.55:
+            raise OutOfReach("a Weibull transform is not computed far into the left half-plane")
+        start = acb((-k * (1 + abs(x)).log()).mid(), -turn.mid())
+
+    def integrand(t: arb) -> tuple[acb, acb]:
+        # The left tail decays only exponentially in y, so y is made to run away exponentially.
+        stretch = (-t / 2).exp()
+        y = start + t - stretch
+        time = scale * (y / shape).exp()
+        return (y - y.exp() - s * time).exp() * (1 + stretch / 2), time
+
+    return _trapezoid(calculus, integrand, order, 0.25 * min(1.0, float(k)))
+
+
+def _trapezoid(
+    calculus: Balls, integrand: Callable[[arb], tuple[acb, acb]], order: int, spacing: float
+) -> list[acb]:
+    """∫ weight·time^k over the real line. For these integrands each halving doubles the digits."""
+    step = balls.two_to(math.floor(math.log2(spacing)))
+    tiny = balls.two_to(-calculus.bits - 8)
+    sums, peaks = [balls.ZERO] * order, [arb(0), arb(0)]
+
+    def add(t: arb) -> bool:
+        term, time = integrand(t)
+        first = term.abs_upper()
+        for k in range(order):
+            sums[k] += term
+            last, term = term.abs_upper() if k else first, term * time
+        peaks[:] = peaks[0].max(first), peaks[1].max(last)
+        return bool(first > tiny * peaks[0] or last > tiny * peaks[1])
+
+    add(arb(0))
+    ends = []
+    for direction in (-1, 1):
+        n = direction
+        while add(step * n):
+            n += direction
+            if abs(n) > 10**6:
+                raise OutOfReach("the integral of a transform does not converge")
+        ends.append(n)
+    estimates = [total * step for total in sums]
+    for halving in range(1, _MOST_HALVINGS):
+        step /= 2
+        for n in range((ends[0] << halving) + 1, ends[1] << halving, 2):
+            add(step * n)
+        previous, estimates = estimates, [total * step for total in sums]
+        gaps = [(a - b).abs_upper() for a, b in zip(previous, estimates, strict=True)]
+        # The error is about the square of the gap; claim only the power 3/2.
+        errors = [
+            gap * (gap / x.abs_lower()).sqrt() for gap, x in zip(gaps, estimates, strict=True)
+        ]
+        if all(not e > 256 * x.rad() for e, x in zip(errors, estimates, strict=True)):
+            return [balls.widened(x, e) for x, e in zip(estimates, errors, strict=True)]
+    raise OutOfReach("the integral of a transform converges too slowly")
+
+
+_TILTED: dict[type, Callable[..., list[acb]]] = {
+    Lomax: _lomax,
+    Empirical: _empirical,
+    LogNormal: _log_normal,
+    Weibull: _weibull,
+}

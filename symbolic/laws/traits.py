@@ -1,0 +1,82 @@
+"""What a law declares of itself, so that no method has to guess it from a formula's look."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import sympy as sp
+
+
+@dataclass(frozen=True)
+class Traits:
+    """A trait that is None is unknown, and a method must then allow for the worst."""
+
+    support: tuple[sp.Expr, sp.Expr] | None = None
+    """The smallest closed interval that holds all the probability."""
+    atoms: tuple[tuple[sp.Expr, sp.Expr], ...] | None = None
+    """Each place that has a probability of its own, with that probability."""
+    delays: tuple[sp.Expr, ...] | None = None
+    """The times after 0 at which the distribution function is not analytic."""
+    decay: sp.Expr | None = None
+    """The supremum of the rates r with E[e^(rX)] finite: 0 for a heavy tail, oo for a thin one.
+
+    It gives the domain of the transform: Re s > −decay for a time, |z| < e^decay for a count.
+    """
+
+    @classmethod
+    def smooth(cls, decay: sp.Expr | None) -> Traits:
+        """Of an analytic density on all of (0, ∞)."""
+        return cls((sp.S.Zero, sp.oo), (), (), decay)
+
+    @classmethod
+    def of_atoms(cls, atoms: Iterable[Any]) -> Traits:
+        """Of finitely many (place, probability) pairs, given in ascending order."""
+        pairs = tuple((place, mass) for place, mass in atoms)
+        places = [place for place, _ in pairs]
+        ordered = all(place.is_number for place in places)
+        support = (places[0], places[-1]) if ordered else None
+        return cls(support, pairs, tuple(x for x in places if x != 0), sp.oo)
+
+    @classmethod
+    def mixed(cls, components: Sequence[tuple[sp.Expr, Traits]]) -> Traits:
+        """Of a mixture with these weights."""
+        supports, atoms, delays, decays = _known([traits for _, traits in components])
+        weights = [weight for weight, _ in components]
+        return cls(
+            supports and (sp.Min(*(x[0] for x in supports)), sp.Max(*(x[1] for x in supports))),
+            atoms
+            and _merged(
+                (x, w * p) for w, each in zip(weights, atoms, strict=True) for x, p in each
+            ),
+            delays and tuple(dict.fromkeys(x for each in delays for x in each)),
+            decays and sp.Min(*decays),
+        )
+
+    def __add__(self, other: Traits) -> Traits:
+        """Of an independent sum."""
+        supports, atoms, delays, decays = _known([self, other])
+        if delays:
+            sums = (a + b for a, b in product(*((sp.S.Zero, *each) for each in delays)))
+            delays = tuple(x for x in dict.fromkeys(sums) if x != 0)
+        return Traits(
+            supports and (supports[0][0] + supports[1][0], supports[0][1] + supports[1][1]),
+            atoms and _merged((x + y, p * q) for (x, p), (y, q) in product(*atoms)),
+            delays,
+            decays and sp.Min(*decays),
+        )
+
+
+def _known(parts: Sequence[Traits]) -> list[Any]:
+    """For each trait, its values in all the parts, or None if one of them is unknown."""
+    columns = zip(*((x.support, x.atoms, x.delays, x.decay) for x in parts), strict=True)
+    return [None if any(x is None for x in column) else column for column in columns]
+
+
+def _merged(atoms: Iterable[tuple[sp.Expr, sp.Expr]]) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+    masses: dict[sp.Expr, sp.Expr] = {}
+    for place, mass in atoms:
+        masses[place] = masses.get(place, 0) + mass
+    return tuple(masses.items())

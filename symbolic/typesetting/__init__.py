@@ -1,1 +1,0 @@
-"""Formulas as a paper sets them: signs and order, widths, and breaks across lines."""
