@@ -11,6 +11,7 @@ from symbolic.core.structures import Argument, S, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.laws.base import Law, TimeLaw, require_law
+from symbolic.laws.compound import Compound
 from symbolic.laws.typed import checked_transform
 
 
@@ -34,12 +35,45 @@ class Inflow(Law):
     def formula(self, x: sp.Expr) -> sp.Expr:
         return sp.exp(-self.phi(x))
 
+    def over(self, time: Any) -> TimeLaw:
+        """The law of the work that flows in during a time: a number, a law, or a draw.
+
+        >>> Drift(2).over(3).mean()
+        6
+        """
+        return Accumulated(time, self)
+
     def __add__(self, other: Any) -> Inflow:
         return Superposition(self, other)
 
     def __radd__(self, other: Any) -> Inflow:
         # sum() starts from 0.
         return self if other == 0 else self + other
+
+
+class Accumulated(Compound, TimeLaw):
+    """What `Inflow.over` builds."""
+
+    inflow: Inflow = field(1)
+
+    def __new__(cls, time: Any, inflow: Any) -> Accumulated:
+        is_law = isinstance(time, Law)
+        time = require_law(time, TimeLaw, "time") if is_law else inputs.nonnegative(time, "time")
+        return sp.Basic.__new__(cls, time, require_law(inflow, Inflow, "inflow"))
+
+    def exponent(self, x: sp.Expr) -> sp.Expr:
+        return self.inflow.phi(x)
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        if isinstance(self.amount, Law):
+            return self.amount.formula(self.exponent(x))
+        return super().formula(x)
+
+    @property
+    def label(self) -> Label:
+        time, inflow = self.args
+        text = f"({inflow})" if isinstance(inflow, Superposition) else str(inflow)
+        return Label(f"{text}.over({time})", rf"{latex(inflow)}\text{{ over }}{latex(time)}")
 
 
 class CompoundPoisson(Inflow):
