@@ -32,3 +32,10 @@ class OutOfReach(ArithmeticError):
 
 class BelowResolution(PrecisionError):
     """Not one digit is known, because the value cannot be told from zero."""
+
+
+class Unproved(Exception):
+    """A proof was demanded, and the step that this names is only estimated.
+
+    It is no `ArithmeticError`, so that no fallback to another estimate catches it.
+    """

@@ -10,11 +10,12 @@ from typing import Any
 import sympy as sp
 from flint import acb, acb_mat, arb
 
-from numeric_bridge.core import balls, differences, functions, linear
+from numeric_bridge.core import balls, differences, functions, linear, proofs
 from numeric_bridge.core.problem import ZERO_MARGIN, Problem
 from numeric_bridge.core.removable import value_or_limit
 from numeric_bridge.errors import Singular, Undecided
 from symbolic.algebra.exact import explicit_series, has_exact_series
+from symbolic.core import budget
 from symbolic.core.arithmetic import Calculus, Displacement
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
@@ -49,9 +50,29 @@ class Balls(Calculus):
     @contextmanager
     def deeper(self, factor: float = 1, extra: float = 0) -> Iterator[Balls]:
         """The same attempt at a higher working precision."""
+        budget.checkpoint()
         more = -(-int(self.bits * (factor - 1) + extra) // 32) * 32
         with balls.precision(self.bits + more):
             yield self.with_more(more)
+
+    @contextmanager
+    def steering(self) -> Iterator[Balls]:
+        """An arithmetic that may estimate, for a choice that a proof will check afterwards.
+
+        It has its own memory, so that no estimate is found later by a step that must be proved.
+        """
+        if not proofs.are_demanded():
+            yield self
+            return
+        with proofs.demanded(False):
+            yield self.twin()
+
+    def twin(self) -> Balls:
+        def build() -> Balls:
+            parent = self.parent.twin() if self.parent else None
+            return type(self)(self.problem, self.bits, self.target, self.nudge, self.bound, parent)
+
+        return self.remember("twin", build)
 
     def with_more(self, more: int) -> Balls:
         def build() -> Balls:
@@ -130,6 +151,7 @@ class Balls(Calculus):
         return value + self.nudge * (abs(value) if 0 not in value else 1) / arb(place + 2).sqrt()
 
     def function(self, function: Any, *arguments: Any) -> Any:
+        budget.checkpoint()
         x = arguments[0]
         if function is sp.Pow:
             if not isinstance(arguments[1], int) or abs(arguments[1]) > 8:
@@ -196,6 +218,7 @@ class Balls(Calculus):
         return acb_mat([list(row) for row in rows])
 
     def solver(self, matrix: acb_mat) -> linear.Solver:
+        budget.checkpoint()
         return linear.Solver(matrix)
 
     def eigen(self, matrix: acb_mat, known: sp.Expr | None) -> tuple[list[acb], acb_mat]:

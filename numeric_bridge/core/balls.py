@@ -14,6 +14,7 @@ import mpmath
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 
+from numeric_bridge.core import proofs
 from numeric_bridge.errors import Undecided
 from symbolic.errors import ModelError
 
@@ -24,6 +25,7 @@ BEYOND_ANY_INPUT = 2**40
 """A number with a binary exponent this large arises only in a limit, such as s → ∞."""
 _SQUARE = acb(arb(0, 1), arb(0, 1))
 _INTERVAL = acb(arb(0, 1))
+_UNNAMED_STEP = "the error of an approximation"
 
 
 @contextmanager
@@ -78,9 +80,15 @@ def accuracy(x: acb) -> float:
     return math.inf if x.is_exact() else float(x.rel_accuracy_bits())
 
 
-def widened(x: acb, error: Any) -> acb:
-    """x with an error added. A real number stays real."""
+def bounded(x: acb, error: Any) -> acb:
+    """x with a proved bound on its error added. If x is real, so must the error be."""
     return x + (_INTERVAL if x.imag.is_zero() else _SQUARE) * error
+
+
+def widened(x: acb, error: Any, step: str = _UNNAMED_STEP) -> acb:
+    """x with an estimate of its error added. `step` names it where a proof was demanded."""
+    proofs.estimated(step)
+    return bounded(x, error)
 
 
 def is_real(x: acb) -> bool:
@@ -129,8 +137,13 @@ from_floats = np.frompyfunc(acb, 1, 1)
 midpoints = np.frompyfunc(acb.mid, 1, 1)
 
 
-def all_widened(array: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """`widened`, for arrays. `errors` may be one row, which is then the only slow part."""
+def all_widened(array: np.ndarray, errors: np.ndarray, step: str = _UNNAMED_STEP) -> np.ndarray:
+    proofs.estimated(step)
+    return all_bounded(array, errors)
+
+
+def all_bounded(array: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """`bounded`, for arrays. `errors` may be one row, which is then the only slow part."""
     real = all(map(is_real, array.flat))
     result: np.ndarray = array + errors * (_INTERVAL if real else _SQUARE)
     return result

@@ -5,11 +5,11 @@ A new kind of numerical step is a new kind of node, registered here.
 
 from __future__ import annotations
 
-from functools import singledispatch
-from importlib import import_module
+from functools import cache
+from pkgutil import resolve_name
 from typing import Any
 
-from numeric_bridge.core import differences
+from numeric_bridge.core import differences, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.evaluating import requirements
 from numeric_bridge.kinds.base import Method
@@ -30,7 +30,10 @@ from symbolic.variables.quantities import Probability, Quantile, TailParameter, 
 class Attempt(Balls):
     def method(self, source: Source) -> Method:
         owner = self.owner(source)
-        return owner.remember(("method", source), lambda: method_for(owner, source))
+        method = owner.remember(("method", source), lambda: method_for(owner, source))
+        if proofs.are_demanded():
+            proofs.require_audit(type(method), f"the solution of a {type(source).__name__}")
+        return method
 
     def require(self, subject: Any) -> None:
         model = subject.origin
@@ -43,46 +46,60 @@ class Attempt(Balls):
                 raise
 
     def special(self, node: Node, frame: Frame) -> Any:
-        return evaluate_special(node, self, frame)
+        kind = next((x for x in type(node).__mro__ if x in _METHODS), None)
+        if kind is None:
+            raise ModelError(f"{node} has no numerical method")
+        method = _METHODS[kind]
+        if isinstance(method, str):
+            method, arguments = _imported(method), (self, node)
+        else:
+            arguments = (self, node, frame)  # type: ignore[assignment]
+        if proofs.are_demanded():
+            proofs.require_audit(method, f"the method for {node}")
+        return method(*arguments)
 
 
-@singledispatch
-def evaluate_special(node: Node, calculus: Balls, frame: Frame) -> Any:
-    raise ModelError(f"{node} has no numerical method")
+@cache
+def _imported(name: str) -> Any:
+    return resolve_name(f"numeric_bridge.{name}")
 
 
-def _transform(node: Transform, calculus: Balls, frame: Frame) -> Any:
+@proofs.audited
+def _transform(calculus: Balls, node: Transform, frame: Frame) -> Any:
     from numeric_bridge.distributions import tails
 
-    variable, at = node.args
-    tails.require_convergence(calculus, variable, frame(at))
-    return frame.apply(lambda inner: inner(variable.expression), variable.argument, at)
+    variable = node.subject
+    tails.require_convergence(calculus, variable, frame(node.at))
+    return frame.apply(lambda inner: inner(variable.expression), variable.argument, node.at)
 
 
-def _law_transform(node: LawTransform, calculus: Balls, frame: Frame) -> Any:
+@proofs.audited
+def _law_transform(calculus: Balls, node: LawTransform, frame: Frame) -> Any:
     law, point = node.law, frame(node.at)
+    if proofs.are_demanded():
+        proofs.require_audit(fitted.taylor, f"the transform of {law}")
     centre = calculus.head(point)
     return calculus.substitute(lambda order: fitted.taylor(calculus, law, centre, order), point)
 
 
-def _on_demand(module: str, name: str) -> Any:
-    """A method that is imported at its first use, since moments need none of these."""
-    return lambda node, calculus, _: getattr(import_module(f"numeric_bridge.{module}"), name)(
-        calculus, node
-    )
+@proofs.audited
+def _zero(calculus: Balls, node: Zero, frame: Frame) -> Any:
+    return calculus.method(node.equation).zeros[int(node.index)]
 
 
 _METHODS: dict[type, Any] = {
     Transform: _transform,
     LawTransform: _law_transform,
-    Zero: lambda node, calculus, _: calculus.method(node.equation).zeros[int(node.index)],
-    DerivativeAt: lambda node, calculus, frame: differences.in_parameter(calculus, node, frame),
-    Probability: _on_demand("distributions.probabilities", "evaluate"),
-    Quantile: _on_demand("distributions.quantiles", "evaluate"),
-    TailParameter: _on_demand("distributions.tails", "evaluate"),
-    CountMoment: _on_demand("renewal.methods", "count_moment"),
-    AfterSteps: _on_demand("renewal.methods", "after_steps"),
-    Fading: _on_demand("renewal.methods", "fading"),
+    Zero: _zero,
+    DerivativeAt: differences.in_parameter,
+    Probability: "distributions.probabilities:evaluate",
+    Quantile: "distributions.quantiles:evaluate",
+    TailParameter: "distributions.tails:evaluate",
+    CountMoment: "renewal.methods:count_moment",
+    AfterSteps: "renewal.methods:after_steps",
+    Fading: "renewal.methods:fading",
 }
-for _kind, _method in _METHODS.items():
-    evaluate_special.register(_kind, _method)
+"""A function of (calculus, node, frame), or the name of one of (calculus, node).
+
+A named one is imported at its first use, since moments need none of these.
+"""

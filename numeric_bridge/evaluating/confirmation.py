@@ -14,8 +14,10 @@ from numeric_bridge.core import balls, removable
 from numeric_bridge.core.problem import Problem
 from numeric_bridge.errors import BelowResolution, OutOfReach, PrecisionError, Singular, Undecided
 from numeric_bridge.evaluating.attempt import Attempt
+from symbolic.core import budget
 from symbolic.errors import ModelError
 
+MOST_SECONDS = 3600
 _GUARD_BITS = 28
 _MOST_EXTRA_BITS = 20_000
 _WORST_SINGULARITY = 64
@@ -39,6 +41,14 @@ class _Plan:
 
 def confirm(problem: Problem, *, quick: bool = False) -> list[Any]:
     """With `quick`, give up at the first sign of a singularity or of heavy cancellation."""
+    try:
+        with budget.within(MOST_SECONDS):
+            return _confirm(problem, quick=quick)
+    except TimeoutError as error:
+        raise _failure(problem, 0, None, str(error)) from None
+
+
+def _confirm(problem: Problem, *, quick: bool) -> list[Any]:
     results: dict[int, Any] = {}
     plan = _Plan(problem.goal + 4)
     best: dict[int, acb] = {}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import pickle
-import sys
 import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
@@ -16,6 +15,7 @@ from typing import Any
 
 import sympy as sp
 
+from numeric_bridge.core.progress import bar
 from numeric_bridge.evaluating import substitution
 from numeric_bridge.evaluating.evaluation import evaluate, goal_for, lambdify
 from numeric_bridge.sweeps.result import Sweep
@@ -69,7 +69,8 @@ def sweep(
     points = list(enumerate(product(*choices.values())))
     run = _locally(job, points) if executor is None else _on(_executor(executor), job, points)
     with closing(run):
-        outcomes = dict(_with_progress(run, len(points), progress))
+        delay = 0 if progress else 1
+        outcomes = dict(bar(run, wanted=progress, total=len(points), unit="point", delay=delay))
     entries = [entry for number, _ in points for entry in outcomes[number]]
     return Sweep({key: choices[key] for key in swept}, expressions, layout, entries, int(digits))
 
@@ -277,18 +278,3 @@ def _in_processes(job: _Job, waiting: deque[Numbered]) -> Iterator[Outcome]:
             yield from _on(pool, job, points, borrowed=False)
     finally:
         pool.shutdown(kill_workers=True)
-
-
-def _with_progress(outcomes: Iterator[Outcome], total: int, wanted: bool | None) -> Any:
-    from tqdm import tqdm
-
-    # tqdm reads None as "on a terminal", which a notebook's stream is not.
-    unasked = False if "ipykernel" in sys.modules else None
-    return tqdm(
-        outcomes,
-        total=total,
-        unit="point",
-        leave=False,
-        delay=0 if wanted else 1,
-        disable=unasked if wanted is None else not wanted,
-    )
