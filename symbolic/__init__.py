@@ -7,6 +7,7 @@ from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
 from symbolic.laws.combinations import Mixture
+from symbolic.laws.compound import Poisson, RandomSum
 from symbolic.laws.counts import Discrete, FromPGF, Geometric
 from symbolic.laws.fitted import Empirical, LogNormal, Lomax, Weibull
 from symbolic.laws.general import General, GeneralCount, GeneralInflow
@@ -57,6 +58,8 @@ __all__ = [
     "Mixture",
     "ModelError",
     "PhaseType",
+    "Poisson",
+    "RandomSum",
     "SemiMarkovQueue",
     "Subordinated",
     "Uniform",
