@@ -9,6 +9,10 @@ class UnstableQueueError(ModelError):
     """A steady-state quantity was asked of a queue whose load is 1 or more."""
 
 
+class ZeroCountError(ModelError):
+    """det M has more or fewer zeros in the region than it takes to fix the unknowns."""
+
+
 class NotWholeError(ModelError):
     """A count, an order or a lag is not a whole number in its range."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from typing import Any
 
@@ -15,6 +15,7 @@ from sympy.core.relational import Relational
 from derivations.checking import sampling
 from derivations.checking.proof import SECONDS, proves_zero
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
+from derivations.reading.claims import read_claim
 from numeric_bridge import PrecisionError, evaluate
 from numeric_bridge.evaluating import substitution
 from numeric_bridge.evaluating.confirmation import NoValue
@@ -40,6 +41,7 @@ class Comparison:
 def check(
     claim: Any,
     quantity: Any = None,
+    names: Mapping[str, Any] | None = None,
     *,
     where: Any = (),
     points: Sequence[Mapping[Any, Any]] | None = None,
@@ -62,6 +64,12 @@ def check(
     >>> check(lam / (1 - lam), wait).verdict, check(1 / (1 - lam), wait).verdict
     ('proved', 'refuted')
     """
+    reading = read_claim(claim, quantity, names, where)
+    verdict = _decide(reading.claim, reading.quantity, reading.where, points, proof_seconds)
+    return replace(verdict, read=reading.shown)
+
+
+def _decide(claim: Any, quantity: Any, where: Any, points: Any, proof_seconds: Any) -> Verdict:
     comparisons, conditions = _comparisons(claim, quantity), _relations(where, "where")
     _require_same_symbols(comparisons + conditions)
     seconds = float(inputs.nonnegative(proof_seconds, "proof_seconds"))

@@ -9,6 +9,7 @@ from typing import Any
 import mpmath
 
 from symbolic import latex
+from symbolic.display.labels import Label
 
 PROVED, AGREES, REFUTED, UNDECIDED = "proved", "agrees", "refuted", "undecided"
 
@@ -26,6 +27,8 @@ class Verdict:
     parameters: Mapping[Any, Any] = field(default_factory=dict)
     claimed: Any = None
     derived: Any = None
+    read: Label | None = None
+    """The claim as it was read, if it was text or had names in it."""
 
     def __bool__(self) -> bool:
         return self.verdict in (PROVED, AGREES)
@@ -47,6 +50,12 @@ class Verdict:
         return mpmath.nstr(self.claimed, digits), mpmath.nstr(self.derived, digits)
 
     def __repr__(self) -> str:
+        return self._text() + (f"\nread as: {self.read.text}" if self.read else "")
+
+    def _repr_markdown_(self) -> str:
+        return self._markdown() + (f"\n\nread as: ${self.read.latex}$" if self.read else "")
+
+    def _text(self) -> str:
         if self.verdict != REFUTED or self.derived is None:
             return f"{self.verdict}: {self.reason}"
         claimed, derived = self.values()
@@ -54,7 +63,7 @@ class Verdict:
         where = f"at {point}, " if point else ""
         return f"refuted: {where}the claim gives {claimed} and the model {derived}"
 
-    def _repr_markdown_(self) -> str:
+    def _markdown(self) -> str:
         if self.verdict != REFUTED or self.derived is None:
             reason = "".join("\\" + c if c in "\\`*_[]<>$&#" else c for c in self.reason)
             return f"**{self.verdict}**: {reason}"
