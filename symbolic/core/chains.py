@@ -1,7 +1,8 @@
-"""Finite Markov chains: checking a transition matrix, and its stationary distribution."""
+"""Finite Markov chains: reading their matrices, and the stationary distribution."""
 
 from __future__ import annotations
 
+from itertools import chain as concatenated
 from typing import Any
 
 import sympy as sp
@@ -11,17 +12,95 @@ from symbolic.core.arithmetic import Calculus
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Node
+from symbolic.core.printed import Repairs
 from symbolic.core.structures import field
 from symbolic.display.labels import Label
 from symbolic.errors import ModelError
+
+_DIAGONAL_REBUILT = "the diagonal was rebuilt"
 
 
 def transition_matrix(value: Any, name: str = "P") -> Table:
     """A stochastic, irreducible matrix."""
     rows = inputs.rows(value, name)
-    table = Table.of([inputs.distribution(row, f"{name}: row {i}") for i, row in enumerate(rows)])
-    require_irreducible(table.support, name)
+    with Repairs() as repairs:
+        table = Table.of(
+            [
+                inputs.distribution(row, f"{name}: row {i}", repairs=repairs)
+                for i, row in enumerate(rows)
+            ]
+        )
+        require_irreducible(table.support, name)
     return table
+
+
+def subgenerator(value: Any, name: str, repairs: Repairs) -> Table:
+    """Rates whose rows sum to 0 or less. A sum above 0 by rounding is taken off the diagonal."""
+    rows = []
+    for i, typed in enumerate(_square(value, name)):
+        row = _rates(typed, name, i, has_diagonal=True)
+        excess, size = inputs.total(row), inputs.largest(row)
+        # A sum below 0 is a rate of leaving, unless only the last bits of floats made it.
+        unseen = excess.is_Rational and abs(excess) <= size * inputs.rounding(typed)
+        if unseen or excess.is_positive:
+            if not repairs.allow(f"{name}: row {i}", excess, typed, size, _DIAGONAL_REBUILT):
+                raise _unbalanced(name, i, excess, "which is above 0")
+            row[i] -= excess
+        rows.append(row)
+    return Table.of(rows)
+
+
+def arrival_matrices(*matrices: Any) -> list[Table]:
+    """D0, D1, … of a Markovian arrival process, whose sum is an irreducible generator."""
+    names = [f"D{k}" for k in range(len(matrices))]
+    typed = [_square(matrix, name) for matrix, name in zip(matrices, names, strict=True)]
+    for rows, name in zip(typed, names, strict=True):
+        if len(rows) != len(typed[0]):
+            raise ModelError(
+                f"D0 has {len(typed[0])} rows and {name} has {len(rows)}; they must match"
+            )
+    whole = " + ".join(names if len(names) <= 3 else ["D0", "...", names[-1]])
+    balanced = []
+    with Repairs() as repairs:
+        for i, row in enumerate(zip(*typed, strict=True)):
+            parts = [_rates(x, f"D{k}", i, has_diagonal=k == 0) for k, x in enumerate(row)]
+            inputs.positive(-parts[0][i], f"D0: minus entry ({i}, {i})")
+            rates = list(concatenated(*parts))
+            if (excess := inputs.total(rates)) != 0:
+                entries, size = list(concatenated(*row)), inputs.largest(rates)
+                if not repairs.allow(f"{whole}: row {i}", excess, entries, size, _DIAGONAL_REBUILT):
+                    raise _unbalanced(whole, i, excess, "not 0")
+                parts[0][i] -= excess
+            balanced.append(parts)
+        tables = [Table.of(rows) for rows in zip(*balanced, strict=True)]
+        if not any(row for table in tables[1:] for row in table.support):
+            raise ModelError("D1 is zero, so nobody ever arrives")
+        supports = zip(*(table.support for table in tables), strict=True)
+        require_irreducible([sorted(set().union(*each)) for each in supports], whole)
+    return tables
+
+
+def _square(value: Any, name: str) -> list[list[Any]]:
+    """The rows of a matrix. A number stands for a matrix with one entry."""
+    if isinstance(value, Table):
+        return value.tolist()
+    return inputs.rows(value if inputs.is_sequence(value) else [[value]], name)
+
+
+def _rates(typed: list[Any], name: str, i: int, *, has_diagonal: bool) -> list[sp.Expr]:
+    return [
+        (inputs.number if has_diagonal and j == i else inputs.nonnegative)(
+            x, f"{name}: entry ({i}, {j})"
+        )
+        for j, x in enumerate(typed)
+    ]
+
+
+def _unbalanced(name: str, i: int, excess: sp.Expr, fault: str) -> ModelError:
+    return ModelError(
+        f"{name}: row {i} sums to {inputs.show_with_decimal(excess)}, {fault}; check its entries, "
+        "and give more digits or make the diagonal entry minus the sum of the other rates"
+    )
 
 
 def reached_from(start: int, successors: list[list[int]]) -> set[int]:

@@ -14,6 +14,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.core import limits
+from symbolic.core.printed import Repairs, float_rounding
 from symbolic.errors import ModelError, NotWholeError
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,9})?"
@@ -177,6 +178,9 @@ def sequence(value: Any, name: str, length: int | None = None) -> list[Any]:
     """The items of a list, tuple, array or one-row matrix."""
     if not is_sequence(value):
         raise ModelError(f"{name} must be a list, not {show(value)}")
+    if hasattr(value, "getA"):
+        # The rows of a numpy.matrix are matrices again, and one with a single row is a vector.
+        value = value.getA1() if 1 in value.shape else value.getA()
     items = list(value)
     if length is not None and len(items) != length:
         raise ModelError(f"{name} must have {length} entries, not {len(items)}")
@@ -214,35 +218,47 @@ def total(values: Sequence[sp.Expr]) -> sp.Expr:
     return sp.cancel(sp.Add(*values))
 
 
-def rounding(typed: Sequence[Any]) -> sp.Expr:
-    """How far rounding alone can move the sum of these entries, relative to their size."""
-
-    def unit(x: Any) -> int:
-        if getattr(getattr(x, "dtype", None), "kind", "") == "f":
-            return {2: 13, 4: 23}.get(x.dtype.itemsize, 50)
-        inexact = isinstance(x, float | Decimal) or hasattr(x, "_mpf_")
-        return 50 if inexact or (isinstance(x, sp.Expr) and x.has(sp.Float)) else 0
-
-    bits = [b for b in map(unit, typed) if b]
-    return sp.Rational(len(typed), 2 ** min(bits)) if bits else sp.S.Zero
+rounding = float_rounding
 
 
-def distribution(value: Any, name: str, length: int | None = None) -> list[sp.Expr]:
-    """Probabilities that sum to 1. Floats that miss 1 only by rounding are normalised."""
-    typed = sequence(value, name, length)
+def vector(value: Any, name: str, length: int | None = None) -> list[Any]:
+    """As `sequence`, but a list that holds one row, or rows of one entry, will do too."""
+    items = sequence(value.to_numpy() if hasattr(value, "columns") else value, name)
+    if len(items) == 1 and is_sequence(items[0]):
+        items = sequence(items[0], name)
+    elif all(map(is_sequence, items)):
+        items = [sequence(item, f"{name}: entry {i}", 1)[0] for i, item in enumerate(items)]
+    return sequence(items, name, length)
+
+
+def largest(values: Sequence[sp.Expr]) -> sp.Expr:
+    """The greatest size among the entries that are numbers."""
+    return max((abs(x) for x in values if x.is_comparable), default=sp.S.Zero)
+
+
+def distribution(
+    value: Any, name: str, length: int | None = None, repairs: Repairs | None = None
+) -> list[sp.Expr]:
+    """Probabilities that sum to 1. Those that miss 1 only by rounding are normalised."""
+    typed = vector(value, name, length)
     weights = [number(x, name) for x in typed]
     for weight in weights:
         if not weight.is_Rational or weight.p < 0:
             nonnegative(weight, name)
     mass = total(weights)
-    if mass == 1:
+    if mass == 1 or (not mass.is_Rational and sp.simplify(mass) == 1):
         return weights
-    if mass.is_Rational and abs(mass - 1) <= rounding(typed):
-        return [w / mass for w in weights]
-    if not mass.is_Rational and sp.simplify(mass) == 1:
-        return weights
-    decimal = f" = {str(sp.N(mass, 17)).rstrip('0')}" if mass.is_Rational and mass.q > 1 else ""
-    remedy = "give exact entries such as '1/3'"
+    with Repairs() as own:
+        remedy = "the probabilities were normalised"
+        if (repairs or own).allow(name, mass - 1, typed, largest(weights), remedy):
+            return [w / mass for w in weights]
+    remedy = "check its entries, and give more digits or exact ones such as '1/3'"
     if mass.free_symbols:
         remedy = f"write the last entry as {1 - sp.Add(*weights[:-1])}"
-    raise ModelError(f"{name} sums to {show(mass)}{decimal}, not 1; {remedy}")
+    raise ModelError(f"{name} sums to {show_with_decimal(mass)}, not 1; {remedy}")
+
+
+def show_with_decimal(value: sp.Expr) -> str:
+    if value.is_Rational and value.q > 1 and "/" in show(value):
+        return f"{show(value)} = {float(value):.15g}"
+    return show(value)

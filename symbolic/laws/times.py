@@ -9,8 +9,9 @@ import sympy as sp
 
 from symbolic.algebra.factoring import factored
 from symbolic.core import inputs
-from symbolic.core.chains import reached_from
+from symbolic.core.chains import reached_from, subgenerator
 from symbolic.core.matrices import Table
+from symbolic.core.printed import Repairs, is_rounding
 from symbolic.core.structures import S, field
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw
@@ -145,20 +146,14 @@ class PhaseType(TimeLaw):
     parameters = ("alpha", "T")
 
     def __new__(cls, alpha: Any, T: Any) -> PhaseType:
-        rows = inputs.rows(T, "T")
-        typed = inputs.sequence(alpha, "alpha")
-        if len(typed) == 1 and inputs.is_sequence(typed[0]):
-            typed = inputs.sequence(typed[0], "alpha")
-        start = [inputs.nonnegative(x, "alpha") for x in inputs.sequence(typed, "alpha", len(rows))]
-        if (inputs.total(start) - 1 + inputs.rounding(typed)).is_nonnegative:
-            start = inputs.distribution(typed, "alpha")
-        table = Table.of([generator_row(row, i, "T") for i, row in enumerate(rows)])
-        exits = [i for i, row in enumerate(table.tolist()) if inputs.total(row) != 0]
-        sources = [
-            [i for i, row in enumerate(table.tolist()) if row[j] != 0] for j in range(len(rows))
-        ]
-        if trapped := set(range(len(rows))) - reached_from(len(rows), [*sources, exits]):
-            raise ModelError(f"T: the chain is never absorbed from phase {min(trapped)}")
+        with Repairs() as repairs:
+            table = subgenerator(T, "T", repairs)
+            rows = table.tolist()
+            start = _start(inputs.vector(alpha, "alpha", len(rows)), repairs)
+            exits = [i for i, row in enumerate(rows) if inputs.total(row) != 0]
+            sources = [[i for i, row in enumerate(rows) if row[j] != 0] for j in range(len(rows))]
+            if trapped := set(range(len(rows))) - reached_from(len(rows), [*sources, exits]):
+                raise ModelError(f"T: the chain is never absorbed from phase {min(trapped)}")
         return sp.Basic.__new__(cls, sp.Tuple(*start), table)
 
     @cached_property
@@ -178,25 +173,33 @@ class PhaseType(TimeLaw):
     @cached_property
     def traits(self) -> Traits:
         at_zero = 1 - sp.Add(*self.alpha)
-        return Traits(None, ((sp.S.Zero, at_zero),) if at_zero != 0 else (), ())
+        if at_zero == 1:
+            return Traits.of_atoms([(sp.S.Zero, sp.S.One)])
+        atoms = ((sp.S.Zero, at_zero),) if at_zero != 0 else ()
+        return Traits((sp.S.Zero, sp.oo), atoms, (), self._decay())
+
+    def _decay(self) -> sp.Expr | None:
+        """The transform's first pole, which is real because the density is not negative."""
+        bottom = sp.Poly(sp.denom(self.ratio).xreplace({S: -S}), S)
+        rates = []
+        for factor, _ in bottom.factor_list()[1]:
+            if factor.degree() == 1:
+                rates.append(-factor.TC() / factor.LC())
+            elif factor.domain.is_ZZ or factor.domain.is_QQ:
+                rates += factor.real_roots()[:1]
+            else:
+                return None
+        return min(rates) if all(x.is_number for x in rates) else sp.Min(*rates)
 
 
-def generator_row(typed: list[Any], i: int, name: str) -> list[sp.Expr]:
-    """Row i of a subgenerator. A sum that misses 0 only by rounding is made exact."""
-    row = [
-        inputs.number(x, name) if j == i else inputs.nonnegative(x, f"{name}: entry ({i}, {j})")
-        for j, x in enumerate(typed)
-    ]
-    excess = inputs.total(row)
-    if (
-        excess.is_Rational
-        and row[i].is_Rational
-        and abs(excess) <= -row[i] * inputs.rounding(typed)
-    ):
-        row[i] -= excess
-    elif excess.is_positive:
-        raise ModelError(f"{name}: row {i} sums to {inputs.show(excess)}, which is above 0")
-    return row
+def _start(typed: list[Any], repairs: Repairs) -> list[sp.Expr]:
+    """A sum below 1 leaves an atom at zero, unless even the finest rounding would explain it."""
+    start = [inputs.nonnegative(x, "alpha") for x in typed]
+    miss = inputs.total(start) - 1
+    unseen = (miss + inputs.rounding(typed)).is_nonnegative
+    if unseen or is_rounding(miss, typed, inputs.largest(start), least=True):
+        return inputs.distribution(typed, "alpha", repairs=repairs)
+    return start
 
 
 class FromLST(TimeLaw):
