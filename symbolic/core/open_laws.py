@@ -25,6 +25,9 @@ class OpenLaw(Structure):
         """The k-th derivative of the function at the regular point."""
         raise NotImplementedError
 
+    def moment_symbol(self, k: int) -> sp.Symbol:
+        return self.derivative(k).as_coeff_Mul()[1]
+
     def defining_moment(self, law: Any, k: int) -> sp.Expr:
         """What the k-th symbol stands for, in a concrete law."""
         raise NotImplementedError
@@ -38,6 +41,11 @@ class MomentSymbol(sp.Symbol):
     @property
     def law_and_order(self) -> tuple[OpenLaw, int]:
         raise NotImplementedError
+
+    def _eval_subs(self, old: Any, new: Any) -> Any:
+        return (
+            old.replaced_in(self, new) if isinstance(old, OpenLaw) else super()._eval_subs(old, new)
+        )
 
     def _parse(self) -> tuple[str, int]:
         match = re.fullmatch(self.pattern, self.name, re.DOTALL)

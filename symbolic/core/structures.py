@@ -41,12 +41,16 @@ def field(index: int) -> Any:
 
 @lru_cache(maxsize=65_536)
 def symbols_in(expr: sp.Basic) -> frozenset[sp.Symbol]:
-    """`free_symbols`, remembered: SymPy walks the whole tree on every call."""
+    """The free symbols that are written in an expression, remembered.
+
+    `free_symbols` walks the whole tree on every call, and has the moments of general laws too.
+    """
     if isinstance(expr, Part):
         return expr._symbols
     if expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.Function | sp.Tuple):
         return frozenset().union(*map(symbols_in, expr.args))
-    return frozenset(expr.free_symbols)
+    inner = frozenset().union(*map(symbols_in, expr.args))
+    return inner.intersection(expr.free_symbols) if expr.args else frozenset(expr.free_symbols)
 
 
 def distinct_parts(expr: sp.Basic) -> Iterator[sp.Basic]:
@@ -94,6 +98,14 @@ class Part(sp.Basic):
             return self
         return self._subs(old, number(new, str(old), real=False)) if new.has(sp.Float) else None
 
+    def subs(self, *pairs: Any, **options: Any) -> Any:
+        """A general law may be replaced by one that SymPy cannot take, such as SciPy's."""
+        if len(pairs) == 2:
+            pairs = _readied(*pairs)
+        elif len(pairs) == 1 and isinstance(pairs[0], dict):
+            pairs = (dict(_readied(*pair) for pair in pairs[0].items()),)
+        return super().subs(*pairs, **options)
+
     def _eval_simplify(self, **_: Any) -> Any:
         return self
 
@@ -131,3 +143,11 @@ class Structure(Part):
     def replaced_in(self, whole: sp.Basic, new: Any) -> Any:
         """`whole.subs(self, new)`, for a structure that also occurs in other forms."""
         return None
+
+    def replacement(self, typed: Any) -> Any:
+        """What takes its place in `subs`, from what the user typed."""
+        return typed
+
+
+def _readied(old: Any, new: Any) -> tuple[Any, Any]:
+    return old, old.replacement(new) if isinstance(old, Structure) else new

@@ -39,6 +39,9 @@ class _General(Law, OpenLaw):
     def replaced_in(self, whole: sp.Basic, new: Any) -> Any:
         return specialise(whole, {self: new})
 
+    def replacement(self, typed: Any) -> Law:
+        return require_law(typed, self.family, f"the value of {self}")
+
     @property
     def label(self) -> Label:
         return Label(self.name, name_latex(self.name))
@@ -148,8 +151,7 @@ class GeneralInflow(_General, Inflow):
 
 def specialise(expr: sp.Basic, laws: Mapping[Any, Any]) -> Any:
     """Put concrete laws in place of general ones: in models, in moments and in transforms."""
-    for general, law in laws.items():
-        require_law(law, general.family, f"the value of {general}")
+    laws = {general: general.replacement(law) for general, law in laws.items()}
     done: dict[sp.Basic, sp.Basic] = dict(laws)
 
     def visit(part: sp.Basic) -> sp.Basic:

@@ -1,0 +1,1 @@
+"""Quantities as a parameter moves: series, limits and derivatives, through zeros and unknowns."""

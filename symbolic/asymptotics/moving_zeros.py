@@ -1,0 +1,130 @@
+"""The zeros of f(z, h) = det M as power series in a parameter h.
+
+As h falls to 0, each zero in the region tends to a zero of f(z, 0) in its closure. Where those
+are explicit, a repeated one is split by z = z₀ + h·w, and the candidates that lie outside for
+small h are dropped. The rest are the zeros only if their number is right. Where they are not
+explicit, the start is the named zero of the limiting equation, which must be simple.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symbolic.algebra.factoring import factor_list
+from symbolic.algebra.tidy import freeze, replaced, short, unfolded
+from symbolic.core.series import Series
+from symbolic.core.structures import Z
+from symbolic.equations.linear.boundary import determinant
+from symbolic.equations.linear.form import zero_order
+from symbolic.equations.matrix import Zero
+from symbolic.errors import ClosedFormError
+
+_SMALL = sp.Rational(1, 10**6)
+"""The h at which zeros that start equally far from the origin are put in order."""
+
+
+@dataclass
+class _Branch:
+    terms: list[sp.Expr]
+    slope: sp.Expr
+    shift: int
+    """A change c·h^k in the zero changes f by slope·c·h^(k + shift), and by higher orders."""
+
+
+class MovingZeros:
+    def __init__(
+        self, equation: Any, h: sp.Symbol, expand: Callable[[sp.Expr, int | None], Series]
+    ) -> None:
+        """`expand` gives the series of a formula in h, or with None its leading term."""
+        self.equation, self.h, self.expand = equation, h, expand
+        self.f = determinant(equation)
+        self.w, self.is_ordered = sp.Dummy("w"), True
+        _, start = self.leading(self.w)
+        self.branches = self.explicit(start) or self.named(start)
+
+    def at(self, point: sp.Expr) -> sp.Expr:
+        return self.f.xreplace({self.equation.variable: point})
+
+    def leading(self, point: sp.Expr) -> tuple[int, sp.Expr]:
+        series = self.expand(self.at(point), None)
+        if not series.terms:
+            raise ClosedFormError("det M vanishes along a zero, so the zeros are not simple")
+        return series.valuation, unfolded(series.terms[series.valuation], short)
+
+    def roots(self, function: sp.Expr) -> list[tuple[sp.Expr, int]] | None:
+        """With their multiplicities, if the function is rational in w and they are explicit."""
+        frozen, thaw = freeze(function, self.w)
+        if not frozen.is_rational_function(self.w):
+            return None
+        found = []
+        for factor, multiplicity in factor_list(sp.numer(sp.cancel(frozen)))[1]:
+            if degree := sp.degree(factor, self.w):
+                roots = sp.roots(factor, self.w, multiple=True, cubics=False, quartics=False)
+                if len(roots) < degree:
+                    return None
+                found += [(replaced(x, thaw), multiplicity) for x in roots]
+        return found
+
+    def explicit(self, start: sp.Expr) -> list[_Branch]:
+        regular = self.equation.variable.regular_point
+        branches = []
+        for root, multiplicity in self.roots(start) or ():
+            margin = 1 - abs(root) if self.equation.variable == Z else sp.re(root)
+            is_regular = root == regular and self.equation.is_singular
+            if margin.is_negative or (is_regular and multiplicity == 1):
+                continue
+            if multiplicity == 1:
+                branches.append(self.simple(root))
+                continue
+            power, scaled = self.leading(root + self.h * self.w)
+            slopes = self.roots(scaled) or []
+            if len(slopes) != multiplicity or any(count > 1 for _, count in slopes):
+                raise ClosedFormError("zeros of det M meet here, and do not part in whole powers")
+            for w, _ in slopes:
+                inward = -w if self.equation.variable == Z else w
+                if not is_regular or not (w == 0 or sp.re(inward).is_negative):
+                    slope = short(scaled.diff(self.w).xreplace({self.w: w}))
+                    branches.append(_Branch([root, w], slope, power - 1))
+        if len(branches) != self.equation.zero_count:
+            return []
+        self.branches = branches
+        return self.ordered() if len(branches) > 1 else branches
+
+    def simple(self, root: sp.Expr) -> _Branch:
+        slope = self.f.diff(self.equation.variable).xreplace({self.equation.variable: root})
+        series = self.expand(slope, None)
+        if not series.terms or series.valuation != self.leading(self.w)[0]:
+            raise ClosedFormError("zeros of det M meet here, and do not part in whole powers")
+        return _Branch([root], series.terms[series.valuation], series.valuation)
+
+    def named(self, start: sp.Expr) -> list[_Branch]:
+        limit = self.equation.xreplace({self.h: sp.S.Zero})
+        point = self.equation.variable.regular_point
+        # At a load of 1 one zero joins the regular point, and that one comes from outside.
+        near = self.expand(start.xreplace({self.w: point + self.h}), None)
+        if near.valuation > self.equation.is_singular + 1:
+            raise ClosedFormError("zeros of det M tend to the regular point, and are not explicit")
+        return [self.simple(Zero(limit, i)) for i in range(self.equation.zero_count)]
+
+    def ordered(self) -> list[_Branch]:
+        """As `equation.zeros` are. In symbols the order is open, which no unknown minds."""
+        heads = [self.series(i, 3).terms for i in range(len(self.branches))]
+        values = [sp.Add(*(c * _SMALL**k for k, c in terms.items())) for terms in heads]
+        self.is_ordered = all(x.is_number for x in values)
+        if not self.is_ordered:
+            return self.branches
+        keys = [zero_order(complex(sp.N(x, 30))) for x in values]
+        return [self.branches[i] for i in sorted(range(len(keys)), key=keys.__getitem__)]
+
+    def series(self, index: int, length: int) -> Series:
+        branch = self.branches[index]
+        while (k := len(branch.terms)) < length:
+            so_far = sp.Add(*(c * self.h**j for j, c in enumerate(branch.terms)))
+            residual = self.expand(self.at(so_far), k + branch.shift + 1)
+            term = -residual.terms.get(k + branch.shift, sp.S.Zero) / branch.slope
+            branch.terms.append(sp.expand(sp.radsimp(term)) if term.is_number else short(term))
+        return Series({k: c for k, c in enumerate(branch.terms[:length]) if c != 0}, length)

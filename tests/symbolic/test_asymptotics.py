@@ -1,0 +1,172 @@
+"""Limits, series and derivatives in a parameter, against textbook formulas and nearby values."""
+
+import mpmath
+import pytest
+import sympy as sp
+
+from numeric_bridge import evaluate
+from symbolic import (
+    BulkServiceQueue,
+    Deterministic,
+    Exponential,
+    General,
+    Geometric,
+    MarkovDependentQueue,
+    MatrixEquation,
+    ModelError,
+    SemiMarkovQueue,
+)
+
+lam, a, b, s = sp.symbols("lambda a b s", positive=True)
+z = sp.Symbol("z")
+G = General("G")
+MG1 = SemiMarkovQueue(lam, [[1]], G)
+P = [["1/5", "4/5"], ["1/2", "1/2"]]
+LAWS = [Exponential(2), Deterministic("1/4")]
+TWO = SemiMarkovQueue(lam, P, LAWS)
+SLOTS = MatrixEquation(
+    z,
+    M=z**2 - sp.exp(lam * (z - 1)),
+    R=[sp.exp(lam * (z - 1)) * (z**2 - z**k) for k in (0, 1)],
+    kind="pgf",
+)
+NEAR = sp.Rational(1, 10**9)
+
+
+def close(got, want, tolerance=1e-7):
+    return abs(evaluate(got) - evaluate(want)) <= tolerance * abs(evaluate(want))
+
+
+def test_kingman_s_limit():
+    idle, wait = 1 - MG1.load(), MG1.waiting_time()
+    mean = G.moment(2) / (2 * G.mean())
+    limits = [
+        sp.limit(x, lam, 1 / G.mean(), "-")
+        for x in (idle * wait.mean(), idle**2 * wait.moment(2), wait.transform(idle * s))
+    ]
+    wanted = [mean, 2 * mean**2, 1 / (1 + s * mean)]
+    assert [sp.simplify(x - y) for x, y in zip(limits, wanted, strict=True)] == [0, 0, 0]
+    assert sp.limit(wait.mean(), lam, 1 / G.mean(), "-") is sp.oo
+
+
+@pytest.mark.parametrize(
+    "queue",
+    [
+        TWO,
+        SemiMarkovQueue(lam, P, LAWS, Geometric(2)),
+        MarkovDependentQueue([lam, 2 * lam], P, LAWS),
+        BulkServiceQueue(2, lam, Deterministic(1)),
+    ],
+    ids=["two types", "batches", "dependent", "bulk"],
+)
+def test_a_heavy_traffic_limit_is_approached(queue):
+    (critical,) = sp.solve(queue.load().doit() - 1, lam)
+    is_dependent = isinstance(queue, MarkovDependentQueue)
+    variable = queue.waiting_time() if is_dependent else queue.queue_length("departure")
+    scaled = (1 - queue.load()) * variable.mean()
+    limit = sp.limit(scaled, lam, critical, "-")
+    assert limit.is_Rational and close(scaled.subs(lam, critical - NEAR), limit)
+
+
+def test_the_scaled_length_is_exponential_in_the_limit():
+    idle, length = 1 - TWO.load(), TWO.queue_length("departure")
+    mean, transform = (
+        sp.limit(x, lam, sp.Rational(26, 9), "-")
+        for x in (idle * length.mean(), length.transform(sp.exp(-idle * s)))
+    )
+    assert sp.simplify(transform - 1 / (1 + s * mean)) == 0
+
+
+@pytest.mark.parametrize(
+    "quantity",
+    [
+        TWO.waiting_time().mean(),
+        TWO.equation.zeros[0],
+        SLOTS.random_variable().variance(),
+        MarkovDependentQueue([lam, 2 * lam], P, LAWS).waiting_time().mean(),
+        BulkServiceQueue(3, lam, Deterministic(1)).queue_length("departure").mean(),
+    ],
+    ids=["wait", "zero", "slots", "dependent", "bulk"],
+)
+def test_a_light_traffic_series_misses_by_its_next_order(quantity):
+    series, small = sp.series(quantity, lam, 0, 3), sp.Rational(1, 10**6)
+    assert series.getO() == sp.Order(lam**3)
+    assert abs(evaluate(quantity - series.removeO(), {lam: small}, 5)) < 10 * small**3
+
+
+def test_a_series_at_an_inner_point_names_the_zero_there():
+    mean, point = SLOTS.random_variable().mean(), sp.S.One
+    series = sp.series(mean, lam, point, 2).removeO()
+    assert close(series.diff(lam), mean.diff(lam).subs(lam, point), 1e-25)
+
+
+def test_light_traffic_with_a_general_law():
+    series = sp.series(MG1.waiting_time().mean(), lam, 0, 3).removeO()
+    assert sp.expand(series - lam * G.moment(2) * (1 + lam * G.mean()) / 2) == 0
+
+
+def test_a_limit_from_the_unstable_side_is_refused():
+    with pytest.raises(NotImplementedError, match="unstable"):
+        sp.limit((1 - TWO.load()) * TWO.waiting_time().mean(), lam, sp.Rational(26, 9), "+")
+
+
+def test_a_limit_in_a_transition_probability():
+    mean = SemiMarkovQueue(1, [[1 - a, a], ["1/2", "1/2"]], LAWS).queue_length("departure").mean()
+    assert close(sp.limit(mean, a, 1, "-"), mean.subs(a, 1), 1e-25)
+
+
+def test_a_limit_of_a_tail():
+    tail = SemiMarkovQueue("1/2", [[1]], Exponential(1)).waiting_time().sf(s)
+    assert sp.limit(tail * sp.exp(s / 2), s, sp.oo) == sp.S.Half
+
+
+@pytest.mark.parametrize(
+    "quantity",
+    [SLOTS.zeros[0], SLOTS.unknowns[1], TWO.equation.unknowns[0], TWO.waiting_time().mean()],
+    ids=str,
+)
+def test_a_derivative_is_a_formula(quantity):
+    slope = quantity.diff(lam).doit()
+    assert "Derivative" not in str(slope)
+    ends = [quantity.subs(lam, 1 + sign * NEAR) for sign in (1, -1)]
+    assert close(slope.subs(lam, 1), (ends[0] - ends[1]) / (2 * NEAR), 1e-15)
+
+
+def test_a_quantity_depends_on_the_moments_of_its_law():
+    wait, idle = MG1.waiting_time().mean(), 1 - lam * G.mean()
+    assert sp.simplify((3 * wait).diff(G.moment(2)).doit() - 3 * lam / (2 * idle)) == 0
+    assert wait.diff(G.moment(3)).doit() == 0
+    assert evaluate(wait.subs({G.mean(): 1, G.moment(2): 2}), {lam: 0.5}) == 1
+    with pytest.raises(ModelError, match="more of the law"):
+        MG1.queue_length().pmf(1).diff(G.mean())
+
+
+def test_zero_times_an_unstable_quantity_is_not_zero():
+    wait = SemiMarkovQueue(lam, [[1]], Exponential(1)).waiting_time().mean()
+    assert ((1 - lam) * wait).subs(lam, 1) is sp.nan
+    assert ((1 - 2 * lam) * wait).subs(lam, sp.S.Half) == 0
+
+
+def test_solve_says_that_it_cannot_look_inside():
+    wait = TWO.waiting_time().mean()
+    with pytest.raises(ModelError, match="doit"):
+        sp.solve(wait - 2, lam)
+    assert sp.solve(a * wait - 2, a, simplify=False, check=False) == [2 / wait]
+    assert sp.solve(a * wait - 2, wait) == [2 / a]
+
+
+def test_sympy_compiles_a_closed_form_at_the_present_precision():
+    mean = TWO.queue_length("departure").mean()
+    for formula in (mean, mean.doit()):
+        function = sp.lambdify(lam, formula, "mpmath")
+        with mpmath.workdps(60):
+            assert abs(function(mpmath.mpf(1) / 3) - evaluate(mean, {lam: "1/3"}, 60)) < 1e-57
+    assert sp.lambdify(lam, mean, "math")(1.0) == float(evaluate(mean, {lam: 1}))
+
+
+def test_nsolve_and_plot_take_a_quantity():
+    wait = SemiMarkovQueue(lam, [[1]], Exponential(1)).waiting_time().mean()
+    assert abs(sp.nsolve(wait - 2, lam, 0.6, prec=30) - sp.Rational(2, 3)) < 1e-28
+    rates, means = sp.plot(wait, (lam, 0.25, 1.25), n=5, show=False)[0].get_points()
+    assert list(means[:3]) == pytest.approx([x / (1 - x) for x in rates[:3]], rel=1e-15)
+    assert mpmath.isnan(means[4])
