@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.algebra.exact import Exact, is_explicit
-from symbolic.algebra.tidy import nodes_in, replaced, short, unfolded, vanishes
+from symbolic.algebra.tidy import nodes_in, replaced, short, size, unfolded, vanishes
 from symbolic.asymptotics.moving_zeros import MovingZeros
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import BranchPoint, Frame, ParameterSeries
@@ -23,6 +23,7 @@ from symbolic.equations.matrix import Unknown, Zero
 from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
 
 STEP = sp.Dummy("h", positive=True)
+_LONGEST_TIDIED = 30
 _MOST_TERMS = 24
 """With cancelled orders; each costs about three times the one before."""
 
@@ -68,7 +69,10 @@ class _Expansion(Frame):
 
 
 def _tidied(coefficient: sp.Expr) -> sp.Expr:
-    return coefficient if coefficient.is_Atom else short(coefficient)
+    """A long one is only named, since most never reach the result."""
+    if size(coefficient) <= _LONGEST_TIDIED:
+        return short(coefficient)
+    return Named("c", "c", coefficient)
 
 
 def _series(calculus: Exact, expr: sp.Expr, order: int | None) -> Series:
@@ -149,7 +153,7 @@ def _moved(node: Node, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
 
 def _final(coefficient: sp.Expr) -> sp.Expr:
     """Without the names, and without a limiting zero that cancels."""
-    plain = short(unfolded(coefficient, short))
+    plain = _factored(unfolded(coefficient, short))
     zeros = {x: sp.Dummy() for x in nodes_in(plain) if isinstance(x, Zero)}
     if not zeros:
         return plain
@@ -158,6 +162,12 @@ def _final(coefficient: sp.Expr) -> sp.Expr:
         plain, {x: sp.Rational(1, k + 7) for k, x in enumerate(sorted(open_parts, key=str))}
     )
     return short(trial) if not trial.has(sp.nan, sp.zoo) and vanishes(plain - trial) else plain
+
+
+def _factored(expr: sp.Expr) -> sp.Expr:
+    """SymPy multiplies leading terms without cancelling, so a small one comes in its factors."""
+    best = short(expr)
+    return sp.factor(best) if size(best) <= 2 * _LONGEST_TIDIED else best
 
 
 def _by_sympy(formula: sp.Expr, x: sp.Symbol, side: int, order: int | None) -> sp.Expr:

@@ -15,7 +15,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.algebra.factoring import factor_list
-from symbolic.algebra.tidy import freeze, replaced, short, unfolded
+from symbolic.algebra.tidy import freeze, replaced, short, size, unfolded
 from symbolic.core.series import Series
 from symbolic.core.structures import Z
 from symbolic.equations.linear.boundary import determinant
@@ -23,6 +23,7 @@ from symbolic.equations.linear.form import zero_order
 from symbolic.equations.matrix import Zero
 from symbolic.errors import ClosedFormError
 
+_LONGEST_SOLVED = 100
 _SMALL = sp.Rational(1, 10**6)
 """The h at which zeros that start equally far from the origin are put in order."""
 
@@ -43,8 +44,9 @@ class MovingZeros:
         self.equation, self.h, self.expand = equation, h, expand
         self.f = determinant(equation)
         self.w, self.is_ordered = sp.Dummy("w"), True
-        _, start = self.leading(self.w)
-        self.branches = self.explicit(start) or self.named(start)
+        self.valuation, start = self.leading(self.w)
+        is_worth_solving = size(start) <= _LONGEST_SOLVED
+        self.branches = (is_worth_solving and self.explicit(start)) or self.named(start)
 
     def at(self, point: sp.Expr) -> sp.Expr:
         return self.f.xreplace({self.equation.variable: point})
@@ -53,7 +55,7 @@ class MovingZeros:
         series = self.expand(self.at(point), None)
         if not series.terms:
             raise ClosedFormError("det M vanishes along a zero, so the zeros are not simple")
-        return series.valuation, unfolded(series.terms[series.valuation], short)
+        return series.valuation, unfolded(series.terms[series.valuation])
 
     def roots(self, function: sp.Expr) -> list[tuple[sp.Expr, int]] | None:
         """With their multiplicities, if the function is rational in w and they are explicit."""
@@ -97,7 +99,7 @@ class MovingZeros:
     def simple(self, root: sp.Expr) -> _Branch:
         slope = self.f.diff(self.equation.variable).xreplace({self.equation.variable: root})
         series = self.expand(slope, None)
-        if not series.terms or series.valuation != self.leading(self.w)[0]:
+        if not series.terms or series.valuation != self.valuation:
             raise ClosedFormError("zeros of det M meet here, and do not part in whole powers")
         return _Branch([root], series.terms[series.valuation], series.valuation)
 
@@ -105,8 +107,8 @@ class MovingZeros:
         limit = self.equation.xreplace({self.h: sp.S.Zero})
         point = self.equation.variable.regular_point
         # At a load of 1 one zero joins the regular point, and that one comes from outside.
-        near = self.expand(start.xreplace({self.w: point + self.h}), None)
-        if near.valuation > self.equation.is_singular + 1:
+        near = start.xreplace({self.w: point + self.h})
+        if not self.expand(near, self.equation.is_singular + 2).terms:
             raise ClosedFormError("zeros of det M tend to the regular point, and are not explicit")
         return [self.simple(Zero(limit, i)) for i in range(self.equation.zero_count)]
 
