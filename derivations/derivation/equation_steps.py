@@ -35,8 +35,9 @@ from symbolic.display.labels import (
 from symbolic.equations.iteration import iteration_parts, iteration_rule
 from symbolic.equations.linear import recursion as recursion
 from symbolic.equations.linear.boundary import Fixing
-from symbolic.equations.matrix_function import MatrixFunction
+from symbolic.equations.matrix_argument import MatrixArgumentEquation
 from symbolic.equations.recurrence import Recurrence
+from symbolic.laws.matrix_function import MatrixFunction
 
 _MOST_CONDITIONS = 4
 
@@ -273,3 +274,14 @@ def _(function: MatrixFunction, route: Route, calculus: Exact) -> Iterator[Step]
         (written(rf"#0({z}) = f(X({z}))", _name(function)),),
         (*parts, *matrix_lines(f"X#0({z})", function.inner_matrix)),
     )
+
+
+@steps_of.register
+def _(equation: MatrixArgumentEquation, route: Route, calculus: Exact) -> Iterator[Step]:
+    reason = (
+        r"The arrivals during a service have the transform $\Theta(z) = f(X(z))$, which commutes "
+        "with $X(z)$. The constant row is known already, so the equation has no unknowns."
+    )
+    function = equality(written("f(s)"), equation.transform.function)
+    matrix = matrix_lines("X#0(z)", equation.transform.inner_matrix)
+    yield Step("Equation", written(reason), (equation.label,), (function, *matrix))

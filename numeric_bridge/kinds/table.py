@@ -6,20 +6,23 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.kinds.base import Method
 from numeric_bridge.kinds.iteration import IterationMethod
 from numeric_bridge.kinds.matrix import MatrixMethod
+from numeric_bridge.kinds.matrix_argument import MatrixArgumentMethod
 from numeric_bridge.kinds.matrix_function import MatrixFunctionMethod
 from numeric_bridge.kinds.recurrence import RecurrenceMethod
 from symbolic.core.sources import Source
 from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrix import MatrixEquation
-from symbolic.equations.matrix_function import MatrixFunction
+from symbolic.equations.matrix_argument import MatrixArgumentEquation
 from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ModelError
+from symbolic.laws.matrix_function import MatrixFunction
 
 METHODS: dict[type[Source], type[Method]] = {
     MatrixEquation: MatrixMethod,
     IterationEquation: IterationMethod,
     Recurrence: RecurrenceMethod,
     MatrixFunction: MatrixFunctionMethod,
+    MatrixArgumentEquation: MatrixArgumentMethod,
 }
 
 
