@@ -15,6 +15,8 @@ from derivations.simulation.sampling import Sampler, require_room
 from symbolic.errors import ModelError
 
 _LARGEST_BLOCK = 1 << 16
+_ROUNDINGS = 64
+"""Units in the last place of the clock, within which two times count as one."""
 
 
 class BulkSimulation(Simulation):
@@ -54,6 +56,24 @@ class BulkSimulation(Simulation):
 
     def _length_at_arbitrary(self) -> Observed:
         return self._observed(self._lengths, weights=self._durations)
+
+    def _until(self, within_cycle: np.ndarray) -> Observed:
+        """From each arrival until a moment of the cycle that serves it."""
+        ends = self._durations.cumsum()
+        departures = (self._arrived + 1).cumsum() - 1
+        starts = np.append(0, ends[departures[:-1]])
+        arrivals = np.delete(ends, departures)
+        cycles = (self._left[0] + np.arange(len(arrivals))) // self.queue.capacity
+        served = cycles < len(starts)
+        times = (starts + within_cycle)[cycles[served]] - arrivals[served]
+        resolution = _ROUNDINGS * float(np.spacing(ends[-1]))
+        return self._observed(np.where(times < resolution, 0, times), resolution=resolution)
+
+    def waiting_time(self) -> Observed:
+        return self._until(self._idle)
+
+    def sojourn_time(self) -> Observed:
+        return self._until(self._idle + self._service)
 
     def idle_period(self) -> Observed:
         return self._observed(self._idle, weights=1.0 * (self._lacking > 0))

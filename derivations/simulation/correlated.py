@@ -8,7 +8,7 @@ import numpy as np
 
 from derivations.simulation.base import SingleServer
 from derivations.simulation.estimates import Estimate
-from derivations.simulation.observed import real
+from derivations.simulation.observed import Observed, real
 from derivations.simulation.sampling import Sampler, floats, require_room, stationary
 from symbolic.errors import ModelError
 
@@ -66,7 +66,15 @@ class GatedSimulation(_Correlated):
     def _run(self, sampler: Sampler, customers: int) -> None:
         queue = self.queue
         gaps = sampler.random.exponential(1 / float(queue.gate_rate), customers)
-        self._serve(gaps, sampler.work(queue.inflow, gaps) + sampler.draw(queue.setup, customers))
+        self._gathered = sampler.work(queue.inflow, gaps)
+        self._serve(gaps, self._gathered + sampler.draw(queue.setup, customers))
+
+    def workload(self) -> Observed:
+        """As the openings of the gate find it, since they are a Poisson stream."""
+        return self._of_customers(self._waits + self._gathered, self._kept, self._resolution)
+
+    def arrival_service_covariance(self) -> Estimate:
+        return self._estimator.covariance(self._gaps[self._kept], self._services[self._kept])
 
     def waiting_service_covariance(self) -> Estimate:
         return self._estimator.covariance(self._waits[self._kept], self._services[self._kept])

@@ -15,11 +15,13 @@ import sympy as sp
 
 from symbolic.core import inputs, limits
 from symbolic.core.matrices import Layered, Table
+from symbolic.core.nodes import Shortcut
 from symbolic.core.structures import S, Z, field
-from symbolic.equations.matrix import MatrixEquation, steady_equation
+from symbolic.equations.matrix import MatrixEquation, steady_equation, transient_equation
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
-from symbolic.queues.base import Queue, dot
+from symbolic.queues.base import LITTLE, Queue, dot
+from symbolic.renewal.process import part, with_arrivals
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
 from symbolic.variables.random_variable import RandomVariable
 
@@ -48,17 +50,37 @@ class BulkServiceQueue(Queue):
             _levels(levels),
         )
 
+    _capacity: sp.Integer = field(0)
+    arrival_rate: sp.Expr = field(1)
+    service: TimeLaw = field(2)
+    _level_table: sp.Tuple = field(3)
+
     @property
     def capacity(self) -> int:
-        return int(self.args[0])
-
-    arrival_rate: sp.Expr = field(1)
-
-    service: TimeLaw = field(2)
+        return int(self._capacity)
 
     @cached_property
     def levels(self) -> Mapping[int, tuple[sp.Expr, TimeLaw]]:
-        return {int(i): (rate, law) for i, (rate, law) in self.args[3]}
+        return {int(i): (rate, law) for i, (rate, law) in self._level_table}
+
+    def waiting_time(self) -> RandomVariable:
+        """From a customer's arrival to the start of its service. With levels, only its mean."""
+        return (MeanOnly if self._has_levels else Measure)(self, "waiting_time")
+
+    def sojourn_time(self) -> RandomVariable:
+        """From a customer's arrival to its departure. With levels, only its mean."""
+        return (MeanOnly if self._has_levels else Measure)(self, "sojourn_time")
+
+    def cycle_kernel(self, start: Any, length: Any, t: Any) -> sp.Expr:
+        """The chance that `length` are present, and none has left, a time t after a departure.
+
+        That departure left `start` behind. The queue need not be stable.
+        """
+        levels = [
+            inputs.integer(x, name, 0, limits.STEPS)
+            for x, name in ((start, "start"), (length, "length"))
+        ]
+        return Characteristic(self, "cycle_kernel", *levels, inputs.nonnegative(t, "t"))
 
     def mean_service_cycle(self) -> sp.Expr:
         """The mean time between departures."""
@@ -81,6 +103,10 @@ class BulkServiceQueue(Queue):
     @property
     def _top(self) -> int:
         return max(self.capacity - 1, *self.levels, 0)
+
+    @property
+    def _has_levels(self) -> bool:
+        return any(x != (self.arrival_rate, self.service) for x in self.levels.values())
 
     def _level(self, i: int) -> tuple[sp.Expr, TimeLaw]:
         return self.levels.get(i, (self.arrival_rate, self.service))
@@ -108,8 +134,48 @@ class BulkServiceQueue(Queue):
         return dot(p, [value(i) for i in range(len(p))]) + self.equation.total(z) * value(len(p))
 
     @property
+    def _mean_service(self) -> sp.Expr:
+        if not self._has_levels:
+            return self.service.mean()
+        return self._average(lambda i: self._level(i)[1].mean())
+
+    @property
     def _idle_share(self) -> sp.Expr:
         return sp.Add(*self.equation.unknowns[: self.capacity])
+
+    @cached_property
+    def _last_wait(self) -> MatrixEquation:
+        """The wait of the customer who completes a group, where there are no levels.
+
+        Those who arrive in that wait are the ones left waiting as the group's service starts, so
+        this is the queue's equation for them at z = 1 − s/λ.
+        """
+        r, z = self.capacity, 1 - S / self.arrival_rate
+        source = dot(self.equation.unknowns[:r], [z**r - z**i for i in range(r)])
+        M = Layered.diagonal([z**r - self.service.expression])
+        return steady_equation(S, M, ("w", "p"), source=[source])
+
+    @cached_property
+    def _last_sojourn(self) -> MatrixEquation:
+        """Entry k is E[e^(−sT); k arrive in T], for that customer's sojourn T and k < r − 1.
+
+        The transform of T is w·β. At s + λ − λy, the equation for it is one for each power of y.
+        """
+        r, rate, p = self.capacity, self.arrival_rate, self.equation.unknowns
+        powers = range(r - 1)
+
+        def of_power(n: int, k: int) -> sp.Expr:
+            """The coefficient of y^k in z^n, where z is now y − s/λ."""
+            return sp.binomial(n, k) * (-S / rate) ** (n - k) if k <= n else sp.S.Zero
+
+        service = [with_arrivals(self.service.expression, rate, k) for k in powers]
+        right = [dot(p[:r], [of_power(r, k) - of_power(i, k) for i in range(r)]) for k in powers]
+        shifts = [
+            Table.of([[sp.Integer(j - i == k) for j in powers] for i in powers]) for k in powers
+        ]
+        layers = [([of_power(r, k) - service[k]] * (r - 1), shifts[k]) for k in powers]
+        source = [dot(right[: k + 1], service[k::-1]) for k in powers]
+        return transient_equation(S, Layered.of(r - 1, layers), ("c", "p"), source=source)
 
     # The measures.
 
@@ -129,6 +195,49 @@ class BulkServiceQueue(Queue):
             return (Z**i - Z ** max(i, self.capacity) * self._arrivals(i)) / self._level(i)[0]
 
         return Transforms(self._average(time_spent, Z) / ((1 - Z) * self.mean_service_cycle()))
+
+    @declares("W", argument=S)
+    def _waiting_time(self) -> Transforms:
+        """A wait is the longer of two times: to clear the full groups, and to fill one's own.
+
+        The first is the work at an arbitrary time (PASTA). It falls short for those who find the
+        server idle, and for those whom a departure leaves in a group that still lacks some. These
+        last came at uniform times during the sojourn T of the last customer of the group before.
+        """
+        r, rate, p = self.capacity, self.arrival_rate, self.equation.unknowns
+        last, gap = self._last_wait.total(S), rate / (rate + S)
+        idle = sum(sp.Add(*p[: k + 1]) * gap ** (r - 1 - k) for k in range(r))
+        busy = last * (1 - self.service.expression)
+        for k, counted in enumerate(self._last_sojourn.entries(S) if r > 1 else ()):
+            busy -= (p[k] - counted) * (1 - gap ** (r - 1 - k))
+        return Transforms(
+            (idle + rate * busy / S) / r, mean=self._mean_sojourn - self._mean_service
+        )
+
+    @declares("T", argument=S)
+    def _sojourn_time(self) -> Transforms:
+        total = self._waiting_time().total * self.service.expression
+        return Transforms(total, mean=self._mean_sojourn)
+
+    @property
+    def _mean_sojourn(self) -> sp.Expr:
+        rate = self.arrival_intensity() if self._has_levels else self.arrival_rate
+        return Shortcut(LITTLE, self.queue_length().mean() / rate)
+
+    @declares("K_#0,#1(#2)", "K_{#0,#1}(#2)", steady=False)
+    def _cycle_kernel(self, start: sp.Integer, length: sp.Integer, t: sp.Expr) -> sp.Expr:
+        """The arrivals that the group lacks come first, and the others while its service lasts."""
+        (rate, law), lacking = self._level(int(start)), self._lacking(int(start))
+        arrived, t = int(length - start), inputs.nonnegative(t, "t")
+        if arrived < 0:
+            return sp.S.Zero
+        poisson = sp.exp(-rate * t) * (rate * t) ** arrived / sp.factorial(arrived)
+        if arrived < lacking:
+            return poisson
+        if not lacking:
+            return poisson * law.sf(t)
+        lasting = with_arrivals((1 - law.expression) / S, rate, arrived - lacking)
+        return part((rate / (rate + S)) ** lacking * lasting).pdf(t)
 
     @declares("C")
     def _mean_service_cycle(self) -> sp.Expr:
@@ -150,7 +259,18 @@ class BulkServiceQueue(Queue):
 
     @declares("E[B]", r"\mathbb{E}[B]")
     def _mean_busy_period(self) -> sp.Expr:
-        return self._average(lambda i: self._level(i)[1].mean()) / self._idle_share
+        return self._mean_service / self._idle_share
+
+
+class MeanOnly(Measure):
+    """A customer's time in a queue with levels, where Little's law gives the mean."""
+
+    @property
+    def expression(self) -> sp.Expr:
+        raise ModelError(
+            f"with levels, {self} has only its mean(); its distribution and higher moments are "
+            "derived for a queue without levels"
+        )
 
 
 def _levels(levels: Any) -> sp.Tuple:

@@ -25,37 +25,41 @@ from symbolic.equations.recurrence import Recurrence
 from symbolic.errors import ModelError
 from symbolic.queues.base import ServesSingly, dot, products
 from symbolic.renewal.counts import (
-    Count,
-    CountCorrelation,
-    CountCovariance,
     Epochs,
     LevelledEpochs,
     MeanCount,
     by_exponentials,
-    count_pair,
     exponential_mean,
 )
 from symbolic.renewal.lags import AfterSteps, Fading
 from symbolic.renewal.process import (
     JOINT,
-    MEAN,
-    VARIANCE,
     MarkovRenewalProcess,
     at_lag,
+    joint_cdf,
+    lag_cdf,
     lag_correlation,
     mapped,
-    of_two_counts,
     part,
     row_times,
     steps_apart,
+    times_apart,
+    two_times,
     up_to,
+    with_arrivals,
     without_column,
 )
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
 from symbolic.variables.quantities import Correlation, Probability
 from symbolic.variables.random_variable import RandomVariable
 
-_BURKE = "Burke's theorem"
+MOST_ARRIVALS = 50
+"""In one service of a block of the kernel, and so the lag of a joint distribution of intervals.
+
+Each takes one more derivative of the services' transforms.
+"""
+
+BURKE = "Burke's theorem"
 _BALANCE = "the balance of arrivals and departures"
 
 
@@ -70,6 +74,11 @@ class Departures(ServesSingly):
         self.G  # noqa: B018
         return Characteristic(self, "service_correlation", steps_apart(lag))
 
+    def service_joint_cdf(self, t1: Any, t2: Any, lag: Any = 1) -> sp.Expr:
+        """The chance that a service takes at most t1, and the one `lag` customers on at most t2."""
+        self.G  # noqa: B018
+        return Characteristic(self, "service_joint_cdf", *times_apart(t1, t2, lag))
+
     def interdeparture_time(self, of_type: Any = None) -> RandomVariable:
         """The time between two departures, by the later one's type; or between two of one type."""
         self._require_single_arrivals()
@@ -82,31 +91,27 @@ class Departures(ServesSingly):
         self._require_single_arrivals()
         return Characteristic(self, "interdeparture_correlation", steps_apart(lag))
 
-    def interdeparture_joint_cdf(self, t1: Any, t2: Any) -> sp.Expr:
-        """The chance that an interval between departures is at most t1 and the next at most t2."""
+    def interdeparture_joint_cdf(self, t1: Any, t2: Any, lag: Any = 1) -> sp.Expr:
+        """The chance that an interval is at most t1, and the one `lag` departures on at most t2."""
         self._require_single_arrivals()
-        return Characteristic(self, "joint_cdf", inputs.number(t1, "t1"), inputs.number(t2, "t2"))
+        return joint_cdf(self, t1, t2, lag, MOST_ARRIVALS)
 
-    def departure_count(self, j: Any, t: Any) -> Count:
-        """M_j(t), the number of departures of type j in (0, t]. It has a mean and a variance."""
-        self._require_single_arrivals()
-        return Count(self, j, t)
+    def departure_kernel(self, before: Any, after: Any, t: Any = None) -> sp.ImmutableMatrix:
+        """One block of the kernel of the length and the type, from departure to departure.
 
-    def departure_covariance(self, j: Any, k: Any, t: Any, lag: Any = 0) -> sp.Expr:
-        """Cov(M_j(t), M_k(t + lag)).
-
-        >>> from symbolic import Exponential, SemiMarkovQueue
-        >>> queue = SemiMarkovQueue(1, [[0, 1], [1, 0]], Exponential(rate=2))
-        >>> queue.departure_covariance(0, 1, sp.Symbol("t", positive=True)).doit()
-        t/4 - 1/8 + exp(-2*t)/8
+        Entry (i, j) is the chance that a departure of type i, which leaves `before` customers, is
+        followed within t by one of type j that leaves `after`. Without t, it is at any time.
         """
         self._require_single_arrivals()
-        return Characteristic(self, "count_covariance", *count_pair(self.size, j, k, t, lag))
-
-    def departure_correlation(self, j: Any, k: Any, t: Any, lag: Any = 0) -> sp.Expr:
-        """The correlation of M_j(t) and M_k(t + lag)."""
-        self._require_single_arrivals()
-        return Characteristic(self, "count_correlation", *count_pair(self.size, j, k, t, lag))
+        levels = inputs.integer(before, "before"), inputs.integer(after, "after")
+        if (arrivals := levels[1] - max(levels[0] - 1, 0)) > MOST_ARRIVALS:
+            raise ModelError(
+                f"this block takes {arrivals} arrivals in one service; the limit is {MOST_ARRIVALS}"
+            )
+        name, times = ("step", []) if t is None else ("timed_step", [inputs.number(t, "t")])
+        return sp.ImmutableMatrix(
+            self.size, self.size, lambda i, j: Characteristic(self, name, *levels, i, j, *times)
+        )
 
     def one_step_projection(self) -> MarkovRenewalProcess:
         """The process that has the departures' types and single intervals, but forgets the queue.
@@ -180,6 +185,13 @@ class Departures(ServesSingly):
     def _shifted(self, shift: sp.Expr) -> Layered:
         return self.kernel(lambda law: law.formula(S + shift))
 
+    def _block(self, before: int, after: int) -> Layered:
+        """The transform of the time between departures that leave these numbers behind."""
+        if (arrivals := after - max(before - 1, 0)) < 0:
+            return self.G.scaled(0)
+        serving = mapped(self.G, lambda f: with_arrivals(f, self.arrival_rate, arrivals))
+        return serving if before else serving.scaled(self._idle)
+
     def _epochs(self, start: Sequence[sp.Expr], last: Sequence[sp.Expr] = ()) -> Epochs:
         return LevelledEpochs.of(self.G, start, self.arrival_rate, last=last)
 
@@ -214,7 +226,7 @@ class Departures(ServesSingly):
             return Transforms(self.interdeparture_time().expression, mean=mean)
         if self._is_memoryless:
             return Transforms(
-                self.one_step_projection().interval(j).expression, mean=mean, rests_on=_BURKE
+                self.one_step_projection().interval(j).expression, mean=mean, rests_on=BURKE
             )
         others = without_column(self._shifted(rate * (1 - Z)), int(j))
         M = Layered.diagonal([Z] * size) + others.scaled(-1)
@@ -238,7 +250,7 @@ class Departures(ServesSingly):
         if steps_apart(lag) == 0:
             return Correlation(variance, variance, variance)
         if self._is_memoryless:
-            return Shortcut(_BURKE, self.one_step_projection().interval_correlation(lag))
+            return Shortcut(BURKE, self.one_step_projection().interval_correlation(lag))
         if self._untyped is not None:
             return self._untyped.interdeparture_correlation(lag)
         slopes = mapped(self.A, lambda f: f.diff(Z))
@@ -253,46 +265,60 @@ class Departures(ServesSingly):
         product = AfterSteps.of(by_type, self.chain, services, lag - 1) + idle_later
         return Correlation(Fading(product - 1 / rate**2, lag), variance, variance)
 
+    @declares(*two_times("G"), steady=False)
+    def _service_joint_cdf(self, t1: sp.Expr, t2: sp.Expr, lag: sp.Expr) -> sp.Expr:
+        return lag_cdf(self.chain, self.G, t1, t2, lag)
+
+    @declares("Q_#0@2,#1@3", r"Q_{#0\,@2,\,#1\,@3}", steady=False)
+    def _step(self, before: sp.Integer, after: sp.Integer, i: sp.Integer, j: sp.Integer) -> sp.Expr:
+        return part(self._block(int(before), int(after)).tolist()[i][j]).transform(0)
+
+    @declares("Q_#0@2,#1@3(#4)", r"Q_{#0\,@2,\,#1\,@3}(#4)", steady=False)
+    def _timed_step(
+        self, before: sp.Integer, after: sp.Integer, i: sp.Integer, j: sp.Integer, t: sp.Expr
+    ) -> sp.Expr:
+        return up_to(self._block(int(before), int(after)), t).tolist()[i][j]
+
     @declares(*JOINT)
     def _joint_cdf(self, t1: sp.Expr, t2: sp.Expr) -> sp.Expr:
-        """The second interval has an idle spell if the first leaves nobody."""
+        return self._lagged_cdf(t1, t2, sp.S.One)
+
+    @declares(*two_times("D"))
+    def _lagged_cdf(self, t1: sp.Expr, t2: sp.Expr, lag: sp.Expr) -> sp.Expr:
+        """The later interval has an idle spell if the departure before it leaves nobody.
+
+        For that, the first interval must leave fewer than `lag`, so only so many levels matter.
+        """
         if self._untyped is not None:
-            return self._untyped.interdeparture_joint_cdf(t1, t2)
-        length, idle = self.queue_length("departure"), self._idle
+            return self._untyped.interdeparture_joint_cdf(t1, t2, lag)
+        steps, length = inputs.integer(lag, "lag", 1, MOST_ARRIVALS), self.queue_length("departure")
+        types = range(self.size)
+        levels = [self._empty] + [
+            [length.joint(i).pmf(n) for i in types] for n in range(1, steps + 1)
+        ]
 
-        def ended(waiting: Sequence[sp.Expr], G: Layered) -> list[sp.Expr]:
-            """By type, the chance that the first interval has ended by t1."""
-            direct = row_times(waiting, up_to(G, t1))
-            return list(map(sp.Add, direct, row_times(self._empty, up_to(G.scaled(idle), t1))))
+        def ended(after: int) -> list[sp.Expr]:
+            """By type, the chance that the first interval ends by t1 and leaves so many."""
+            rows = [
+                row_times(levels[n], up_to(self._block(n, after), t1)) for n in range(after + 2)
+            ]
+            return [sp.Add(*column) for column in zip(*rows, strict=True)]
 
-        first = ended([p - u for p, u in zip(self.types, self._empty, strict=True)], self.G)
-        alone = [length.joint(i).pmf(1) for i in range(self.size)]
-        emptied = ended(alone, self._shifted(self.arrival_rate))
-        busy = [x - y for x, y in zip(first, emptied, strict=True)]
-        direct, delayed = (up_to(G, t2).row_sums() for G in (self.G, self.G.scaled(idle)))
-        return dot(busy, direct) + dot(emptied, delayed)
-
-    @declares(*MEAN)
-    def _count_mean(self, j: sp.Integer, t: sp.Expr) -> sp.Expr:
-        if self._is_memoryless:
-            return Shortcut(_BURKE, self.one_step_projection().count(j, t).mean())
-        return MeanCount(self._epochs(self._left), j, inputs.nonnegative(t, "t"))
-
-    @declares(*VARIANCE)
-    def _count_variance(self, j: sp.Integer, t: sp.Expr) -> sp.Expr:
-        return self.departure_covariance(j, j, t)
-
-    @declares(*of_two_counts("Cov"))
-    def _count_covariance(self, *pair: sp.Expr) -> sp.Expr:
-        if self._is_memoryless:
-            return Shortcut(_BURKE, self.one_step_projection().covariance(*pair))
-        return CountCovariance(self._epochs(self._left), *count_pair(self.size, *pair))
-
-    @declares(*of_two_counts("Corr"))
-    def _count_correlation(self, j: sp.Expr, k: sp.Expr, t: sp.Expr, lag: sp.Expr) -> sp.Expr:
-        counts = self.departure_count(j, t), self.departure_count(k, t + lag)
-        covariance = self.departure_covariance(j, k, t, lag)
-        return CountCorrelation(covariance, *(x.variance() for x in counts))
+        waiting = [p - u for p, u in zip(self.types, self._empty, strict=True)]
+        delayed = self.G.scaled(self._idle)
+        at_once, after_idling = (
+            row_times(row, up_to(G, t1)) for row, G in ((waiting, self.G), (self._empty, delayed))
+        )
+        first = list(map(sp.Add, at_once, after_idling))
+        busy, idle = (up_to(G, t2).row_sums() for G in (self.G, delayed))
+        if steps == 1:
+            whole, emptied = dot(first, busy), ended(0)
+        else:
+            rows = [ended(n) for n in range(steps)]
+            start = [sp.Add(*(row[j] * Z**n for n, row in enumerate(rows))) for j in types]
+            whole = AfterSteps.of(first, self.chain, busy, lag - 1)
+            emptied = list(Recurrence.of(start, self.A, Z - 1, lag - 1).entries(0))
+        return whole + dot(emptied, [x - y for x, y in zip(idle, busy, strict=True)])
 
 
 class Interval(Measure):

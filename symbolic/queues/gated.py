@@ -8,22 +8,45 @@ So W' = max(0, R − σ) for the sojourn time R before it, whose transform is r.
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from symbolic.core import inputs
+from symbolic.core.constraints import note
 from symbolic.core.derivative import derivative_at
+from symbolic.core.matrices import Layered
 from symbolic.core.structures import S, Z, field
 from symbolic.equations.iteration import IterationEquation, ProvedIteration
+from symbolic.equations.matrix import steady_equation
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
 from symbolic.laws.inflows import CompoundPoisson, Inflow
 from symbolic.laws.times import Deterministic, Exponential
 from symbolic.queues.base import ServesSingly
-from symbolic.variables.measures import Characteristic, Transforms, declares
+from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
 from symbolic.variables.quantities import Correlation, Transform
-from symbolic.variables.random_variable import Unchecked
+from symbolic.variables.random_variable import RandomVariable, Unchecked
+
+
+class WorkloadParts(NamedTuple):
+    """Independent times whose sum has the law of the workload."""
+
+    without_gate: RandomVariable
+    """The workload of a queue that the inflow and the set-ups enter at once."""
+    at_idle_gate: RandomVariable
+    """The work behind the gate at a time when the server is idle."""
+
+
+class SojournParts(NamedTuple):
+    """Independent times whose sum has the law of a sojourn."""
+
+    without_gate: RandomVariable
+    gathered: RandomVariable
+    """The inflow between two openings of the gate."""
+    setup: RandomVariable
+    left_at_gate: RandomVariable
+    """The work behind the gate as the server falls idle."""
 
 
 class GatedQueue(ServesSingly):
@@ -57,6 +80,7 @@ class GatedQueue(ServesSingly):
         r = inputs.nonnegative(correlation, "correlation")
         if (r - 1).is_nonnegative:
             raise ModelError(f"correlation must be below 1, not {inputs.show(r)}")
+        note(1 - r, strict=True)
         phase = Exponential(rate=inputs.positive(service_rate, "service_rate") / (1 - r))
         return cls(rate, CompoundPoisson(rate * r / (1 - r), phase), phase)
 
@@ -65,6 +89,19 @@ class GatedQueue(ServesSingly):
     inflow: Inflow = field(1)
 
     setup: TimeLaw = field(2)
+
+    def workload(self) -> RandomVariable:
+        """The work behind the gate and at the server, at an arbitrary time."""
+        return Measure(self, "workload")
+
+    def workload_parts(self) -> WorkloadParts:
+        """The workload as that of a queue with no gate, plus what the gate holds back."""
+        return WorkloadParts(Measure(self, "without_gate"), Measure(self, "at_idle_gate"))
+
+    def sojourn_parts(self) -> SojournParts:
+        """The sojourn time as a sum of four independent times."""
+        free, gathered = Measure(self, "without_gate"), Measure(self, "gathered")
+        return SojournParts(free, gathered, self.setup, Measure(self, "left_at_gate"))
 
     def waiting_service_transform(self, s1: Any, s2: Any) -> sp.Expr:
         """E[exp(−s1·W − s2·τ)], for a customer's wait W and its own service time τ."""
@@ -75,11 +112,24 @@ class GatedQueue(ServesSingly):
         """The covariance of a customer's wait and its own service time."""
         return Characteristic(self, "waiting_service_covariance")
 
+    def arrival_service_transform(self, s1: Any, s2: Any) -> sp.Expr:
+        """E[exp(−s1·σ − s2·τ)], for a service time τ and the time σ between arrivals before it."""
+        point = (inputs.number(s1, "s1", real=False), inputs.number(s2, "s2", real=False))
+        return Characteristic(self, "arrival_service_transform", *point)
+
+    def arrival_service_covariance(self) -> sp.Expr:
+        """The covariance of a service time with the time between arrivals that precedes it."""
+        return Characteristic(self, "arrival_service_covariance")
+
     def arrival_service_correlation(self) -> sp.Expr:
         """The correlation of a service time with the time between arrivals that precedes it."""
         return Characteristic(self, "arrival_service_correlation")
 
     # The model.
+
+    @property
+    def _gap(self) -> TimeLaw:
+        return Exponential(rate=self.gate_rate)
 
     def _g(self, s: sp.Expr) -> sp.Expr:
         """Given σ, the work has the transform e^(−σφ(s)), which tilts the rate of σ to γ + φ(s)."""
@@ -89,7 +139,11 @@ class GatedQueue(ServesSingly):
         return self.setup.transform(s) * self.gate_rate / self._g(s)
 
     def _wait_before(self, rate: sp.Expr, s: sp.Expr, r: Any) -> sp.Expr:
-        """E[exp(−s·max(0, R − σ))] for an exponential σ with this rate, where R has transform r."""
+        """E[exp(−s·max(0, R − σ))] for an exponential σ with this rate, where R has transform r.
+
+        With the chance r(rate), σ outlasts R, and by an exponential time. Without the maximum the
+        transform would be r(s)·rate/(rate − s), and on that event 1 replaces rate/(rate − s).
+        """
         return (s * r(rate) - rate * r(s)) / (s - rate)
 
     @cached_property
@@ -117,6 +171,33 @@ class GatedQueue(ServesSingly):
     def _waiting_time(self) -> Transforms:
         return Transforms(self._wait_before(self.gate_rate, S, self.equation.total))
 
+    @declares("V", argument=S)
+    def _workload(self) -> Transforms:
+        """The last opening lies an exponential time back, and left the server a sojourn's work."""
+        tilted = self._wait_before(self._g(S), S, self.equation.total)
+        return Transforms(self._gathered().total * tilted)
+
+    @declares("V_nogate", r"V_{\mathrm{nogate}}", S)
+    def _without_gate(self) -> Transforms:
+        """Work enters as it comes, and leaves at speed 1 unless there is none."""
+        entering = self.inflow + CompoundPoisson(self.gate_rate, self.setup)
+        M, R = Layered.diagonal([S - entering.exponent(S)]), Layered.diagonal([S])
+        return Transforms(steady_equation(S, M, ("V", "u"), R=R).total(S))
+
+    @declares("tau_dep", r"\tau_{\mathrm{dep}}", S, steady=False)
+    def _gathered(self) -> Transforms:
+        return Transforms(self.gate_rate / self._g(S))
+
+    @declares("U", argument=S)
+    def _left_at_gate(self) -> Transforms:
+        """The inflow during a sojourn, given that the gate stays shut until its end."""
+        return Transforms(self.equation.total(self._g(S)) / self.equation.total(self.gate_rate))
+
+    @declares("eta", r"\eta", S)
+    def _at_idle_gate(self) -> Transforms:
+        """The idle period so far is exponential, and its inflow adds to what was left."""
+        return Transforms(self._left_at_gate().total * self._gathered().total)
+
     @declares("N", argument=Z)
     def _length_at_departure(self) -> Transforms:
         """A departure leaves behind the Poisson arrivals of its sojourn."""
@@ -141,7 +222,24 @@ class GatedQueue(ServesSingly):
             derivative_at(tilted, S, 0) + mean_minimum(self.gate_rate) * self.service_time().mean()
         )
 
+    @declares(
+        "E[exp(-(#0) sigma - (#1) tau)]",
+        r"\mathbb{E}\left[e^{-(#0)\sigma - (#1)\tau}\right]",
+        steady=False,
+    )
+    def _arrival_service_transform(self, s1: sp.Expr, s2: sp.Expr) -> sp.Expr:
+        """Given σ, the inflow has the transform e^(−σφ(s2)); then take the mean over σ."""
+        # As quantities, the transforms refuse a point where they diverge.
+        return Transform(self.setup, s2) * Transform(self._gap, s1 + self.inflow.exponent(s2))
+
+    @declares("Cov(sigma, tau)", r"\operatorname{Cov}(\sigma, \tau)", steady=False)
+    def _arrival_service_covariance(self) -> sp.Expr:
+        """E[σ e^(−sτ)] is a slope of the joint transform, and E[στ] is the slope of that."""
+        slope = self._gap.expression.diff(S).xreplace({S: self.inflow.exponent(S)})
+        product = derivative_at(self.setup.transform(S) * slope, S, 0)
+        return product - self._gap.mean() * self.service_time().mean()
+
     @declares("corr(sigma, tau)", r"\operatorname{corr}(\sigma, \tau)", steady=False)
     def _arrival_service_correlation(self) -> sp.Expr:
-        spread = self.gate_rate**-2
-        return Correlation(self.inflow.mean() * spread, spread, self.service_time().variance())
+        variances = self._gap.variance(), self.service_time().variance()
+        return Correlation(self.arrival_service_covariance(), *variances)

@@ -23,12 +23,13 @@ from symbolic.equations.matrix_function import MatrixFunction
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw
 from symbolic.laws.times import Deterministic
-from symbolic.queues.base import LITTLE, ServesSingly, dot, laws_by_state, products
+from symbolic.queues.base import LITTLE, dot, laws_by_state, products
+from symbolic.queues.markov_input import MarkovInput
 from symbolic.variables.measures import Characteristic, Transforms, declares
 from symbolic.variables.quantities import Correlation
 
 
-class MarkovDependentQueue(ServesSingly):
+class MarkovDependentQueue(MarkovInput):
     """N arrival rates, a transition matrix P, and one service law or N.
 
     The state of a time is the customer's own. That of a queue length is the next arrival's.
@@ -230,6 +231,10 @@ class MarkovianArrivalQueue(MarkovDependentQueue):
     @property
     def counted(self) -> Sequence[bool]:
         return [real for _, real, _ in self._endings]
+
+    @property
+    def _phases(self) -> list[int]:
+        return [phase for phase, _, _ in self._endings]
 
     @property
     def _real_share(self) -> sp.Expr:

@@ -12,11 +12,11 @@ from functools import cached_property
 from typing import Any
 
 import sympy as sp
-from sympy.core.symbol import Str
 
 from symbolic.algebra.exact import limit_at
 from symbolic.core import inputs, limits
 from symbolic.core.chains import stationary, transition_matrix
+from symbolic.core.constraints import note
 from symbolic.core.formulas import formula
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Shortcut
@@ -30,16 +30,16 @@ from symbolic.laws.counts import Discrete, FromPGF
 from symbolic.laws.general import General, GeneralCount
 from symbolic.laws.times import Deterministic
 from symbolic.queues.base import LITTLE, dot, laws_by_state, products
-from symbolic.queues.departures import Departures
+from symbolic.queues.columns import Columns
+from symbolic.queues.departure_counts import DepartureCounts
 from symbolic.queues.transient import Transient
-from symbolic.variables.measures import Measure, Transforms, declares
-from symbolic.variables.quantities import Transform
+from symbolic.variables.measures import Transforms, declares
 from symbolic.variables.random_variable import NO_EVENT, RandomVariable
 
 SINGLE = Discrete({1: 1})
 
 
-class SemiMarkovQueue(Transient, Departures):
+class SemiMarkovQueue(Columns, Transient, DepartureCounts):
     """Poisson batches, and service times that depend on a Markov chain of types.
 
     `service` is one law, N laws by row, or an N×N table whose entry (i, j) is the service time
@@ -47,7 +47,7 @@ class SemiMarkovQueue(Transient, Departures):
 
     The state of `queue_length("departure")` is the type j that the departure leads to. In every
     other measure it is the type i of the service in question: the one in progress or next to
-    start, or the customer's own.
+    start, or the customer's own. With `by="column"` it is that service's j instead.
 
     >>> from symbolic import Exponential
     >>> queue = SemiMarkovQueue(arrival_rate=1, P=[[1]], service=Exponential(rate=3))
@@ -115,10 +115,6 @@ class SemiMarkovQueue(Transient, Departures):
     def size(self) -> int:
         return self.chain.shape[0]
 
-    def arrivals_per_service(self) -> RandomVariable:
-        """The number of customers who arrive during one service."""
-        return Measure(self, "arrivals_per_service")
-
     # The model.
 
     def kernel(self, entry: Callable[[TimeLaw], sp.Expr]) -> Layered:
@@ -140,14 +136,7 @@ class SemiMarkovQueue(Transient, Departures):
     @cached_property
     def A(self) -> Layered:
         rate = self.arrival_rate * (1 - self.batch.expression)
-
-        def arrivals(law: TimeLaw) -> sp.Expr:
-            if isinstance(law, General) and self.batch != SINGLE:
-                name = "A_" + law.name.removeprefix("G_")
-                return Transform(NamedCount(Str(name), law.formula(rate)), Z)
-            return law.formula(rate)
-
-        return self.kernel(arrivals)
+        return self.kernel(lambda law: law.formula(rate))
 
     @cached_property
     def types(self) -> list[sp.Expr]:
@@ -277,7 +266,7 @@ class CountsQueue(SemiMarkovQueue):
         A: Layered = self.args[1]
         return A
 
-    def _lacks_times(self, *_: Any) -> Any:
+    def _lacks_times(self, *_: Any, **__: Any) -> Any:
         raise ModelError("a queue from from_counts has no times; give arrival_rate and service")
 
     arrival_rate = service = property(_lacks_times)
@@ -289,7 +278,7 @@ class CountsQueue(SemiMarkovQueue):
 
 
 class NamedCount(RandomVariable):
-    """A count whose moments a closed form shows by name, as a paper shows α_ij."""
+    """The arrivals in a service, under a name. Only pickles of version 1 hold one."""
 
     bound = (Z,)
     names_its_moments = True
@@ -337,4 +326,6 @@ def _batch(batch: Any) -> CountLaw:
             f"batch must have at least one customer, but is 0 with probability {empty}; "
             "leave the empty batches out of it and of arrival_rate"
         )
+    if isinstance(law, GeneralCount):
+        note(law.mean() - 1)
     return law

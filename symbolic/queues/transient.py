@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.core import inputs, limits
+from symbolic.core.constraints import note
 from symbolic.core.matrices import Layered
 from symbolic.core.structures import Z
 from symbolic.equations.matrix import MatrixEquation, transient_equation
@@ -28,11 +29,20 @@ class Transient(Queue):
         steps = inputs.whole(n, "n", 0, limits.STEPS)
         return Measure(self, "length_after", steps, *self._initial(start, state))
 
-    def transient_transform(self, r: Any, z: Any, start: Any = 0, state: Any = None) -> sp.Expr:
-        """Σ rⁿ E[z^Xₙ] over n ≥ 0, for |r| < 1, with `start` and `state` as above."""
+    def transient_transform(
+        self, r: Any, z: Any, start: Any = 0, state: Any = None, *, of_type: Any = None
+    ) -> sp.Expr:
+        """Σ rⁿ E[z^Xₙ] over n ≥ 0, for |r| < 1, with `start` and `state` as above.
+
+        With `of_type`, it is the part in which departure n leads to that type.
+        """
         point = (inputs.number(r, "r", real=False), inputs.number(z, "z", real=False))
         _require_discount(*point)
-        return Characteristic(self, "transient_transform", *point, *self._initial(start, state))
+        parameters = (*point, *self._initial(start, state))
+        if of_type is None:
+            return Characteristic(self, "transient_transform", *parameters)
+        j = inputs.state(of_type, self.size, "of_type")
+        return Characteristic(self, "transient_part", *parameters, j)
 
     def transient_equation(self, r: Any, start: Any = 0, state: Any = None) -> MatrixEquation:
         """w(z) (zI − rA(z)) = (B(z) − 1) u + x₀(z), where Σ rⁿ fₙ(z) = z w(z) − (B(z) − 1) u."""
@@ -74,9 +84,25 @@ class Transient(Queue):
         empty = sp.Add(*equation.unknowns)
         return z * equation.total(z) - (self.batch.transform(z) - 1) * empty if z != 0 else empty
 
+    @declares("f_@4(#0, #1)", r"f_{@4}\left(#0, #1\right)", steady=False)
+    def _transient_part(
+        self, r: sp.Expr, z: sp.Expr, start: sp.Expr, weights: sp.Tuple, j: sp.Integer
+    ) -> sp.Expr:
+        _require_discount(r, z)
+        first = self._first_row(start, weights)
+        if r == 0:
+            return first[j].xreplace({Z: z})
+        equation = self._transient_equation(r, first)
+        empty = equation.unknowns[j]
+        return (
+            z * equation.entries(z)[j] - (self.batch.transform(z) - 1) * empty if z != 0 else empty
+        )
+
 
 def _require_discount(r: sp.Expr, z: sp.Expr) -> None:
     if (abs(r) - 1).is_nonnegative:
         raise ModelError(f"r must lie inside the unit disk, not at {inputs.show(r)}")
     if (abs(z) - 1).is_positive:
         raise ModelError(f"z must lie in the unit disk, not at {inputs.show(z)}")
+    note(1 - abs(r), strict=True)
+    note(1 - abs(z))

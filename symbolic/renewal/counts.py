@@ -46,14 +46,16 @@ class Epochs(Structure):
         return cls(kernel, sp.Tuple(*start), sp.Tuple(*last), *more)
 
     kernel: Layered = field(0)
+    _start: sp.Tuple = field(1)
+    _last: sp.Tuple = field(2)
 
     @property
     def start(self) -> tuple[sp.Expr, ...]:
-        return tuple(self.args[1])
+        return tuple(self._start)
 
     @property
     def last(self) -> list[int]:
-        return [int(j) for j in self.args[2]]
+        return [int(j) for j in self._last]
 
     @property
     def size(self) -> int:
@@ -79,6 +81,24 @@ class LevelledEpochs(Epochs):
     """
 
     rate: sp.Expr = field(3)
+
+    starts_steady = True
+    """Whether a high level is as rare at every epoch as it is at the start."""
+
+
+class StartedEpochs(LevelledEpochs):
+    """A process with levels, from any start."""
+
+    starts_steady = False
+
+
+class WatchedEpochs(LevelledEpochs):
+    """A process with levels whose counts are those of a few states, each a pair (level, type).
+
+    In its counts, a "type" is an index into `watched`.
+    """
+
+    watched: sp.Tuple = field(4)
 
 
 def exponential_mean(transform: sp.Expr) -> sp.Expr | None:

@@ -7,10 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symbolic.algebra.exact import limit_at
 from symbolic.core import inputs, limits
 from symbolic.core.chains import stationary, transition_matrix
+from symbolic.core.derivative import derivative_at
 from symbolic.core.matrices import IDENTITY, Layered, Table
 from symbolic.core.structures import S, Structure, field
 from symbolic.display.labels import Label
@@ -34,6 +36,11 @@ from symbolic.variables.random_variable import RandomVariable, Unchecked
 MEAN = "E[M_@0(#1)]", r"\mathbb{E}\left[M_{@0}(#1)\right]"
 VARIANCE = "Var(M_@0(#1))", r"\operatorname{Var}\left(M_{@0}(#1)\right)"
 JOINT = "P(D_1 <= #0, D_2 <= #1)", r"\mathbb{P}\left(D_1 \le #0,\ D_2 \le #1\right)"
+
+
+def two_times(letter: str) -> tuple[str, str]:
+    tex = rf"\mathbb{{P}}\left({letter}_0 \le #0,\ {letter}_{{#2}} \le #1\right)"
+    return f"P({letter}_0 <= #0, {letter}_#2 <= #1)", tex
 
 
 def of_two_counts(name: str) -> tuple[str, str]:
@@ -160,9 +167,9 @@ class MarkovRenewalProcess(Structure):
         """The correlation of two intervals that are `lag` apart."""
         return Characteristic(self, "interval_correlation", steps_apart(lag))
 
-    def interval_joint_cdf(self, t1: Any, t2: Any) -> sp.Expr:
-        """The chance that an interval is at most t1 and the next at most t2."""
-        return Characteristic(self, "joint_cdf", inputs.number(t1, "t1"), inputs.number(t2, "t2"))
+    def interval_joint_cdf(self, t1: Any, t2: Any, lag: Any = 1) -> sp.Expr:
+        """The chance that an interval is at most t1, and the one `lag` epochs later at most t2."""
+        return joint_cdf(self, t1, t2, lag)
 
     def _types(self, *typed: Any) -> list[int]:
         return [inputs.state(x, self.size, "type") for x in typed]
@@ -227,15 +234,42 @@ class MarkovRenewalProcess(Structure):
     def _interval_correlation(self, lag: sp.Expr) -> sp.Expr:
         return lag_correlation(self.interval(), self.chain, self.transforms, lag)
 
+    @declares(*two_times("D"), steady=False)
+    def _lagged_cdf(self, t1: sp.Expr, t2: sp.Expr, lag: sp.Expr) -> sp.Expr:
+        return lag_cdf(self.chain, self.transforms, t1, t2, lag)
+
     @declares(*JOINT, steady=False)
     def _joint_cdf(self, t1: sp.Expr, t2: sp.Expr) -> sp.Expr:
-        first = row_times(self._steady, up_to(self.transforms, t1))
-        pairs = zip(first, up_to(self.transforms, t2).row_sums(), strict=True)
-        return sp.Add(*(x * y for x, y in pairs))
+        return self._lagged_cdf(t1, t2, sp.S.One)
 
 
 def steps_apart(lag: Any) -> sp.Expr:
     return inputs.whole(lag, "lag", 0, limits.STEPS)
+
+
+def times_apart(t1: Any, t2: Any, lag: Any, most: int = limits.STEPS) -> tuple[sp.Expr, ...]:
+    """The checked parameters of a joint distribution."""
+    return inputs.number(t1, "t1"), inputs.number(t2, "t2"), inputs.whole(lag, "lag", 1, most)
+
+
+def joint_cdf(model: Any, t1: Any, t2: Any, lag: Any, most: int = limits.STEPS) -> sp.Expr:
+    *times, steps = times_apart(t1, t2, lag, most)
+    if steps == 1:
+        return Characteristic(model, "joint_cdf", *times)
+    return Characteristic(model, "lagged_cdf", *times, steps)
+
+
+def with_arrivals(transform: sp.Expr, rate: sp.Expr, count: int) -> sp.Expr:
+    """E[e^(−sT); a Poisson stream has `count` events in T], from the transform of T.
+
+    It is the coefficient of z^count in the transform at s + rate − rate·z.
+    """
+    scale = (-rate) ** count / sp.factorial(count)
+    if count and transform.has(AppliedUndef):
+        return scale * derivative_at(transform, S, S + rate, count)
+    for _ in range(count):
+        transform = transform.diff(S)
+    return scale * transform.xreplace({S: S + rate})
 
 
 def part(transform: sp.Expr) -> RandomVariable:
@@ -254,6 +288,15 @@ def lag_correlation(time: RandomVariable, chain: Table, kernel: Layered, lag: sp
     deviations = [mean - time.mean() for mean in first.row_sums()]
     covariance = AfterSteps.of(row_times(stationary(chain), first), chain, deviations, lag - 1)
     return Correlation(Fading(covariance, lag), variance, variance)
+
+
+def lag_cdf(chain: Table, kernel: Layered, t1: sp.Expr, t2: sp.Expr, lag: sp.Expr) -> sp.Expr:
+    """The first interval ends by t1, the types move on, and the other ends by t2."""
+    first = row_times(stationary(chain), up_to(kernel, t1))
+    second = up_to(kernel, t2).row_sums()
+    if inputs.whole(lag, "lag", 1, limits.STEPS) == 1:
+        return sp.Add(*(x * y for x, y in zip(first, second, strict=True)))
+    return AfterSteps.of(first, chain, second, lag - 1)
 
 
 def mapped(matrix: Layered, function: Callable[[sp.Expr], sp.Expr]) -> Layered:

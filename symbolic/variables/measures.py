@@ -85,13 +85,18 @@ class _Reference:
         return str(self.args[1].name)
 
     @property
+    def parameters(self) -> tuple[Any, ...]:
+        return self.args[2:]
+
+    @property
     def declaration(self) -> Declaration:
         declaration: Declaration = getattr(self.model, f"_{self.name}").declaration
         return declaration
 
     @property
     def origin(self) -> Any:
-        return self.model if self.declaration.steady else None
+        # A view of a model, such as its departures from a given start, says what must be stable.
+        return getattr(self.model, "steady_model", self.model) if self.declaration.steady else None
 
 
 @lru_cache(maxsize=64)
@@ -129,7 +134,7 @@ class Measure(_Reference, RandomVariable):
 
     @property
     def notation(self) -> tuple[Label, Label]:
-        return self.declaration.label(self.args[2:]), NO_EVENT
+        return self.declaration.label(self.parameters), NO_EVENT
 
 
 class Characteristic(_Reference, Quantity):
@@ -148,7 +153,8 @@ class Characteristic(_Reference, Quantity):
 
     @property
     def label(self) -> Label:
-        return self.declaration.label(self.args[2:])
+        label = self.declaration.label(self.parameters)
+        return self.model.qualified(label) if hasattr(self.model, "qualified") else label
 
     def value(self, frame: Frame) -> Any:
         if frame.depends_on(self) and not frame.depends_on(self.model):

@@ -2,9 +2,23 @@
 
 import numpy as np
 import pytest
-from scipy.stats import gamma
+from scipy.integrate import quad
+from scipy.linalg import expm
+from scipy.stats import gamma, poisson
 
-from symbolic import BulkServiceQueue, Deterministic, Erlang, Exponential, Gamma, Uniform
+from derivations import simulate
+from numeric_bridge import evaluate
+from symbolic import (
+    BulkServiceQueue,
+    Deterministic,
+    Erlang,
+    Exponential,
+    Gamma,
+    ModelError,
+    Uniform,
+)
+from symbolic.core.derivative import derivative_at
+from symbolic.core.structures import S
 from tests.chains import (
     Chain,
     assert_close,
@@ -90,3 +104,57 @@ def test_reference_values():
         queue.mean_busy_period(): "5.204299038854750381064141540236852313368953",
     }
     assert_digits(list(references), references.values(), 38)
+
+
+@pytest.mark.parametrize("r", [1, 3])
+def test_the_wait_against_a_tagged_customer(r):
+    """It finds n, and waits for the phases of the groups ahead and for its own group to fill."""
+    rate, phases, speed = 0.5 * r, 2, 2
+
+    def moves(state):
+        n, done = state
+        yield (n + 1, done), rate * (n + 1 < SIZE)
+        yield ((n, done + 1) if done + 1 < phases else (n - r, 0)), speed * (n >= r)
+
+    chain = Chain((0, 0), moves)
+    n, done = np.array(chain.states).T
+    ahead, lacking = n // r * phases - done, r - 1 - n % r
+
+    def cdf(t):
+        return chain.p @ (poisson.sf(ahead - 1, speed * t) * poisson.sf(lacking - 1, rate * t))
+
+    queue = BulkServiceQueue(r, rate, Erlang(phases, speed))
+    W, T = queue.waiting_time(), queue.sojourn_time()
+    mean, second = (quad(lambda t, k=k: k * t ** (k - 1) * (1 - cdf(t)), 0, 60)[0] for k in (1, 2))
+    sojourn = quad(lambda t: cdf(t) * gamma.pdf(2 - t, phases, scale=1 / speed), 0, 2)[0]
+    assert_close(
+        [W.cdf(0), W.cdf(1.5), W.mean(), -derivative_at(W.expression, S, 0), W.moment(2), T.cdf(2)],
+        [cdf(0), cdf(1.5), mean, mean, second, sojourn],
+    )
+
+
+def test_the_wait_with_a_fixed_service_against_a_simulation():
+    queue = BulkServiceQueue(3, 2, Deterministic(1))
+    run = simulate(queue, 200_000, seed=1, confidence=0.999)
+    for measure in (lambda x: x.waiting_time().cdf(0.7), lambda x: x.sojourn_time().variance()):
+        assert evaluate(measure(queue), digits=8) in measure(run)
+
+
+def test_with_levels_the_times_have_only_their_means():
+    queue = BulkServiceQueue(*MODELS["five levels"])
+    run = simulate(queue, 200_000, seed=1, confidence=0.999)
+    for name in ("waiting_time", "sojourn_time"):
+        exact, observed = (getattr(x, name)() for x in (queue, run))
+        assert evaluate(exact.mean()) in observed.mean()
+        with pytest.raises(ModelError, match="only its mean"):
+            evaluate(exact.variance())
+
+
+def test_the_kernel_of_a_cycle_against_its_chain():
+    queue = BulkServiceQueue(3, 9, Erlang(2, 1), {1: (2, Erlang(2, 3))})
+    for start, rate, speed in ((1, 2, 3), (4, 9, 1)):
+        serving = np.diag(np.arange(9) >= 3)
+        flows = np.kron(rate * (np.eye(9, k=1) - np.eye(9)), np.eye(2))
+        flows += np.kron(serving, [[-speed, speed], [0, -speed]])
+        expected = expm(0.6 * flows)[2 * start].reshape(9, 2).sum(axis=1)
+        assert_close([queue.cycle_kernel(start, k, 0.6) for k in range(7)], expected[:7])

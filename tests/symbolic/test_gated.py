@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from scipy import special, stats
+from scipy.integrate import quad
 
 from symbolic import CompoundPoisson, Drift, Erlang, Exponential, GatedQueue
 from tests.chains import (
+    Chain,
     assert_close,
     assert_count_has_law,
     assert_digits,
@@ -92,3 +94,46 @@ def test_reference_values():
         drift.queue_length().pmf(2): "0.163973665051050878654556722991956173012026",
     }
     assert_digits(list(references), references.values(), 38)
+
+
+def test_the_workload_and_its_parts_against_the_chain_in_continuous_time():
+    gate, jumps, rate, setup, top = 1, 1, 8, 1, 45
+
+    def moves(state):
+        server, behind = state
+        yield (server, behind + 1), jumps * (server + behind < top)
+        yield (server - 1, behind), rate * (server > 0)
+        yield (min(server + behind + setup, top), 0), gate
+
+    chain, queue = Chain((0, 0), moves), gated(gate, jumps, rate, setup)
+
+    def law(weights):
+        return chain.table(top + 1, weights)
+
+    def assert_is(variable, phases):
+        m = np.arange(len(phases))
+        expected = [m @ phases / rate, (rate / (rate + 2)) ** m @ phases]
+        assert_close([variable.mean(), variable.transform(2)], expected)
+
+    assert_time_has_phases(queue.workload(), law(lambda x: [(sum(x), 1)]), rate)
+    assert_is(queue.workload_parts().at_idle_gate, law(lambda x: [(x[1], x[0] == 0)]))
+    parts = queue.sojourn_parts()
+    assert_is(parts.left_at_gate, law(lambda x: [(x[1], x[0] == 1)]))
+    assert_is(parts.gathered, law(lambda x: [(x[1], 1)]))
+    # With no gate, jumps and set-ups are the services of M/M/1.
+    assert_is(parts.without_gate, stats.geom.pmf(M + 1, 1 - (gate + jumps) / rate))
+
+
+def test_a_gap_and_its_service_by_integration():
+    queue = gated(1.5, 1, 5, 2)
+
+    def given_gap(u):
+        return (
+            stats.poisson.pmf(M, u) @ (5 / 7) ** (M + 2) * np.exp(-0.3 * u) * 1.5 * np.exp(-1.5 * u)
+        )
+
+    product = quad(lambda u: u * (2 + u) / 5 * 1.5 * np.exp(-1.5 * u), 0, 40)[0]
+    assert_close(
+        [queue.arrival_service_transform(0.3, 2), queue.arrival_service_covariance()],
+        [quad(given_gap, 0, 40)[0], product - (2 + 1 / 1.5) / 5 / 1.5],
+    )
