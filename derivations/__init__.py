@@ -7,11 +7,16 @@ import symbolic.old_paths  # noqa: F401  (a pickle may name an old module of thi
 
 if TYPE_CHECKING:
     from derivations.checking.check import check
+    from derivations.checking.claims import Entry, Formula, Paper, Relation
     from derivations.derivation import derive
     from derivations.plots import plot_distribution, plot_quantity, plot_tail, plot_zeros
     from derivations.simulation import simulate
 
 __all__ = [
+    "Entry",
+    "Formula",
+    "Paper",
+    "Relation",
     "check",
     "derive",
     "plot_distribution",
@@ -21,7 +26,12 @@ __all__ = [
     "simulate",
 ]
 
-_MODULES = {"check": "checking.check", "derive": "derivation", "simulate": "simulation"}
+_MODULES = {
+    **dict.fromkeys(("Entry", "Formula", "Paper", "Relation"), "checking.claims"),
+    "check": "checking.check",
+    "derive": "derivation",
+    "simulate": "simulation",
+}
 
 
 def __getattr__(name: str) -> Any:
