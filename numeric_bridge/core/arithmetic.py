@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from importlib import import_module
 from typing import Any
 
 import sympy as sp
@@ -98,7 +99,10 @@ class Balls(Calculus):
         return self.owner(expr).constants(expr)
 
     def exact(self, expr: sp.Expr) -> Fraction | None:
-        """The value, if it is a fraction."""
+        """The value, if it is a fraction. A symbol that is bound, or is being moved, has none."""
+        symbols = symbols_in(expr)
+        if any(x in self.bound or (self.nudge is not None and not x.is_integer) for x in symbols):
+            return None
         value = expr.xreplace(self.problem.values)
         return Fraction(value.p, value.q) if value.is_Rational else None
 
@@ -131,11 +135,28 @@ class Balls(Calculus):
             return sum(Frame(self, root, x)(body) for x in found)
         if isinstance(expr, sp.Max | sp.Min):
             return self.function(expr.func, *map(self.number, expr.args))
+        if isinstance(expr, sp.Piecewise):
+            return self.number(next((x for x, test in expr.args if self.holds(test)), sp.nan))
+        if isinstance(expr, sp.Sum | sp.Product) and expr.has(sp.oo):
+            return import_module("numeric_bridge.core.infinite_sums").value(self, expr)
         worked = expr.xreplace(self.problem.values)
         worked = worked.doit(deep=False) if worked == expr else worked
         if worked == expr:
             raise ModelError(f"{expr} has no tested numerical form, so it has no value")
         return self.number(worked)
+
+    def holds(self, condition: sp.Basic) -> bool:
+        """The condition of a branch. A step aside stays on the branch of the point itself."""
+        given = {x: value for x, value in self.problem.values.items() if x not in self.bound}
+        test = condition.xreplace(given)
+        if test in (sp.true, sp.false):
+            return bool(test)
+        if not test.is_Relational:
+            return bool(test.func(*map(self.holds, test.args)))
+        gap = self.number(test.lhs) - self.number(test.rhs)
+        if isinstance(gap, balls.Infinity):
+            return bool(test.func(gap.sign, 0))
+        return bool(test.func(0 if self.is_nothing(gap) else 1 if gap.real > 0 else -1, 0))
 
     def symbol(self, symbol: sp.Symbol) -> Any:
         if symbol in self.bound:
@@ -189,7 +210,7 @@ class Balls(Calculus):
         terms = {k: c for k, c in series.terms.items() if not c.is_zero()}
         # Terms in the unknowns can cancel too, but only many bits can show that they do.
         while self.bits > ZERO_MARGIN and terms and 0 in (lead := terms[min(terms)]):
-            if -balls.radius(lead) < self.problem.zero_bits:
+            if -balls.radius(lead) < self.problem.zero_bits or proofs.are_demanded():
                 break
             del terms[min(terms)]
         return Series(terms, series.order)
@@ -207,7 +228,10 @@ class Balls(Calculus):
             raise Singular
         if 0 not in value:
             return False
-        if value.is_zero() or -balls.radius(value) >= self.problem.zero_bits:
+        if value.is_zero():
+            return True
+        if -balls.radius(value) >= self.problem.zero_bits:
+            proofs.estimated("the finding that two numbers are equal")
             return True
         raise Undecided("whether two numbers are equal")
 

@@ -10,7 +10,6 @@ from fractions import Fraction
 from typing import Any
 
 import flint
-import mpmath
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 
@@ -25,6 +24,7 @@ BEYOND_ANY_INPUT = 2**40
 """A number with a binary exponent this large arises only in a limit, such as s → ∞."""
 _SQUARE = acb(arb(0, 1), arb(0, 1))
 _INTERVAL = acb(arb(0, 1))
+INFINITE_MOMENT = "the finding that a moment is infinite"
 _UNNAMED_STEP = "the error of an approximation"
 
 
@@ -95,18 +95,6 @@ def is_real(x: acb) -> bool:
     return bool(x.imag.is_zero())
 
 
-def to_mpmath(x: acb, bits: int) -> Any:
-    """An `mpf`, or an `mpc` if the imaginary part is not zero. mpmath's precision is not used."""
-
-    def parts(real: arb) -> Any:
-        mantissa, exponent = (0, 0) if 0 in real else real.mid().man_exp()
-        return mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n")
-
-    if 0 in x.imag:
-        return mpmath.mp.make_mpf(parts(x.real))
-    return mpmath.mp.make_mpc((parts(x.real), parts(x.imag)))
-
-
 def to_array(matrix: Any) -> np.ndarray:
     return np.fromiter(matrix.entries(), dtype=object).reshape(matrix.nrows(), matrix.ncols())
 
@@ -142,9 +130,10 @@ def all_widened(array: np.ndarray, errors: np.ndarray, step: str = _UNNAMED_STEP
     return all_bounded(array, errors)
 
 
-def all_bounded(array: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """`bounded`, for arrays. `errors` may be one row, which is then the only slow part."""
-    real = all(map(is_real, array.flat))
+def all_bounded(array: np.ndarray, errors: Any, *, real: bool | None = None) -> np.ndarray:
+    """`bounded`, for arrays. `real` says whether the errors are; by default, if the array is."""
+    if real is None:
+        real = all(map(is_real, array.flat))
     result: np.ndarray = array + errors * (_INTERVAL if real else _SQUARE)
     return result
 
@@ -185,11 +174,12 @@ class Infinity:
         return self * (ZERO if isinstance(other, Infinity) else other)
 
     def __rtruediv__(self, other: Any) -> acb:
+        proofs.estimated(INFINITE_MOMENT)
         return ZERO
 
     def __pow__(self, exponent: Any) -> Any:
         if acb(exponent).real < 0:
-            return ZERO
+            return 1 / self
         return INFINITY if isinstance(exponent, int) and exponent % 2 == 0 else self
 
     __radd__ = __add__

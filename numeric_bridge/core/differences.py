@@ -49,7 +49,7 @@ def in_parameter(calculus: Balls, node: DerivativeAt, frame: Frame) -> Any:
         if coarse_bits < 4 * calculus.problem.input_bits + 100:
             raise Undecided("whether a moment is finite")
         return calculus.infinity
-    return balls.widened(fine, 4 * (fine - coarse).abs_upper())
+    return balls.widened(fine, 4 * (fine - coarse).abs_upper(), "a derivative in a parameter")
 
 
 def function_of_series(calculus: Balls, expr: sp.Expr, frame: Frame) -> Any:

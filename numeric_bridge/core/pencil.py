@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import sys
 from collections.abc import Callable
 from functools import cached_property, lru_cache, reduce
 from itertools import zip_longest
@@ -15,8 +16,10 @@ from flint import acb, acb_mat
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.columns import Column, Inputs, compiled, scalar
-from numeric_bridge.core.linear import float_product
+from numeric_bridge.core.linear import float_product, rounding
 from symbolic.algebra.exact import is_explicit
+from symbolic.core import budget
+from symbolic.core.derivative import derivative_at
 from symbolic.core.matrices import IDENTITY, Layered, Table
 from symbolic.core.structures import Argument, Z, symbols_in
 
@@ -70,6 +73,15 @@ def _columns(matrix: Layered, variable: Argument) -> list[Column]:
     return [compiled(functions, variable) for functions, _ in matrix.layers]
 
 
+@lru_cache(maxsize=64)
+def _derivatives(matrix: Layered, variable: Argument) -> list[Column]:
+    def derivative(f: sp.Expr) -> sp.Expr:
+        return f.diff(variable) if is_explicit(f) else derivative_at(f, variable, variable)
+
+    known = {f: derivative(f) for f in matrix.functions}
+    return [compiled(tuple(map(known.get, functions)), variable) for functions, _ in matrix.layers]
+
+
 class Pencil:
     """Σ diag(f(z))·C, for one `Layered` matrix."""
 
@@ -93,8 +105,36 @@ class Pencil:
 
     def factors(self, points: np.ndarray) -> list[np.ndarray]:
         """For each layer, the array whose entry (i, l) is f_i(points[l])."""
+        budget.checkpoint()
         inputs = Inputs(self.calculus, self.variable, points)
         return [column(inputs) for column in _columns(self.matrix, self.variable)]
+
+    def slopes(self, points: np.ndarray) -> list[np.ndarray]:
+        """`factors`, for the derivative."""
+        inputs = Inputs(self.calculus, self.variable, points)
+        return [column(inputs) for column in _derivatives(self.matrix, self.variable)]
+
+    def enclosed(self, factors: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """`dense`, for balls, with a proved bound on the sum of the errors in each row."""
+        middles = [balls.to_floats(array) for array in factors]
+        unit, slack = rounding(self.size + len(factors)), np.zeros(middles[0].T.shape)
+        for array, middle, (_, table) in zip(factors, middles, self.matrix.layers, strict=True):
+            sizes, errors = self.row_sums(table)
+            radii, absolute = balls.radii(array).T + sys.float_info.min, abs(middle).T
+            slack += (radii + unit * absolute) * (sizes + errors) + absolute * errors
+        return self.dense(middles), slack * (1 + unit)
+
+    def row_sums(self, table: Table) -> tuple[Any, Any]:
+        """Of the sizes of a table's entries, and of their radii."""
+        if table is IDENTITY:
+            return 1, 0
+
+        def compute() -> tuple[Any, Any]:
+            radii = balls.radii(balls.to_array(self.table(table, in_floats=False)))
+            sizes = abs(self.table(table, in_floats=True))
+            return sizes.sum(axis=1), (radii + sys.float_info.min).sum(axis=1)
+
+        return self.calculus.owner(table).remember(("row sums", table), compute)
 
     def apply(self, factors: list[np.ndarray], vectors: np.ndarray) -> np.ndarray:
         """The array whose column l is M(points[l])·vectors[:, l]."""

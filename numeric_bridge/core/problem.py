@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections import OrderedDict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.structures import distinct_parts
 
+T = TypeVar("T")
+
 ZERO_MARGIN = 300
+_MODELS_KEPT = 16
 
 
 @dataclass
@@ -54,9 +58,17 @@ class Problem:
         )
 
     @property
+    def input_zero_bits(self) -> int:
+        """The part of `zero_bits` that can be read off the input."""
+        return ZERO_MARGIN + self.goal + 4 * self.input_bits + self.path_bits
+
+    @property
     def zero_bits(self) -> float:
-        """A value that cancels to this many bits is taken to be exactly zero."""
-        return ZERO_MARGIN + self.goal + 4 * self.input_bits + self.path_bits + 2 * self.decay
+        """A difference that cancels to this many bits is taken to be zero. It is no proof.
+
+        A product of four of the input's numbers, or of two of the smallest scales met, is larger.
+        """
+        return self.input_zero_bits + 2 * self.decay
 
     def note_decay(self, bits: float) -> None:
         self.decay = max(self.decay, bits)
@@ -74,3 +86,12 @@ class Problem:
 def _magnitude(part: sp.Basic) -> int:
     numbers = (x for x in part.args if x.is_Rational and x.p)
     return max((abs(x.p.bit_length() - x.q.bit_length()) + 1 for x in numbers), default=1)
+
+
+def keep(cache: OrderedDict[Any, T], key: Any, value: T) -> T:
+    """Store what later evaluations of the same model can use. Only the latest few are kept."""
+    cache[key] = value
+    cache.move_to_end(key)
+    while len(cache) > _MODELS_KEPT:
+        cache.popitem(last=False)
+    return value

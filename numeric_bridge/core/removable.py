@@ -14,13 +14,15 @@ from typing import TYPE_CHECKING, Any
 
 from flint import acb, acb_mat, arb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, proofs
 from numeric_bridge.errors import Singular
 from symbolic.core.arithmetic import Displacement
 from symbolic.core.series import Series
 
 if TYPE_CHECKING:
     from numeric_bridge.core.arithmetic import Balls
+
+LIMIT = "the limit at a point where a formula reads 0/0"
 
 
 def value_or_limit(calculus: Balls, compute: Callable[[Displacement], Any]) -> Any:
@@ -32,6 +34,7 @@ def value_or_limit(calculus: Balls, compute: Callable[[Displacement], Any]) -> A
         pass
     if calculus.nudge is None:
         raise Singular
+    proofs.estimated(LIMIT)
     # A limit inside a limit must be accurate enough to be divided by the outer step.
     step = calculus.nudge ** (3**problem.open_limits)
     problem.stepped_aside = True
@@ -60,7 +63,7 @@ def limit(near: Any, far: Any, step_bits: float) -> Any:
         return near
     if balls.accuracy(near) < step_bits / 2 and balls.radius(near) > -step_bits / 2:
         raise Singular
-    return balls.widened(near, 4 * (abs(near.mid() - far.mid()) + near.rad() + far.rad()))
+    return balls.widened(near, 4 * (abs(near.mid() - far.mid()) + near.rad() + far.rad()), LIMIT)
 
 
 def _moved(value: Any, step: arb) -> Any:

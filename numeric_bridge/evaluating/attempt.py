@@ -1,17 +1,26 @@
 """The arithmetic of balls, joined to the method of each node that has no shared algorithm.
 
-A new kind of numerical step is a new kind of node, registered here.
+A new kind of numerical step is a new kind of node. It is registered here, or names its method in
+the attribute `numerical_method`.
 """
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from pkgutil import resolve_name
 from typing import Any
 
-from numeric_bridge.core import differences, proofs
+import numpy as np
+import sympy as sp
+from flint import acb
+
+from numeric_bridge.core import balls, differences, proofs
 from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.core.pencil import depth
+from numeric_bridge.errors import Singular
 from numeric_bridge.evaluating import requirements
+from numeric_bridge.evaluating.substitution import unconditional_nodes
 from numeric_bridge.kinds.base import Method
 from numeric_bridge.kinds.table import method_for
 from numeric_bridge.laws import fitted
@@ -19,6 +28,7 @@ from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
 from symbolic.core.sources import Source
+from symbolic.core.structures import distinct_parts
 from symbolic.equations.matrix import Zero
 from symbolic.errors import ModelError
 from symbolic.laws.fitted import LawTransform
@@ -28,6 +38,18 @@ from symbolic.variables.quantities import Probability, Quantile, TailParameter, 
 
 
 class Attempt(Balls):
+    def result(self, expr: sp.Expr) -> Any:
+        """`number`, for what a user asked: each quantity in it passes the last guard."""
+        for node in unconditional_nodes(expr):
+            value = requirements.possible(node, self.number(node))
+            if isinstance(value, acb):
+                if isinstance(node, Probability) and _is_unresolved(value):
+                    self.problem.note_decay(math.inf)
+                if proofs.are_demanded() and _is_real(node):
+                    value = acb(value.real)
+            self.constants.known[node] = value
+        return self.number(expr)
+
     def method(self, source: Source) -> Method:
         owner = self.owner(source)
         method = owner.remember(("method", source), lambda: method_for(owner, source))
@@ -36,6 +58,7 @@ class Attempt(Balls):
         return method
 
     def require(self, subject: Any) -> None:
+        requirements.check_laws(self, subject)
         model = subject.origin
         if model is not None and ("checked", model) not in (owner := self.owner(model)).memory:
             owner.memory["checked", model] = True
@@ -47,9 +70,9 @@ class Attempt(Balls):
 
     def special(self, node: Node, frame: Frame) -> Any:
         kind = next((x for x in type(node).__mro__ if x in _METHODS), None)
-        if kind is None:
+        method = getattr(node, "numerical_method", None) if kind is None else _METHODS[kind]
+        if method is None:
             raise ModelError(f"{node} has no numerical method")
-        method = _METHODS[kind]
         if isinstance(method, str):
             method, arguments = _imported(method), (self, node)
         else:
@@ -57,6 +80,17 @@ class Attempt(Balls):
         if proofs.are_demanded():
             proofs.require_audit(method, f"the method for {node}")
         return method(*arguments)
+
+
+def _is_unresolved(probability: acb) -> bool:
+    """Nothing says how near 0 or 1 it may be, so no difference with it may be taken as zero."""
+    return not probability.is_exact() and (0 in probability or 1 in probability)
+
+
+def _is_real(node: Node) -> bool:
+    """Whether it is a quantity of real numbers, though complex ones may serve to compute it."""
+    parts = distinct_parts(node)
+    return not any(isinstance(x, Zero) or (x.is_number and not x.is_extended_real) for x in parts)
 
 
 @cache
@@ -68,9 +102,27 @@ def _imported(name: str) -> Any:
 def _transform(calculus: Balls, node: Transform, frame: Frame) -> Any:
     from numeric_bridge.distributions import tails
 
-    variable = node.subject
-    tails.require_convergence(calculus, variable, frame(node.at))
-    return frame.apply(lambda inner: inner(variable.expression), variable.argument, node.at)
+    variable, point = node.subject, frame(node.at)
+    tails.require_convergence(calculus, variable, point)
+    try:
+        return frame.apply(lambda inner: inner(variable.expression), variable.argument, node.at)
+    except Singular:
+        if not (proofs.are_demanded() and depth(variable.argument, point) > 0):
+            raise
+    return _from_beside(calculus, variable, point)
+
+
+def _from_beside(calculus: Balls, variable: Any, point: acb) -> acb:
+    """A transform at a point inside its region where the formula reads 0/0, with a proved error.
+
+    It is at most 1 in size there, so by Cauchy's estimate its slope is at most 1/depth.
+    """
+    step = (depth(variable.argument, point) * balls.two_to(-calculus.target - 2)).mid()
+    with calculus.deeper(extra=2 * calculus.target) as deeper:
+        beside = (point + step).mid()
+        value = Frame(deeper, variable.argument, beside)(variable.expression)
+        error = abs(beside - point) / depth(variable.argument, point.union(beside))
+        return balls.all_bounded(np.array([value]), error, real=False)[0]
 
 
 @proofs.audited

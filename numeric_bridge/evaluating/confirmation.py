@@ -1,26 +1,47 @@
-"""Raise the working precision until each value's error bound confirms the digits asked for."""
+"""Raise the working precision until each value's error bound confirms the digits asked for.
+
+No ball shows that a value is 0. That takes an exact ball or a closed form. Only where neither a
+probability nor a proof is at stake, as for a covariance or the difference of two quantities, is a
+value also taken as 0 once it cancels far below every scale of the model: see `Problem.zero_bits`.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import flint
 import mpmath
 import sympy as sp
 from flint import acb
 
-from numeric_bridge.core import balls, removable
-from numeric_bridge.core.problem import Problem
-from numeric_bridge.errors import BelowResolution, OutOfReach, PrecisionError, Singular, Undecided
+from numeric_bridge.core import balls, proofs, removable, values
+from numeric_bridge.core.problem import ZERO_MARGIN, Problem
+from numeric_bridge.errors import (
+    BelowResolution,
+    OutOfReach,
+    PrecisionError,
+    Singular,
+    Undecided,
+    Unproved,
+)
 from numeric_bridge.evaluating.attempt import Attempt
 from symbolic.core import budget
+from symbolic.core.frame import BranchPoint
 from symbolic.errors import ModelError
+from symbolic.variables.quantities import Moment, Probability, Transform, Variance
 
 MOST_SECONDS = 3600
+_SECONDS_FOR_CLOSED_FORM = 20
 _GUARD_BITS = 28
+"""For the rounding of an ordinary evaluation, so that one attempt usually does."""
+_SPARE_BITS = 4
 _MOST_EXTRA_BITS = 20_000
 _WORST_SINGULARITY = 64
+_ORDINARY_SINGULARITY = 8
+_FAULTS = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
 class NoValue(ModelError):
@@ -28,121 +49,205 @@ class NoValue(ModelError):
 
 
 def bits_for(digits: int) -> int:
-    return math.ceil(digits * math.log2(10)) + 4
+    return math.ceil(digits * math.log2(10)) + _SPARE_BITS
 
 
-@dataclass
-class _Plan:
-    """The next attempt. A `depth` above 1 steps aside from singularities of about that order."""
-
-    target: int
-    depth: int = 1
+def digits_in(bits: float) -> int:
+    return int(max(0, bits - _SPARE_BITS) * math.log10(2))
 
 
 def confirm(problem: Problem, *, quick: bool = False) -> list[Any]:
     """With `quick`, give up at the first sign of a singularity or of heavy cancellation."""
+    search = _Search(problem, quick)
     try:
-        with budget.within(MOST_SECONDS):
-            return _confirm(problem, quick=quick)
-    except TimeoutError as error:
-        raise _failure(problem, 0, None, str(error)) from None
+        with _settings_kept(), budget.within(MOST_SECONDS):
+            return search.run()
+    except (OutOfReach, budget.OverBudget) as error:
+        raise search.failure(str(error)) from None
+    except Unproved as step:
+        raise PrecisionError(
+            f"{search.first} has no proved enclosure: {step} is only estimated; use evaluate"
+        ) from None
+    except BranchPoint:
+        raise ModelError(f"{search.first} needs a derivative at a branch point") from None
+    except (ModelError, PrecisionError):
+        raise
+    except _FAULTS as error:
+        raise search.failure(f"a numerical step failed on this input ({error!r})") from error
 
 
-def _confirm(problem: Problem, *, quick: bool) -> list[Any]:
-    results: dict[int, Any] = {}
-    plan = _Plan(problem.goal + 4)
-    best: dict[int, acb] = {}
-    while True:
-        pending = [i for i in range(len(problem.expressions)) if i not in results]
-        earlier, problem.decay, problem.shortfall, reason = dict(best), 0, "", ""
-        least = 0
-        try:
-            values = _attempt(problem, plan, [problem.expressions[i] for i in pending])
-        except Singular:
-            if quick:
-                raise _failure(problem, pending[0], None, "it divides by zero") from None
-            _step_aside(problem, plan, problem.expressions[pending[0]])
-            continue
-        except Undecided as error:
-            values, reason = [], f"it could not settle {error}"
-            least = plan.target + error.missing_bits
-        except OutOfReach as error:
-            raise _failure(problem, pending[0], best.get(pending[0]), str(error)) from None
-        for i, value in zip(pending, values, strict=False):
-            if (result := _accepted(problem, plan, value)) is not None:
-                results[i] = result
-            else:
-                best[i] = value
-        if len(results) == len(problem.expressions):
-            return [results[i] for i in sorted(results)]
-        unmet = [i for i in pending if i not in results]
-        first = unmet[0]
-        if plan.depth > 1 and values and first in earlier and _grows(earlier[first], best[first]):
-            raise NoValue(f"{problem.expressions[first]} has no finite value: it divides by zero")
-        following = _next_target(problem, plan, [best[i] for i in unmet] if values else [])
-        if problem.shortfall or following > 4 * problem.goal + (0 if quick else _MOST_EXTRA_BITS):
-            reason = problem.shortfall or reason or f"{plan.target} bits were not enough"
-            raise _failure(problem, first, best.get(first), reason)
-        plan.target = max(following, least)
+@contextmanager
+def _settings_kept() -> Iterator[None]:
+    """A library that is interrupted may leave a setting of the whole process changed."""
+    cap, bits = flint.ctx.cap, mpmath.mp.prec
+    try:
+        yield
+    except BaseException:
+        if mpmath.mp.prec != bits:
+            mpmath.mp.prec = bits
+        raise
+    finally:
+        flint.ctx.cap = cap
 
 
-def _attempt(problem: Problem, plan: _Plan, expressions: list[sp.Expr]) -> list[Any]:
-    bits = plan.target * plan.depth + _GUARD_BITS
+class _Search:
+    """The attempts at one problem. A `depth` above 1 steps aside from poles of that order."""
 
-    def run(nudge: Any) -> list[Any]:
-        calculus = Attempt(problem, bits, plan.target, nudge)
-        values = [calculus.number(expr) for expr in expressions]
-        if not removable.is_finite(values):
-            raise Singular
-        return values
+    def __init__(self, problem: Problem, quick: bool) -> None:
+        self.problem, self.quick = problem, quick
+        self.target, self.depth = problem.goal + _SPARE_BITS, 1
+        self.pending = list(range(len(problem.expressions)))
+        self.results: dict[int, Any] = {}
+        self.best: dict[int, acb] = {}
+        self.not_zero_in_closed_form: set[int] = set()
 
-    with balls.precision(bits):
-        if plan.depth == 1:
-            return run(None)
-        problem.stepped_aside = False
-        near = run(balls.two_to(-plan.target - 8))
-        if not problem.values:
-            return near
-        return list(removable.limit(near, run(balls.two_to(-plan.target - 7)), plan.target))
+    @property
+    def first(self) -> sp.Expr:
+        return self.problem.expressions[self.pending[0]]
+
+    def run(self) -> list[Any]:
+        problem = self.problem
+        while True:
+            earlier, problem.decay, problem.shortfall = dict(self.best), 0, ""
+            reason, least, found = f"{self.target} bits were not enough", 0, []
+            try:
+                found = self.attempt()
+            except Singular:
+                self.step_aside()
+                continue
+            except Undecided as error:
+                reason, least = f"it could not settle {error}", self.target + error.missing_bits
+            except OutOfReach as error:
+                problem.shortfall = str(error)
+            self.best |= zip(self.pending, found, strict=False)
+            following = self.next_target() if found else self.doubled
+            is_last = bool(problem.shortfall) or following > self.most_bits
+            self.settle(is_last)
+            if not self.pending:
+                return [self.results[i] for i in sorted(self.results)]
+            first = self.pending[0]
+            if (
+                self.depth > 1
+                and found
+                and first in earlier
+                and _grows(earlier[first], self.best[first])
+            ):
+                raise self.no_value()
+            if is_last:
+                raise self.failure(problem.shortfall or reason)
+            self.target = max(self.next_target() if found else following, least)
+
+    @property
+    def most_bits(self) -> int:
+        return 4 * self.problem.goal + (0 if self.quick else _MOST_EXTRA_BITS)
+
+    @property
+    def doubled(self) -> int:
+        return 2 * self.target + 32
+
+    def next_target(self) -> int:
+        """What the widest ball lacks, and a little more; or twice the bits, if it has none."""
+        found = (self.best[i] for i in self.pending if isinstance(self.best[i], acb))
+        known = min(self.problem.goal, min(map(balls.accuracy, found), default=math.inf))
+        if known <= 2:
+            return self.doubled
+        return self.target + max(self.problem.goal - int(known) + 16, self.target // 8)
+
+    def attempt(self) -> list[Any]:
+        problem, bits = self.problem, self.target * self.depth + _GUARD_BITS
+
+        def run(nudge: Any) -> list[Any]:
+            calculus = Attempt(problem, bits, self.target, nudge)
+            found = [calculus.result(problem.expressions[i]) for i in self.pending]
+            if not removable.is_finite(found):
+                raise Singular
+            return found
+
+        with balls.precision(bits):
+            if self.depth == 1 or proofs.are_demanded():
+                return run(None)
+            problem.stepped_aside = False
+            near = run(balls.two_to(-self.target - 8))
+            if not problem.values:
+                return near
+            return list(removable.limit(near, run(balls.two_to(-self.target - 7)), self.target))
+
+    def step_aside(self) -> None:
+        """A division by a ball around zero: more precision cures it, or a small step does."""
+        if self.quick:
+            raise self.failure("it divides by zero")
+        self.depth *= 2
+        is_no_rounding = (
+            self.depth > _ORDINARY_SINGULARITY
+            and self.target * self.depth > 4 * self.problem.input_zero_bits
+        )
+        if is_no_rounding:
+            proofs.estimated(removable.LIMIT)
+        problem = self.problem
+        is_beyond_scales = is_no_rounding and self.target * self.depth > 4 * problem.zero_bits
+        if self.depth > _WORST_SINGULARITY or (is_beyond_scales and not problem.stepped_aside):
+            raise self.no_value()
+
+    def settle(self, is_last: bool) -> None:
+        for i in self.pending:
+            if i in self.best and (result := self.accepted(i, is_last)) is not None:
+                self.results[i] = result
+        self.pending = [i for i in self.pending if i not in self.results]
+
+    def accepted(self, index: int, is_last: bool) -> Any:
+        value, goal = self.best[index], self.problem.goal
+        if isinstance(value, balls.Infinity):
+            proofs.estimated(balls.INFINITE_MOMENT)
+            return values.real((mpmath.inf * value.sign)._mpf_, digits_in(goal))
+        if balls.accuracy(value) < goal:
+            if not (0 in value and self.is_zero(index, is_last)):
+                return None
+            value = balls.ZERO
+        convert = values.hull if proofs.are_demanded() else values.midpoint
+        return convert(value, goal + _SPARE_BITS, digits_in(goal))
+
+    def is_zero(self, index: int, is_last: bool) -> bool:
+        problem, expr = self.problem, self.problem.expressions[index]
+        cancelled = min(self.target, 16 - balls.radius(self.best[index]))
+        if not (proofs.are_demanded() or _is_never_a_difference(expr)):
+            if cancelled >= problem.zero_bits:
+                return True
+            if math.isfinite(problem.zero_bits) and not is_last:
+                return False
+        if self.quick or index in self.not_zero_in_closed_form:
+            return False
+        if cancelled < ZERO_MARGIN and not is_last:
+            return False
+        self.not_zero_in_closed_form.add(index)
+        with (
+            suppress(ModelError, PrecisionError, budget.OverBudget),
+            budget.within(_SECONDS_FOR_CLOSED_FORM),
+            proofs.demanded(False),
+        ):
+            return bool(expr.xreplace(problem.values).doit() == 0)
+        return False
+
+    def no_value(self) -> NoValue:
+        return NoValue(f"{self.first} has no finite value: it divides by zero")
+
+    def failure(self, reason: str) -> PrecisionError:
+        best = self.best.get(self.pending[0])
+        reached = 0 if best is None else digits_in(balls.accuracy(best))
+        wanted = digits_in(self.problem.goal)
+        message = f"only {reached} of {wanted} digits of {self.first} were confirmed: {reason}"
+        if best is not None and 0 in best:
+            message += f". Its size is below {best.abs_upper().str(3, radius=False)}"
+            return BelowResolution(message, reached)
+        return PrecisionError(message, reached)
 
 
-def _step_aside(problem: Problem, plan: _Plan, expr: sp.Expr) -> None:
-    """A division by a ball around zero: either more precision cures it, or a small step does."""
-    plan.depth = 2 * plan.depth
-    if plan.depth > _WORST_SINGULARITY or (
-        plan.depth > 8
-        and not problem.stepped_aside
-        and plan.target * plan.depth > 4 * problem.zero_bits
-    ):
-        raise NoValue(f"{expr} has no finite value: it divides by zero")
+def _is_never_a_difference(expr: sp.Expr) -> bool:
+    """Such a quantity cancels only inside a method, and is far more often tiny than zero."""
+    factors = sp.Mul.make_args(expr)
+    return any(isinstance(x, Probability | Moment | Variance | Transform) for x in factors) and (
+        not any(x.is_Add for x in factors)
+    )
 
 
 def _grows(earlier: acb, later: acb) -> bool:
     return balls.radius(later) > balls.radius(earlier) + 16
-
-
-def _accepted(problem: Problem, plan: _Plan, value: Any) -> Any:
-    if isinstance(value, balls.Infinity):
-        return mpmath.inf if value.sign > 0 else mpmath.ninf
-    if balls.accuracy(value) >= problem.goal:
-        return balls.to_mpmath(value, problem.goal + 4)
-    if 0 in value and plan.target >= problem.zero_bits <= 16 - balls.radius(value):
-        return mpmath.mp.zero
-    return None
-
-
-def _next_target(problem: Problem, plan: _Plan, unmet: list[acb]) -> int:
-    known = min(map(balls.accuracy, unmet), default=0)
-    if known > 2:
-        return plan.target + max(problem.goal - int(known) + 16, plan.target // 8)
-    return 2 * plan.target + 32
-
-
-def _failure(problem: Problem, index: int, best: acb | None, reason: str) -> PrecisionError:
-    reached = 0 if best is None else max(0, int((balls.accuracy(best) - 4) * math.log10(2)))
-    wanted, quantity = int((problem.goal - 4) * math.log10(2)), problem.expressions[index]
-    message = f"only {reached} of {wanted} digits of {quantity} were confirmed: {reason}"
-    if best is not None and 0 in best:
-        message += f". Its size is below {best.abs_upper().str(3, radius=False)}"
-        return BelowResolution(message, reached)
-    return PrecisionError(message, reached)

@@ -1,4 +1,4 @@
-"""`evaluate` and `lambdify`."""
+"""`evaluate`, `enclose` and `lambdify`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import mpmath
 import sympy as sp
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.problem import Problem
 from numeric_bridge.errors import BelowResolution, PrecisionError
 from numeric_bridge.evaluating import substitution
@@ -23,31 +23,60 @@ MOST_DIGITS = 10_000
 def evaluate(quantity: Any, subs: Mapping[Any, Any] | None = None, digits: int = 30) -> Any:
     """The value of a quantity, with `digits` correct significant digits, or `PrecisionError`.
 
-    The result is an `mpf`, an `mpc` if it is complex, and a list for a list. An infinite moment
-    is `inf`. `subs` gives values to symbols, and concrete laws to general ones.
+    The result is an `mpf` that shows those digits, an `mpc` if it is complex, and a list for a
+    list. An infinite moment is `inf`. `subs` gives values to symbols, and concrete laws to general
+    ones.
 
-    >>> from mpmath import nstr
     >>> from symbolic import Deterministic, SemiMarkovQueue
     >>> queue = SemiMarkovQueue(arrival_rate=0.9, P=[[1]], service=Deterministic(1))
-    >>> nstr(evaluate(queue.waiting_time().cdf(1), digits=25), 25)
-    '0.2459603111156949663800127'
+    >>> evaluate(queue.waiting_time().cdf(1), digits=25)
+    mpf('0.2459603111156949663800127')
     """
+    with proofs.demanded(False):
+        return _numbers(quantity, subs, digits)
+
+
+def enclose(quantity: Any, subs: Mapping[Any, Any] | None = None, digits: int = 30) -> Any:
+    """An `mpmath.iv` interval that is proved to hold the value, of relative width 10^−digits.
+
+    Where the error of some step is only estimated, `PrecisionError` names that step.
+
+    >>> from symbolic import BulkServiceQueue, Deterministic
+    >>> length = BulkServiceQueue(20, 16, Deterministic(1)).queue_length("departure")
+    >>> interval = enclose(length.mean(), digits=10)
+    >>> 16.57 < interval < 16.58, interval.delta < 1e-9
+    (True, True)
+    """
+    with proofs.demanded():
+        return _numbers(quantity, subs, digits)
+
+
+def _numbers(quantity: Any, subs: Mapping[Any, Any] | None, digits: int) -> Any:
     goal = goal_for(digits)
-    expressions, reshape = substitution.flatten(quantity)
-    values, laws = substitution.read(subs, expressions)
+    given, reshape = substitution.flatten(quantity)
+    with proofs.demanded(False):
+        values, laws = substitution.read(subs, given)
+        expressions = substitution.without_general_laws(given, laws)
     with balls.LOCK:
-        return reshape(
-            _evaluate(substitution.without_general_laws(expressions, laws), values, goal)
-        )
+        return reshape(_evaluate(given, expressions, values, laws, goal))
 
 
 def goal_for(digits: Any) -> int:
     return bits_for(inputs.integer(digits, "digits", 1, MOST_DIGITS))
 
 
-def _evaluate(expressions: list[sp.Expr], values: dict[sp.Symbol, sp.Expr], goal: int) -> list[Any]:
+def _evaluate(
+    given: list[sp.Expr],
+    expressions: list[sp.Expr],
+    values: dict[sp.Symbol, sp.Expr],
+    laws: Mapping[Any, Any],
+    goal: int,
+) -> list[Any]:
+    """`expressions` are the `given` ones without their general laws."""
     substitution.require_values(expressions, values)
     concrete = [x.xreplace(values) for x in expressions] if values else expressions
+    for before, after in zip(given, concrete, strict=True):
+        _require_finite(before, substitution.swallowed(before, after, values, laws))
     if not concrete:
         return []
     try:
@@ -55,14 +84,26 @@ def _evaluate(expressions: list[sp.Expr], values: dict[sp.Symbol, sp.Expr], goal
     except NoValue:
         if not values:
             raise
-        # A closed form may read 0/0 at these very values, and have a limit there.
-        return confirm(Problem(expressions, goal, values=values))
-    except BelowResolution:
-        if len(concrete) == 1:
-            with suppress(ModelError):
-                if concrete[0].doit() == 0:
-                    return [mpmath.mp.zero]
-        raise
+    # A closed form may read 0/0 at these very values, and have a limit there. Only it is moved.
+    return [
+        _value_or_limit(*pair, values, goal) for pair in zip(expressions, concrete, strict=True)
+    ]
+
+
+def _value_or_limit(expr: sp.Expr, concrete: sp.Expr, values: Mapping[Any, Any], goal: int) -> Any:
+    try:
+        return confirm(Problem([concrete], goal))[0]
+    except NoValue:
+        return confirm(Problem([expr], goal, values=values))[0]
+
+
+def _require_finite(whole: sp.Expr, quantities: list[sp.Expr]) -> None:
+    """A quantity that cancels must still exist."""
+    for quantity in quantities:
+        with suppress(BelowResolution):
+            (value,) = confirm(Problem([quantity], bits_for(1)))
+            if value in (mpmath.inf, mpmath.ninf):
+                raise ModelError(f"{whole} is undefined: {quantity} cancels in it, but is infinite")
 
 
 class Lambdified:
@@ -71,11 +112,11 @@ class Lambdified:
     def __init__(self, symbols: Sequence[Any], quantity: Any, digits: int) -> None:
         self.symbols, self.quantity, self.digits = tuple(symbols), quantity, digits
         self.goal = goal_for(digits)
-        expressions, self.reshape = substitution.flatten(quantity)
-        self.keys = [substitution.symbol_for(x, expressions) for x in self.symbols]
+        self.given, self.reshape = substitution.flatten(quantity)
+        self.keys = [substitution.symbol_for(x, self.given) for x in self.symbols]
         if len(set(self.keys)) < len(self.keys):
             raise ModelError(f"symbols must be distinct, not {list(self.symbols)}")
-        self.expressions = substitution.without_general_laws(expressions, {})
+        self.expressions = substitution.without_general_laws(self.given, {})
         substitution.require_values(self.expressions, dict.fromkeys(self.keys))
         self.reciprocals = {x: 1 / x for x in self.keys}
         self.starts: dict[Any, Any] = {}
@@ -98,7 +139,7 @@ class Lambdified:
         values = {
             x: substitution.value_for(x, v) for x, v in zip(self.keys, arguments, strict=True)
         }
-        with balls.LOCK:
+        with balls.LOCK, proofs.demanded(False):
             return self.reshape(self.compute(values))
 
     def compute(self, values: dict[sp.Symbol, sp.Expr]) -> list[Any]:
@@ -118,7 +159,7 @@ class Lambdified:
                 # A heavy tail may have the weight 0 at these values, which the symbols cannot know.
                 if all(map(mpmath.isfinite, results)):
                     return results
-        return _evaluate(self.expressions, values, self.goal)
+        return _evaluate(self.given, self.expressions, values, {}, self.goal)
 
 
 def lambdify(symbols: Any, quantity: Any, digits: int = 30) -> Lambdified:

@@ -142,3 +142,23 @@ def has_fixed_shape(expressions: list[sp.Expr]) -> bool:
     """Whether only moments are asked for, whose method does not depend on the symbols' values."""
     nodes = [node for expr in expressions for node in nodes_in(expr)]
     return bool(nodes) and all(isinstance(node, Moment | Variance) for node in nodes)
+
+
+def unconditional_nodes(expr: sp.Basic) -> list[Node]:
+    """The nodes whose values an expression takes whatever its symbols are."""
+    if isinstance(expr, Node):
+        return [expr]
+    if expr.is_Add or expr.is_Mul or expr.is_Pow or (expr.is_Function and not expr.is_Piecewise):
+        return [node for part in expr.args for node in unconditional_nodes(part)]
+    return []
+
+
+def swallowed(
+    given: sp.Expr, concrete: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], laws: Mapping[Law, Any]
+) -> list[sp.Expr]:
+    """The quantities that the substitution took out, as in 0·W, W − W or W/W."""
+    if isinstance(given, Node) or not (values or laws):
+        return []
+    kept = nodes_in(concrete)
+    nodes = (specialise(x, laws).xreplace(values) for x in unconditional_nodes(given))
+    return [x for x in dict.fromkeys(nodes) if x not in kept and not general_laws(x)]

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections import OrderedDict
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import acb, acb_mat
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.linear import Solver
 from numeric_bridge.core.pencil import Pencil
+from numeric_bridge.core.problem import keep
 from numeric_bridge.errors import Singular, Undecided
-from numeric_bridge.kinds.base import Method
+from numeric_bridge.kinds.base import Method, pivots
 from numeric_bridge.zeros.location import locate
 from numeric_bridge.zeros.simple import Group
 from symbolic.core.frame import Frame
@@ -24,40 +26,69 @@ from symbolic.equations.linear.form import zero_order
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError, UnstableQueueError
 
-_MODELS_KEPT = 16
 _SOLVED: OrderedDict[Any, Solved] = OrderedDict()
+_ORDINARY_POINT = 0.4375
+"""Inside the disk and the half-plane alike, and unlikely to be special in a model."""
+
+
+class Unknowns(NamedTuple):
+    values: list[acb]
+    bits: int
 
 
 @dataclass
 class Solved:
+    """The zeros of one M, and the unknowns of the equations that have it."""
+
     groups: list[Group]
     real: bool
-    bits: int = 0
-    unknowns: list[acb] = field(default_factory=list)
+    decay: float = 0
+    """−log₂ of how small an unknown can be for reasons that the input's numbers do not show."""
+    unknowns: OrderedDict[MatrixEquation, Unknowns] = field(default_factory=OrderedDict)
 
 
+@proofs.audited
 class MatrixMethod(Method):
     source: MatrixEquation
 
     @cached_property
+    def solved(self) -> Solved:
+        calculus, equation = self.calculus, self.source
+        with calculus.steering() as rough:
+            solved = _solved(rough, equation)
+        calculus.problem.note_decay(solved.decay)
+        if not proofs.are_demanded():
+            return solved
+        from numeric_bridge.zeros import counting, krawczyk
+
+        groups = krawczyk.proved(calculus, equation, solved.groups, real=solved.real)
+        if not equation.proved:
+            counting.require_no_other_zero(calculus, equation)
+        return Solved(groups, solved.real)
+
+    @cached_property
     def unknowns(self) -> list[acb]:
-        return _unknowns(self.calculus, self.source)
+        calculus, equation = self.calculus, self.source
+        kept = self.solved.unknowns.get(equation)
+        if kept and kept.bits >= calculus.bits:
+            return kept.values
+        unknowns = _from_conditions(calculus, equation, self.solved)
+        # A limit in the source is less accurate than the working precision, so it is not kept.
+        if calculus.nudge is None or equation.source is None:
+            keep(self.solved.unknowns, equation, Unknowns(unknowns, calculus.bits))
+        return unknowns
 
     @cached_property
     def zeros(self) -> list[acb]:
         kernel, found = Pencil(self.calculus, self.source.kernel, self.source.variable), []
-        for group in _solved(self.calculus, self.source).groups:
+        for group in self.solved.groups:
             zeros = group.zeros(kernel)
-            found += zeros + [z.conjugate() for z in zeros if group.paired]
+            found += zeros + [z.conjugate(exact=True) for z in zeros if group.paired]
         return sorted(found, key=lambda z: zero_order(complex(z.real if 0 in z.imag else z)))
 
     def divisors(self, frame: Frame) -> list[acb]:
         """The pivots of M, which are the ratios of its leading minors."""
-        rows, pivots = balls.to_array(self.source.kernel.at(frame)), []
-        while len(rows):
-            pivots.append(rows[0, 0])
-            rows = rows[1:, 1:] - rows[1:, :1] * (rows[:1, 1:] / rows[0, 0])
-        return pivots
+        return pivots(self.source.kernel.at(frame))
 
     def inverted_matrices(self) -> list[Layered]:
         return [self.source.kernel] if self.source.variable == S else []
@@ -67,24 +98,33 @@ def _solved(calculus: Balls, equation: MatrixEquation) -> Solved:
     def find() -> Solved:
         if equation.is_singular:
             _require_drift(calculus, equation)
-        # A real equation takes real values on the real axis.
-        frame = Frame(calculus, equation.variable, acb(0.4375))
-        sides = (equation.kernel, equation.boundary, equation.source)
-        real = equation.zero_count == 0 or all(
-            balls.is_real(frame(f)) for side in sides if side for f in side.functions
-        )
-        real = real and all(balls.is_real(calculus.number(x)) for x in symbols_in(equation))
-        return Solved(locate(calculus, equation, real=real), real)
+        groups = locate(calculus, equation, real=real)
+        # Of n unknown probabilities in a row, one can be as small as ρⁿ/n!.
+        count = equation.zero_count if equation.size == 1 else 0
+        return Solved(groups, real, count and count * (math.log2(count) + problem.magnitude_bits))
 
-    symbols = symbols_in(equation)
+    problem, symbols = calculus.problem, symbols_in(equation)
+    real = _is_real(calculus, equation)
+    shape = equation.kernel, equation.variable, equation.zero_count, equation.is_singular
+    key = *shape, equation.proved, real, frozenset((x, problem.values.get(x)) for x in symbols)
     if not symbols.isdisjoint(calculus.bound) or (symbols and calculus.nudge is not None):
-        return calculus.remember(("solved", equation), find)
-    key = equation, frozenset((x, calculus.problem.values.get(x)) for x in symbols)
-    solved = _SOLVED[key] = _SOLVED.get(key) or find()
-    _SOLVED.move_to_end(key)
-    while len(_SOLVED) > _MODELS_KEPT:
-        _SOLVED.popitem(last=False)
-    return solved
+        return calculus.remember(key, find)
+    return keep(_SOLVED, key, _SOLVED.get(key) or find())
+
+
+def _is_real(calculus: Balls, equation: MatrixEquation) -> bool:
+    """Analytic functions that are real on an interval take conjugate values at conjugate points."""
+    interval = balls.bounded(acb(_ORDINARY_POINT), balls.two_to(-calculus.bits))
+    frame = Frame(calculus, equation.variable, interval)
+    sides = (equation.kernel, equation.boundary, equation.source)
+    real = equation.zero_count == 0 or all(
+        balls.is_real(frame(f)) for side in sides if side for f in side.functions
+    )
+    constants = (c for side in sides if side for _, table in side.layers for c in table.args)
+    return real and all(
+        balls.is_real(calculus.number(x))
+        for x in (*symbols_in(equation), *(c for c in constants if not c.is_Rational))
+    )
 
 
 def _require_drift(calculus: Balls, equation: MatrixEquation) -> None:
@@ -97,17 +137,6 @@ def _require_drift(calculus: Balls, equation: MatrixEquation) -> None:
     # A user's M may have either sign, so there it is the number of zeros that shows instability.
     if equation.proved and drift.real < 0:
         raise UnstableQueueError("the queue is unstable: its load is above 1")
-
-
-def _unknowns(calculus: Balls, equation: MatrixEquation) -> list[acb]:
-    solved = _solved(calculus, equation)
-    if solved.bits >= calculus.bits:
-        return solved.unknowns
-    unknowns = _from_conditions(calculus, equation, solved)
-    # A limit in the source is less accurate than the working precision, so it is not kept.
-    if calculus.nudge is None or equation.source is None:
-        solved.unknowns, solved.bits = unknowns, calculus.bits
-    return unknowns
 
 
 def _from_conditions(calculus: Balls, equation: MatrixEquation, solved: Solved) -> list[acb]:

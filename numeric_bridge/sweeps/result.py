@@ -12,6 +12,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from numeric_bridge.core.values import real
 from symbolic.errors import UnstableQueueError
 
 OK, UNSTABLE, FAILED = "ok", "unstable", "failed"
@@ -46,7 +47,7 @@ class Sweep:
         self.axes, self.digits = axes, digits
         self.shape = (*map(len, axes.values()), *layout)
         self._quantities = tuple(quantities)
-        self._values = np.full(self.shape, mpmath.nan, dtype=object)
+        self._values = np.full(self.shape, real(mpmath.nan._mpf_, digits), dtype=object)
         self.status = np.full(self.shape, OK, dtype=f"U{len(UNSTABLE)}")
         self.failures: list[Failure] = []
         for position, entry in zip(np.ndindex(self.shape), entries, strict=True):

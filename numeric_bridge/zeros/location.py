@@ -18,7 +18,7 @@ from numeric_bridge.zeros.simple import BallZero, FloatZeros, Group, polish
 from symbolic.algebra.exact import is_explicit
 from symbolic.core.structures import Z
 from symbolic.equations.matrix import MatrixEquation
-from symbolic.errors import ModelError
+from symbolic.errors import ModelError, ZeroCountError
 
 
 def locate(calculus: Balls, equation: MatrixEquation, *, real: bool) -> list[Group]:
@@ -209,7 +209,7 @@ def _mismatch(equation: MatrixEquation, count: int) -> Exception:
     unknowns, others = len(equation.unknowns), len(equation.unknowns) - equation.zero_count
     if count < 0:
         return ModelError(f"M has a pole in the {region}; multiply the equation by its denominator")
-    return ModelError(
+    return ZeroCountError(
         f"the zeros and the unknowns do not match in number. Zeros of det M inside the {region}: "
         f"{count}; conditions at the regular point: {others}; unknowns: {unknowns}. Check that the "
         "load is below 1, that R has a row for each unknown, and that M has no pole in the region"

@@ -37,7 +37,7 @@ class Group(Protocol):
     def zeros(self, kernel: Pencil) -> list[acb]: ...
 
 
-def _conditions(sides: list[Pencil], zeros: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def conditions_at(sides: list[Pencil], zeros: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.vstack([side.apply(side.factors(zeros), vectors) for side in sides])
 
 
@@ -46,7 +46,7 @@ def _each_times(matrices: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return result
 
 
-def _scales(pencil: Pencil, zeros: np.ndarray) -> np.ndarray:
+def scales_of(pencil: Pencil, zeros: np.ndarray) -> np.ndarray:
     return np.ones(len(zeros)) if pencil.variable == Z else abs(zeros)
 
 
@@ -73,7 +73,7 @@ class FloatZeros:
         else:
             zeros, vectors = map(balls.midpoints, self.refined)
         bits, columns = kernel.calculus.bits, np.arange(len(zeros))
-        scales, exponent, last = _scales(kernel, self.points), 0, None
+        scales, exponent, last = scales_of(kernel, self.points), 0, None
         wanted = bits - 18
         for _ in range(bits // 8 + 4):
             residual = kernel.apply(kernel.factors(zeros), vectors)
@@ -105,7 +105,7 @@ class FloatZeros:
         return balls.all_widened(zeros, errors * scales), balls.all_widened(vectors, errors)
 
     def in_balls(self, kernel: Pencil) -> list[BallZero]:
-        reaches = 1e-8 * _scales(kernel, self.points)
+        reaches = 1e-8 * scales_of(kernel, self.points)
         columns = zip(
             self.points.tolist(), reaches, self.vectors.T.tolist(), self.pivots, strict=True
         )
@@ -117,10 +117,13 @@ class FloatZeros:
         ]
 
     def conditions(self, kernel: Pencil, sides: list[Pencil]) -> np.ndarray:
-        return _conditions(sides, *self.refine(kernel))
+        return conditions_at(sides, *self.refine(kernel))
 
     def zeros(self, kernel: Pencil) -> list[acb]:
         return list(self.refine(kernel)[0])
+
+    def approximations(self, kernel: Pencil) -> tuple[np.ndarray, np.ndarray]:
+        return self.refine(kernel)
 
 
 def polish(
@@ -132,7 +135,7 @@ def polish(
     vectors = vectors / vectors[pivots, columns]
     sizes = np.ones(len(zeros))
     for count in range(_MOST_FLOAT_STEPS):
-        scales = _scales(pencil, zeros)
+        scales = scales_of(pencil, zeros)
         h = 2.0**-11 * np.minimum(scales, 4 * abs(depth(pencil.variable, zeros)))
         points = np.concatenate([zeros + k * h for k in (0, 1, -1, 2, -2)])
         stencil = [array.reshape(len(array), 5, -1) for array in pencil.factors(points)]
@@ -244,3 +247,7 @@ class BallZero:
 
     def zeros(self, kernel: Pencil) -> list[acb]:
         return [self.refine(kernel)[0]]
+
+    def approximations(self, kernel: Pencil) -> tuple[np.ndarray, np.ndarray]:
+        zero, vector = self.refine(kernel)
+        return np.array([zero], dtype=object), balls.to_array(vector)

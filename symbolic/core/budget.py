@@ -16,6 +16,10 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 
 
+class OverBudget(TimeoutError):
+    """Its own type keeps it apart from a `TimeoutError` that a user's alarm raises."""
+
+
 @dataclass
 class _Limit:
     deadline: float
@@ -36,7 +40,7 @@ _TIGHTEST: ContextVar[_Limit | None] = ContextVar("budget", default=None)
 
 @contextmanager
 def within(seconds: float) -> Iterator[None]:
-    """Raise `TimeoutError` if the block needs more than this. Limits nest."""
+    """Raise `OverBudget` if the block needs more than this. Limits nest."""
     outer, own = _TIGHTEST.get(), _Limit(time.thread_time() + seconds, time.monotonic() + seconds)
     token = _TIGHTEST.set(outer if outer and outer.deadline <= own.deadline else own)
     try:
@@ -44,7 +48,7 @@ def within(seconds: float) -> Iterator[None]:
     except _Spent as spent:
         if spent.limit is not own:
             raise
-        raise TimeoutError(f"{spent.reason} more than the limit of {seconds:g} s") from None
+        raise OverBudget(f"{spent.reason} more than the limit of {seconds:g} s") from None
     finally:
         _TIGHTEST.reset(token)
 

@@ -1,0 +1,144 @@
+"""Refuse a user's transform that belongs to no probability distribution.
+
+No finite test is sufficient, so these are necessary conditions, and each refusal is certain. A
+count's probabilities are not negative. For a time T and any s > 0, the numbers E[T^k e^(−sT)] are
+moments of a measure on [0, ∞), so their Hankel matrices are positive semidefinite (Stieltjes). That
+finds a negative stretch of a density long before the signs of the derivatives do.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import sympy as sp
+from flint import acb, arb
+
+from numeric_bridge.core import balls
+from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.errors import OutOfReach, Singular, Undecided
+from symbolic.core.frame import Frame
+from symbolic.core.structures import S, Z
+from symbolic.errors import ModelError
+from symbolic.variables.quantities import regular_series
+
+_ALIASING_BITS = 128
+_WORKING_BITS = 192
+_ROUNDED_INPUT = 1e-12
+"""A violation this small may come from typed decimals, and spoils no ordinary result."""
+_MASS_BITS = 30
+
+
+class Effort(NamedTuple):
+    nodes: int
+    """On each circle. Three quarters as many probabilities are tested."""
+    points: Sequence[float]
+    """The values of s times the mean. They avoid round numbers, where a formula may read 0/0."""
+
+
+FOR_LAW = Effort(128, (0.137, 1.37, 5.47, 27.4, 1370))
+FOR_SOLUTION = Effort(48, (1.37, 27.4))
+"""Less, since each of its values takes a linear system or a product."""
+
+
+def require_solution(calculus: Balls, variable: Any) -> None:
+    def refuse(reason: str) -> ModelError:
+        return ModelError(f"the solution {variable} is not a probability distribution: {reason}")
+
+    argument = variable.argument
+    series = regular_series(calculus, variable, 3)
+    mass = calculus.head(series)
+    if balls.radius(mass) > -_MASS_BITS:
+        raise Undecided("whether a transform is 1 at its regular point")
+    if 1 not in mass:
+        where = f"{argument} = {argument.regular_point}"
+        raise refuse(f"its transform is {shown(mass)}, not 1, at {where}")
+    mean = series.terms.get(1, balls.ZERO) * (1 if argument == Z else -1)
+    if mean.real < 0:
+        raise refuse(f"its mean is {shown(mean)}; is the load below 1?")
+    parts = variable.parts or [variable.expression]
+    for reason in _violations(calculus, argument, parts, mean, FOR_SOLUTION):
+        raise refuse(reason)
+
+
+def require_law(calculus: Balls, law: Any) -> None:
+    mean = abs(regular_series(calculus, law, 2).terms.get(1, balls.ZERO))
+    for reason in _violations(calculus, law.argument, [law.expression], acb(mean), FOR_LAW):
+        raise ModelError(f"{law} is not the transform of a probability distribution: {reason}")
+
+
+def shown(value: acb) -> str:
+    return str(value.real.str(10, radius=False))
+
+
+def _violations(
+    calculus: Balls, argument: sp.Symbol, parts: Sequence[sp.Expr], mean: acb, effort: Effort
+) -> Iterator[str]:
+    unit = mean.real.mid() if mean.real > 0 else arb(1)
+    for point in effort.points if argument == S else [None]:
+        s, tables = None if point is None else (point / unit).mid(), []
+        with (
+            suppress(Singular, OutOfReach),
+            calculus.problem.probing(),
+            calculus.deeper(extra=max(0, _WORKING_BITS - calculus.bits)) as deeper,
+        ):
+            tables = [_fault(each, s) for each in _probabilities(deeper, parts, s, effort.nodes)]
+        for state, fault in enumerate(tables):
+            if fault:
+                yield fault.format(f" in state {state}" if len(parts) > 1 else "")
+
+
+def _probabilities(
+    calculus: Balls, parts: Sequence[sp.Expr], s: arb | None, nodes: int
+) -> list[list[arb]]:
+    """Of a count, or of the Poisson events of rate s in a time, if each part is a transform.
+
+    The trapezoid rule on a circle of radius r then errs by at most r^nodes.
+    """
+    radius = (arb(2) ** (arb(-_ALIASING_BITS - 0.137) / nodes)).mid()
+    points = [radius * (acb(2 * k) / nodes).exp_pi_i() for k in range(nodes // 2 + 1)]
+    frames = [Frame(calculus, *((Z, z) if s is None else (S, s * (1 - z)))) for z in points]
+    aliasing, tables = arb(0, balls.two_to(-_ALIASING_BITS)), []
+    for part in parts:
+        values = [frame(part) for frame in frames]
+        spectrum = acb.dft(values + [x.conjugate() for x in values[-2:0:-1]])
+        kept = spectrum[: 3 * nodes // 4]
+        tables.append([x.real / (nodes * radius**k) + aliasing for k, x in enumerate(kept)])
+    return tables
+
+
+def _fault(probabilities: list[arb], s: arb | None) -> str | None:
+    """With {} in the place for the state."""
+    for k, p in enumerate(probabilities):
+        if p < -_ROUNDED_INPUT or p > 1 + _ROUNDED_INPUT:
+            if s is None:
+                return f"the probability of {k}{{}} is {shown(acb(p))}"
+            return f"its transform{{}} is not completely monotone at s = {s.str(5, radius=False)}"
+    if s is None:
+        return None
+    moments = [
+        p * math.factorial(k) for k, p in enumerate(probabilities[: len(probabilities) // 2])
+    ]
+    if _is_indefinite(moments) or _is_indefinite(moments[1:]):
+        return (
+            "it has negative mass{}, as its derivatives at s = " + f"{s.str(5, radius=False)} show"
+        )
+    return None
+
+
+def _is_indefinite(moments: list[arb]) -> bool:
+    """Whether Chebyshev's algorithm meets a pivot of the Hankel matrix that is clearly negative."""
+    earlier, row = [arb(0)] * len(moments), moments
+    for k in range((len(moments) + 1) // 2):
+        if not row[0] > 0:
+            return bool(row[0] < -_ROUNDED_INPUT * moments[2 * k].abs_upper())
+        if len(row) < 3:
+            break
+        # row[j] is the integral of t^(k + j) times the k-th monic orthogonal polynomial.
+        a = row[1] / row[0] - (earlier[1] / earlier[0] if k else 0)
+        b = row[0] / earlier[0] if k else 0
+        following = [row[j + 2] - a * row[j + 1] - b * earlier[j + 2] for j in range(len(row) - 2)]
+        earlier, row = row, following
+    return False
