@@ -3,47 +3,58 @@
 from __future__ import annotations
 
 import math
-import operator
-from collections import deque
 from collections.abc import Callable
+from functools import cache
+from pkgutil import resolve_name
 from typing import Any
 
-from flint import acb, acb_mat, arb
+from flint import acb, arb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.errors import OutOfReach
 from symbolic.core.series import Series
 from symbolic.errors import ModelError
-from symbolic.laws.fitted import Empirical, LogNormal, Lomax, Weibull
+from symbolic.laws.fitted import FittedLaw, LogNormal, Lomax, Weibull
 
 _MOST_HALVINGS = 14
-_BLOCK = 24
+_MOST_POINTS = 10**6
 
 
-def taylor(calculus: Balls, law: Any, s: acb, order: int) -> Series:
-    """The transform's Taylor series at a point s ≠ 0."""
-    if balls.size(s) > balls.BEYOND_ANY_INPUT and isinstance(law, LogNormal | Weibull):
-        return Series({}, order)
-    method = next((_TILTED[kind] for kind in type(law).__mro__ if kind in _TILTED), None)
-    if method is None:
+@proofs.audited
+def taylor(calculus: Balls, law: FittedLaw, s: acb, order: int) -> Series:
+    """The transform's Taylor series at a point s ≠ 0, by the method that the law names."""
+    if law.numerical_transform is None:
         raise ModelError(
-            f"the transform of {law} has no numerical method; give the law a formula(x)"
+            f"the transform of {law} has no numerical method; give {type(law).__name__} a "
+            "formula(x), or name a method in its numerical_transform"
         )
+    method = _method(law.numerical_transform)
+    if proofs.are_demanded():
+        proofs.require_audit(method, f"the transform of {law}")
     tilted = method(calculus, law, s, order)
     return Series({k: x * (-1) ** k / math.factorial(k) for k, x in enumerate(tilted)}, order)
 
 
-def _lomax(calculus: Balls, law: Lomax, s: acb, order: int) -> list[acb]:
-    shape, scale = map(calculus.number, law.args)
+@cache
+def _method(name: str) -> Any:
+    return resolve_name(f"numeric_bridge.{name}")
+
+
+@proofs.audited
+def lomax(calculus: Balls, law: Lomax, s: acb, order: int) -> list[acb]:
+    """By Tricomi's function U(k + 1, k + 1 − shape, scale·s), which Arb encloses."""
+    shape, scale = calculus.number(law.shape), calculus.number(law.scale)
     x = scale * s
     # Arb is slow at a whole order with a wide argument, and an exact argument avoids that.
-    centre, results = x.mid(), []
+    centre, results = x if proofs.are_demanded() else x.mid(), []
     for k in range(order):
         value = _tricomi(calculus, k + 1, law.shape, centre)
-        # |d/dx log U| is at most about (k + 1 + shape)/|x| in the right half-plane.
-        error = value.abs_upper() * 4 * (k + 1 + shape.abs_upper()) * x.rad() / x.abs_lower()
-        results.append(shape * scale**k * math.factorial(k) * balls.widened(value, error))
+        if not proofs.are_demanded():
+            # |d/dx log U| is at most about (k + 1 + shape)/|x| in the right half-plane.
+            slope = 4 * (k + 1 + shape.abs_upper()) / x.abs_lower()
+            value = balls.widened(value, value.abs_upper() * slope * x.rad())
+        results.append(shape * scale**k * math.factorial(k) * value)
     return results
 
 
@@ -58,55 +69,10 @@ def _tricomi(calculus: Balls, a: int, shape: Any, x: acb) -> acb:
     return value
 
 
-def _empirical(calculus: Balls, law: Empirical, s: acb, order: int) -> list[acb]:
-    samples = calculus.remember(law, lambda: _Samples(calculus, law))
-    if order == 1 and (value := samples.along_line(s)) is not None:
-        return [value]
-    terms = samples.terms(s)
-    results = [sum(terms)]
-    for _ in range(1, order):
-        terms = [term * atom for term, atom in zip(terms, samples.atoms, strict=True)]
-        results.append(sum(terms))
-    return results
-
-
-class _Samples:
-    """An inversion asks for thousands of evenly spaced points. One matrix product gives a block."""
-
-    def __init__(self, calculus: Balls, law: Empirical) -> None:
-        columns = zip(*law.atoms_and_weights, strict=True)
-        self.atoms, self.weights = ([calculus.number(x) for x in each] for each in columns)
-        self.recent: deque[acb] = deque(maxlen=3)
-        self.ahead: deque[tuple[acb, acb]] = deque()
-
-    def terms(self, s: acb) -> list[acb]:
-        return [w * (-s * x).exp() for x, w in zip(self.atoms, self.weights, strict=True)]
-
-    def along_line(self, s: acb) -> acb | None:
-        self.recent.append(s)
-        if not (self.ahead and self.ahead[0][0].overlaps(s)):
-            if len(self.recent) < 3 or not s.real > 0:
-                return None
-            first, second, _ = self.recent
-            step = s - second
-            if 0 in step or 0 not in step.real or not step.overlaps(second - first):
-                return None
-            self.fill(s, step)
-        point, value = self.ahead.popleft()
-        return balls.widened(value, abs(point - s) * self.atoms[-1].abs_upper())
-
-    def fill(self, s: acb, step: acb) -> None:
-        rows, shifts = [self.terms(s)], [[balls.ONE] * len(self.atoms)]
-        for table, stride in ((rows, step * _BLOCK), (shifts, step)):
-            factors = [(-stride * x).exp() for x in self.atoms]
-            for _ in range(_BLOCK - 1):
-                table.append(list(map(operator.mul, table[-1], factors)))
-        values = (acb_mat(rows) * acb_mat(shifts).transpose()).entries()
-        self.ahead = deque((s + step * k, value) for k, value in enumerate(values))
-
-
-def _log_normal(calculus: Balls, law: LogNormal, s: acb, order: int) -> list[acb]:
+def log_normal(calculus: Balls, law: LogNormal, s: acb, order: int) -> list[acb]:
     """Over y = log T − μ, on the line through the integrand's saddle point."""
+    if balls.size(s) > balls.BEYOND_ANY_INPUT:
+        return []
     sigma = calculus.number(law.sigma)
     median = calculus.number(law.mu).exp()
     saddle = -(s * median * sigma**2).lambertw().mid()
@@ -122,9 +88,11 @@ def _log_normal(calculus: Balls, law: LogNormal, s: acb, order: int) -> list[acb
     return _trapezoid(calculus, integrand, order, min(0.5, 0.25 / float(width)))
 
 
-def _weibull(calculus: Balls, law: Weibull, s: acb, order: int) -> list[acb]:
+def weibull(calculus: Balls, law: Weibull, s: acb, order: int) -> list[acb]:
     """Over y = shape·log(T/scale), on a line where both exponents in the integrand decay."""
-    shape, scale = map(calculus.number, law.args)
+    if balls.size(s) > balls.BEYOND_ANY_INPUT:
+        return []
+    shape, scale = calculus.number(law.shape), calculus.number(law.scale)
     k, x = shape.real, s * scale
     if k == 1:
         return [math.factorial(j) * scale**j / (1 + x) ** (j + 1) for j in range(order)]
@@ -149,7 +117,11 @@ def _weibull(calculus: Balls, law: Weibull, s: acb, order: int) -> list[acb]:
 def _trapezoid(
     calculus: Balls, integrand: Callable[[arb], tuple[acb, acb]], order: int, spacing: float
 ) -> list[acb]:
-    """∫ weight·time^k over the real line. For these integrands each halving doubles the digits."""
+    """∫ weight·time^k over the real line. For these integrands each halving doubles the digits.
+
+    The error is estimated from the last halving. It fails if the integrand has a second peak
+    beyond the points at which it first becomes negligible.
+    """
     step = balls.two_to(math.floor(math.log2(spacing)))
     tiny = balls.two_to(-calculus.bits - 8)
     sums, peaks = [balls.ZERO] * order, [arb(0), arb(0)]
@@ -169,7 +141,7 @@ def _trapezoid(
         n = direction
         while add(step * n):
             n += direction
-            if abs(n) > 10**6:
+            if abs(n) > _MOST_POINTS:
                 raise OutOfReach("the integral of a transform does not converge")
         ends.append(n)
     estimates = [total * step for total in sums]
@@ -186,11 +158,3 @@ def _trapezoid(
         if all(not e > 256 * x.rad() for e, x in zip(errors, estimates, strict=True)):
             return [balls.widened(x, e) for x, e in zip(estimates, errors, strict=True)]
     raise OutOfReach("the integral of a transform converges too slowly")
-
-
-_TILTED: dict[type, Callable[..., list[acb]]] = {
-    Lomax: _lomax,
-    Empirical: _empirical,
-    LogNormal: _log_normal,
-    Weibull: _weibull,
-}

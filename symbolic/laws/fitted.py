@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import sympy as sp
 
@@ -20,6 +22,7 @@ from symbolic.core.structures import field, symbols_in
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.laws.base import TimeLaw
+from symbolic.laws.traces import Trace
 from symbolic.laws.traits import Traits
 
 _MOST_VALUES_WRITTEN_OUT = 40
@@ -79,6 +82,14 @@ def _moments(calculus: Calculus, law: TimeLaw, order: int) -> Series:
 
 
 class FittedLaw(TimeLaw):
+    """A law whose transform stays a node, and gets its numbers from a method of its own."""
+
+    numerical_transform: ClassVar[str | None] = None
+    """Where that method is, as "module:function" below `numeric_bridge`.
+
+    It is called with (calculus, law, s, order), and gives E[T^k e^(−sT)] for each k below the order.
+    """
+
     def formula(self, x: sp.Expr) -> sp.Expr:
         return LawTransform(self, x)
 
@@ -98,6 +109,7 @@ class Lomax(FittedLaw):
     scale: sp.Expr = field(1)
 
     parameters = ("shape", "scale")
+    numerical_transform = "laws.fitted:lomax"
 
     def __new__(cls, shape: Any, scale: Any) -> Lomax:
         shape, scale = inputs.positive(shape, "shape"), inputs.positive(scale, "scale")
@@ -125,6 +137,7 @@ class LogNormal(FittedLaw):
     sigma: sp.Expr = field(1)
 
     parameters = ("mu", "sigma")
+    numerical_transform = "laws.fitted:log_normal"
 
     def __new__(cls, mu: Any, sigma: Any) -> LogNormal:
         return sp.Basic.__new__(cls, inputs.number(mu, "mu"), inputs.positive(sigma, "sigma"))
@@ -145,6 +158,7 @@ class Weibull(FittedLaw):
     scale: sp.Expr = field(1)
 
     parameters = ("shape", "scale")
+    numerical_transform = "laws.fitted:weibull"
 
     def __new__(cls, shape: Any, scale: Any) -> Weibull:
         shape, scale = inputs.positive(shape, "shape"), inputs.positive(scale, "scale")
@@ -173,26 +187,47 @@ class Empirical(FittedLaw):
     5/4
     """
 
-    samples: sp.Tuple = field(0)
+    samples: Any = field(0)
+    """In ascending order: a `Trace` if they are many and exact, and else a tuple."""
+
+    numerical_transform = "laws.samples:tilted"
 
     def __new__(cls, samples: Any) -> Empirical:
-        values = [inputs.nonnegative(x, "samples") for x in inputs.sequence(samples, "samples")]
+        if isinstance(samples, Trace):
+            return sp.Basic.__new__(cls, samples)
+        # Only these arrays print as their items do after tolist().
+        is_plain = str(getattr(samples, "dtype", "")).startswith(("int", "uint", "float64"))
+        typed = inputs.sequence(samples.tolist() if is_plain else samples, "samples")
+        trace = Trace.of(typed)
+        if trace is not None and len(trace.places) > _MOST_VALUES_WRITTEN_OUT:
+            return sp.Basic.__new__(cls, trace)
+        if trace is not None:
+            groups = ([trace.value(i)] * count for i, count in enumerate(trace.counts))
+            return sp.Basic.__new__(cls, sp.Tuple(*(x for group in groups for x in group)))
+        values = [inputs.nonnegative(x, "samples") for x in typed]
         return sp.Basic.__new__(cls, sp.Tuple(*sorted(values, key=_order)))
 
     @cached_property
-    def atoms_and_weights(self) -> list[tuple[sp.Expr, sp.Expr]]:
+    def atoms_and_weights(self) -> Sequence[tuple[sp.Expr, sp.Expr]]:
         samples = self.samples
+        if isinstance(samples, Trace):
+            return samples.atoms_and_weights
         return [(x, sp.Rational(count, len(samples))) for x, count in Counter(samples).items()]
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
-        return inputs.total([x**k for x in self.samples]) / len(self.samples)
+        if isinstance(self.samples, Trace) and k.is_Integer:
+            return self.samples.moment(int(k))
+        return inputs.total([weight * x**k for x, weight in self.atoms_and_weights])
 
     @cached_property
     def traits(self) -> Traits:
-        return Traits.of_atoms(self.atoms_and_weights)
+        samples = self.samples
+        if not isinstance(samples, Trace):
+            return Traits.of_atoms(self.atoms_and_weights)
+        return Traits((samples[0], samples[-1]), samples.atoms_and_weights, samples.delays, sp.oo)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        few = len(set(self.samples)) <= _MOST_VALUES_WRITTEN_OUT
+        few = len(self.atoms_and_weights) <= _MOST_VALUES_WRITTEN_OUT
         return self.written_out(x) if few else LawTransform(self, x)
 
     def written_out(self, x: sp.Expr) -> sp.Expr:
@@ -202,7 +237,7 @@ class Empirical(FittedLaw):
         quantity = super()._probability(kind, at, name)
         if isinstance(quantity, list) or quantity.free_symbols:
             return quantity
-        below = sp.Rational(sum(bool(x <= quantity.at) for x in self.samples), len(self.samples))
+        below = sp.Rational(bisect_right(self.samples, quantity.at), len(self.samples))
         return {"cdf": below, "sf": 1 - below, "pdf": sp.S.Zero}[kind]
 
     def quantile(self, p: Any) -> Any:
