@@ -45,7 +45,7 @@ class Nodes(NamedTuple):
         return acb(self.abscissa, arb.pi() * (k * self.period.denominator) / self.period.numerator)
 
     def index(self, s: acb) -> int | None:
-        if not s.real == self.abscissa:
+        if not (s.real - self.abscissa).is_zero():
             return None
         k = round(float(s.imag * balls.from_fraction(self.period).real) / math.pi)
         return k if 0 <= k < self.count and s.overlaps(self.at(k)) else None

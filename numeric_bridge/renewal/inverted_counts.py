@@ -16,11 +16,12 @@ from flint import acb
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.errors import OutOfReach
+from numeric_bridge.renewal import watched
 from numeric_bridge.renewal.grid import Grid
 from numeric_bridge.renewal.kinks import Kinks
 from numeric_bridge.renewal.resolvent import Visits
 from numeric_bridge.renewal.sums import LateSum, Stieltjes, StraddlingSum, Sum
-from symbolic.renewal.counts import Epochs
+from symbolic.renewal.counts import Epochs, WatchedEpochs
 
 _MOST_BITS = 1_500
 _TOO_FINE = "the counts have kinks or ripples that are too fine for this time"
@@ -57,6 +58,13 @@ class InvertedCounts:
 
     def is_empty(self, j: int, t: Fraction) -> bool:
         """Whether M_j(t) is certainly 0."""
+        if isinstance(self.epochs, WatchedEpochs):
+            return t < watched.earliest(self.kinks, j, t) or self._is_empty(
+                int(self.epochs.watched[j][1]), t
+            )
+        return self._is_empty(j, t)
+
+    def _is_empty(self, j: int, t: Fraction) -> bool:
         earliest = self.kinks.earliest(j, t)
         if t != earliest or not self.kinks.are_known:
             return t < earliest

@@ -15,6 +15,7 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.inversion.bromwich import chebyshev_weights
 from numeric_bridge.inversion.convolution import convolutions
 from numeric_bridge.inversion.windows import Window
+from numeric_bridge.renewal import watched
 from numeric_bridge.renewal.resolvent import Cut, Process, Visits, dot, padded
 
 _SUMMING_BITS = 24
@@ -48,7 +49,7 @@ class Samples:
     def first(self, count: int) -> list[Visits]:
         for k in range(len(self.visits), count):
             self.visits.append(
-                Visits(
+                watched.visits(
                     self.process, self.cut, self.abscissa + k * self.spacing, thorough=self.thorough
                 )
             )

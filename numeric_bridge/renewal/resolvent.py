@@ -108,7 +108,13 @@ class Cut:
             if step_tails := _tails(whole, steps, fall, bits):
                 break
             count = _doubled(count)
-        while not (level_tails := _tails(process.start, process.levels(count), fall, bits)):
+
+        def spent(count: int) -> list[acb_mat]:
+            """Only a steady start bounds how often a high level is visited later."""
+            steady = process.epochs.starts_steady
+            return process.levels(count) if steady else [process.start * 0] * count
+
+        while not (level_tails := _tails(process.start, spent(count), fall, bits)):
             count = _doubled(count)
         return cls(working_bits, step_tails, level_tails, tuple(process.levels(len(level_tails))))
 

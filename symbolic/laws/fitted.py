@@ -87,7 +87,7 @@ class FittedLaw(TimeLaw):
     numerical_transform: ClassVar[str | None] = None
     """Where that method is, as "module:function" below `numeric_bridge`.
 
-    It is called with (calculus, law, s, order), and gives E[T^k e^(−sT)] for each k below the order.
+    It takes (calculus, law, s, order), and gives E[T^k e^(−sT)] for each k below the order.
     """
 
     def formula(self, x: sp.Expr) -> sp.Expr:
