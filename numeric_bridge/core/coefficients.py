@@ -1,20 +1,30 @@
 """Power-series coefficients, by the discrete Fourier transform on a circle.
 
-This needs only values inside the disk, so it works for heavy tails and wherever M is singular. One
-transform gives every coefficient up to the highest that is wanted.
+With n nodes on the circle of radius r, the transform gives c_k + Σ c_(k+mn) r^(mn) over m ≥ 1. If
+Σ |c_j| R^j ≤ b for some R > r, that sum is at most b (r/R)^n R^−k. With R = 1 this is a proof
+that needs only values inside the disk, so it holds for heavy tails and wherever M is singular.
 """
 
 from __future__ import annotations
 
+import math
+
 import sympy as sp
 from flint import acb, arb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, power_series, progress
 from numeric_bridge.core.arithmetic import Balls
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
 from symbolic.core.sources import Source
 from symbolic.core.structures import Z, distinct_parts
+
+_GUARD_BITS = 16
+_SPARE_NODES = 24
+"""Beyond the coefficients wanted. Few nodes need a small radius, and so more precision, but that
+costs less than further nodes do."""
+_ODD = 0.137
+"""Keeps the radius, and so the nodes, off zeros at round numbers."""
 
 
 def steps_in(expr: sp.Expr) -> int:
@@ -24,40 +34,44 @@ def steps_in(expr: sp.Expr) -> int:
     return max((x.divisions_by_z for x in distinct_parts(expr) if isinstance(x, Source)), default=0)
 
 
-def of(calculus: Balls, expr: sp.Expr, count: int, outer: arb | None = None) -> list[acb]:
-    """The first coefficients of a function with real ones.
+def of(calculus: Balls, expr: sp.Expr, count: int) -> list[acb]:
+    """The first coefficients of a function with real ones, with a small absolute error.
 
-    The error bound takes their sizes to be at most 2(1 + |f(1)|), as for probabilities. If f has
-    no negative coefficient and converges at `outer` > 1, they come relative to outer^−k.
+    Their sizes must sum to at most 2(1 + |f(1)|), as for probabilities or B(z) − 1.
     """
-    key = ("coefficients", expr, outer is None)
-    known: list[acb] = calculus.memory.get(key, [])
-    if len(known) < count:
-        known = calculus.memory[key] = _transform(calculus, expr, count, outer)
+    key = ("coefficients", expr)
+    known: list[acb] | None = calculus.memory.get(key)
+    if known is None or len(known) < count:
+        known = power_series.first_terms(calculus, expr, count)
+        if known is None or max(map(balls.radius, known)) > -calculus.target:
+            at_one = calculus.head(calculus.taylor(expr, Z, sp.S.One, 1))
+            known = inside(calculus, expr, count, 2 + 2 * abs(at_one), calculus.target)
+        calculus.memory[key] = known
     return known[:count]
 
 
-def _transform(calculus: Balls, expr: sp.Expr, count: int, outer: arb | None) -> list[acb]:
-    steps = steps_in(expr)
-    nodes = max(16, 1 << (max(2 * count, steps) - 1).bit_length())
-    if nodes <= 128:
-        nodes *= 2
-    kept, aliasing = min(nodes // 2, max(count, nodes // 4)), calculus.target + 16
-    extra = aliasing * (kept + steps) / nodes + steps + 16
+def inside(calculus: Balls, expr: sp.Expr, count: int, bound: arb, bits: int) -> list[acb]:
+    """At least `count` coefficients to within 2^−bits, if their sizes sum to at most `bound`."""
+    return on_circle(calculus, expr, count, arb(1), bound, bits)
+
+
+def on_circle(
+    calculus: Balls, expr: sp.Expr, count: int, edge: arb, bound: arb, bits: int
+) -> list[acb]:
+    """To within 2^−bits·bound/edge^k, if Σ |c_k| edge^k is at most `bound`."""
+    steps, aliasing = steps_in(expr), bits + _GUARD_BITS
+    nodes = 8 * math.ceil(max(count + max(_SPARE_NODES, count // 8), steps) / 8)
+    kept = max(count, nodes // 4)
+    extra = aliasing * (kept + steps) / nodes + steps + _GUARD_BITS + bits - calculus.target
     with calculus.problem.probing(), calculus.deeper(extra=extra) as deeper:
-        if outer is None:
-            edge, bound = arb(1), 2 + 2 * abs(deeper.head(deeper.taylor(expr, Z, sp.S.One, 1)))
-        else:
-            edge, bound = outer, abs(Frame(deeper, Z, acb(outer))(expr))
-        # An odd radius keeps the nodes off zeros at round numbers.
-        radius = (edge * arb(2) ** (arb(-aliasing - 0.137) / nodes)).mid()
+        radius = (edge * arb(2) ** (arb(-aliasing - _ODD) / nodes)).mid()
         values = [
             Frame(deeper, Z, radius * (acb(2 * k) / nodes).exp_pi_i())(expr)
-            for k in range(nodes // 2 + 1)
+            for k in progress.steps(range(nodes // 2 + 1), "the Fourier sum")
         ]
         spectrum = acb.dft(values + [x.conjugate() for x in values[-2:0:-1]])
-        results, scale, error = [], arb(1) / nodes, 2 * bound * balls.two_to(-aliasing)
+        results, scale, error = [], arb(1) / nodes, bound * (radius / edge) ** nodes
         for x in spectrum[:kept]:
-            results.append(balls.widened(acb(x.real * scale), error))
+            results.append(balls.bounded(acb(x.real * scale), error.abs_upper()))
             scale, error = scale / radius, error / edge
     return results

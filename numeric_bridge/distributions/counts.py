@@ -1,38 +1,34 @@
-"""The distribution of a count."""
+"""The distribution of a count: which method suits a probability, and when one is zero."""
 
 from __future__ import annotations
 
 import math
-from fractions import Fraction
-from itertools import accumulate, islice
-from typing import Any
+from functools import cached_property
+from itertools import accumulate
 
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 
-from numeric_bridge.core import balls, coefficients
+from numeric_bridge.core import balls, coefficients, power_series, proofs
 from numeric_bridge.core.arithmetic import Balls
-from numeric_bridge.distributions import tails
+from numeric_bridge.core.periods import Lattices
+from numeric_bridge.distributions import scales
 from numeric_bridge.errors import OutOfReach
-from numeric_bridge.inversion.bromwich import Line, octave
+from symbolic.core.derivative import derivative_at
 from symbolic.core.frame import Frame
 from symbolic.core.sources import Solution
-from symbolic.core.structures import Z, distinct_parts
-from symbolic.laws.counts import Discrete, FromPGF
+from symbolic.core.structures import Z
 from symbolic.variables.quantities import Probability
 
 LONGEST_LIST = 32_768
-_WIDEST_LATTICE = 64
-_TURNS = [
-    Fraction(0),
-    Fraction(1),
-    Fraction(2, 3),
-    Fraction(1, 2),
-    Fraction(2, 5),
-    Fraction(4, 5),
-    Fraction(1, 3),
-]
-"""The angles, in units of π, of the roots of unity up to order 6 in the upper half-plane."""
+_LONGEST_SERIES = 2**18
+_TAIL_BITS = 48
+"""Long lists get so many more bits at once, which spares most a second attempt for their tails."""
+_SHORT = 64
+_WORTH_A_SEARCH = 30_000
+"""Entries times bits. Below this, more precision costs less than a search for the tail's pole."""
+_WITNESSES = 8
+"""So many entries of a moved circle are compared with those of a circle inside the disk."""
 
 
 class Coefficients:
@@ -40,10 +36,10 @@ class Coefficients:
 
     def __init__(self, calculus: Balls, expr: sp.Expr) -> None:
         self.calculus, self.expr = calculus, expr
-        self.tables: dict[Any, list[acb]] = {}
-        self.lines: dict[Any, Line] = {}
-        self.mass = tails.mass_of(expr, Z)
-        # A list of quantities is best served by one transform for its highest index.
+        self.tables: dict[tuple[str, str], list[acb] | None] = {}
+        self.degree = power_series.degree(expr, {Z: 1})
+        self.lattice = Lattices(calculus, Z).of(expr)
+        # A list of quantities is best served by one table for its highest index.
         wanted = (
             x.at
             for x in calculus.problem.expressions
@@ -55,126 +51,108 @@ class Coefficients:
     def of(cls, calculus: Balls, expr: sp.Expr) -> Coefficients:
         return calculus.remember(("coefficients of", expr), lambda: cls(calculus, expr))
 
+    @cached_property
+    def mass(self) -> sp.Expr:
+        return derivative_at(self.expr, Z, 1, 0)
+
     def at(self, kind: str, k: int) -> acb:
-        calculus = self.calculus
-        if k < 0:
-            return calculus.number(self.mass) if kind == "sf" else balls.ZERO
+        """The 'pmf', 'cdf' or 'sf' at k."""
+        if k < 0 or k >= self.degree + (kind == "pmf"):
+            is_all = kind == ("sf" if k < 0 else "cdf")
+            return self.calculus.number(self.mass) if is_all else balls.ZERO
+        if kind == "pmf" and self.lattice and not self.lattice.holds(k):
+            return balls.ZERO
+        value = self.computed(kind, k)
+        if 0 in value and not value.is_zero() and -balls.radius(value) > self.smallest(k):
+            proofs.estimated("that a probability which cancels is zero")
+            return balls.ZERO
+        return value
+
+    def smallest(self, k: int) -> float:
+        """−log₂ of the size below which a probability at k is taken to be zero."""
+        return self.zero_bits + scales.rarest_path(self.calculus, self.expr, Z, k + 1)
+
+    @cached_property
+    def zero_bits(self) -> float:
+        """Read once: what is noted of one probability must not move the bar for the next."""
+        return self.calculus.problem.zero_bits
+
+    def computed(self, kind: str, k: int) -> acb:
+        calculus, count = self.calculus, max(k, self.highest) + 1
+        exact = self.entry("series", kind, k, count) if k < _LONGEST_SERIES else None
+        if exact is not None and balls.accuracy(exact) >= calculus.target:
+            return exact
         if k >= LONGEST_LIST:
-            return self.far(kind, k)
-        count = max(k, self.highest) + 1
-        rate = tails.safe_rate(calculus, self.expr, Z) if kind != "cdf" and count > 64 else None
-        if rate is not None and rate * count > 30:
-            return self.table(kind, count, (rate - 1.0137 / count).exp().mid())[k]
-        return self.table(kind, count, None)[k]
+            return self.far(kind, k) if exact is None else exact
+        is_long = count > _SHORT and count * calculus.target > _WORTH_A_SEARCH
+        found = [exact]
+        if is_long and kind != "cdf" and not proofs.are_demanded():
+            found.append(self.entry("moved", kind, k, count))
+        if all(x is None or balls.radius(x) > -calculus.target for x in found):
+            found.append(self.entry("inside", kind, k, count))
+        return min((x for x in found if x is not None), key=balls.radius)
 
-    def table(self, kind: str, count: int, outer: Any) -> list[acb]:
-        calculus, key = self.calculus, (kind, outer is None)
-        if len(self.tables.get(key, [])) < count:
-            if kind == "pmf" or outer is not None:
-                image = self.expr if kind == "pmf" else (self.mass - self.expr) / (1 - Z)
-                table = coefficients.of(calculus, image, count, outer)
+    def entry(self, method: str, kind: str, k: int, count: int) -> acb | None:
+        table = self.table(method, kind, count)
+        return None if table is None else table[k]
+
+    def table(self, method: str, kind: str, count: int) -> list[acb] | None:
+        """None if the method does not suit this function."""
+        known = self.tables.get((method, kind), [])
+        if known is not None and len(known) < count:
+            if method == "moved":
+                known = self.moved(kind, count)
+            elif kind != "pmf":
+                known = self.summed(method, kind, count)
+            elif method == "series":
+                known = power_series.first_terms(self.calculus, self.expr, count)
             else:
-                table = list(accumulate(coefficients.of(calculus, self.expr, count)))
-                if kind == "sf":
-                    table = [calculus.number(self.mass) - x for x in table]
-            self.tables[key] = table
-        return self.tables[key]
+                bits = self.calculus.target + min(count // 2, _TAIL_BITS)
+                known = coefficients.inside(self.calculus, self.expr, count, arb(1), bits)
+            self.tables[method, kind] = known
+        return known
 
-    def smallest_near(self, kind: str, k: int) -> float:
-        """−log₂ of the scale below which entry k is 0, or 1, and not merely close to it.
+    def summed(self, method: str, kind: str, count: int) -> list[acb] | None:
+        is_bounded = kind == "sf" and method == "series" and self.degree < _LONGEST_SERIES
+        table = self.table(method, "pmf", max(count, int(self.degree) + 1) if is_bounded else count)
+        if table is None:
+            return None
+        with self.calculus.deeper(extra=_TAIL_BITS + count.bit_length()) as deeper:
+            if is_bounded:
+                return list(accumulate(reversed(table[1:]), initial=balls.ZERO))[::-1]
+            if kind == "cdf":
+                return list(accumulate(table))
+            mass = deeper.number(self.mass)
+            return [mass - x for x in accumulate(table)]
 
-        That is the scale of its nearest neighbours that are resolved. In a tail that only decays,
-        those sink with the noise, and so the entry is never taken for zero.
+    def moved(self, kind: str, count: int) -> list[acb] | None:
+        """On a circle just inside the tail's pole, the error falls with k as the tail does.
+
+        The search that finds the pole checks that there is none before it. The first entries are
+        then checked too: past a pole, they would lack its share.
         """
-        calculus, sizes = self.calculus, []
-        for (name, _), table in self.tables.items():
-            if name != kind or k >= len(table):
-                continue
-            end = 0 if 0 in table[k] else 1
-            for side in (range(k - 1, -1, -1), range(k + 1, len(table))):
-                gaps = (table[j] - end for j in side)
-                sizes += [-balls.size(x) for x in islice((x for x in gaps if 0 not in x), 1)]
-        if sizes:
-            return max(sizes)
-        # A long product of factors can make all the first probabilities tiny.
-        calculus.note_scale(acb(Frame(calculus, Z, acb(0.0137))(self.expr).real))
-        return smallest_scale(calculus, k)
+        from numeric_bridge.distributions import tails
 
-    def turns(self) -> list[Fraction]:
-        """With a heavy tail, batches on or near a lattice put singularities at its roots too."""
-        if tails.safe_rate(self.calculus, self.expr, Z) is not None:
-            return _TURNS
-        laws = distinct_parts(sp.Tuple(*self.calculus.problem.expressions))
-        spans = {
-            span
-            for law in laws
-            if isinstance(law, Discrete | FromPGF)
-            for span in self.lattices(law.expression)
-        }
-        if max(spans, default=0) > _WIDEST_LATTICE:
-            raise OutOfReach(f"probabilities of this count are computed up to {LONGEST_LIST - 1}")
-        return sorted({*_TURNS, *(Fraction(2 * j, d) for d in spans for j in range(d // 2 + 1))})
-
-    def lattices(self, batch: sp.Expr) -> list[int]:
-        """The d for which nearly all of a law lies on the multiples of d."""
-        powers = {int(x.exp) for x in batch.atoms(sp.Pow) if x.base == Z and x.exp.is_Integer}
-        return [
-            d
-            for d in {d for k in powers for d in sp.divisors(k) if d > 6}
-            if abs(1 - Frame(self.calculus, Z, (acb(2) / d).exp_pi_i())(batch)) < 0.1 / d
-        ]
+        calculus = self.calculus
+        rate = tails.safe_rate(calculus, self.expr, Z)
+        if rate is None or not rate * count > _TAIL_BITS * math.log(2):
+            return None
+        image = self.expr if kind == "pmf" else (self.mass - self.expr) / (1 - Z)
+        edge = (rate - 1.0137 / count).exp().mid()
+        with calculus.problem.probing(), calculus.deeper(extra=_TAIL_BITS):
+            bound = abs(Frame(calculus, Z, acb(edge))(image))
+        table = coefficients.on_circle(calculus, image, count, edge, bound, calculus.target)
+        witnesses = self.table("inside", kind, _WITNESSES) or []
+        return table if all(map(acb.overlaps, table, witnesses)) else None
 
     def far(self, kind: str, k: int) -> acb:
-        """Far out, only the parts of the circle next to roots of unity count.
+        from numeric_bridge.distributions.far import FarCounts
 
-        Each is a Laplace inversion in z = root·e^(−s). That holds for the steady state of a
-        queue, whose transform has its dominant singularities there.
-        """
-        calculus = self.calculus
-        if coefficients.steps_in(self.expr) or not self.expr.has(Solution):
-            raise OutOfReach(f"probabilities of this count are computed up to {LONGEST_LIST - 1}")
-        rate = None if kind == "cdf" else tails.safe_rate(calculus, self.expr, Z)
-        total = balls.ZERO
-        for turn in self.turns():
-
-            def point(s: acb, turn: Fraction = turn) -> acb:
-                return balls.from_fraction(turn).exp_pi_i() * (-s).exp()
-
-            def transform(deeper: Balls, s: acb, point: Any = point, turn: Fraction = turn) -> acb:
-                value = Frame(deeper, Z, z := point(s))(self.expr)
-                if kind != "pmf":
-                    value = (value if kind == "cdf" else deeper.number(self.mass) - value) / (1 - z)
-                return value
-
-            # A root off the real axis and its conjugate give a real function together.
-            mirrored = turn not in (0, 1)
-            for part in range(1 + mirrored):
-                key = (kind, turn, part, octave(Fraction(k)))
-                if key not in self.lines:
-                    self.lines[key] = Line(
-                        calculus,
-                        _real_part(transform, part) if mirrored else transform,
-                        key[-1],
-                        -rate if rate else 0,
-                    )
-                value, met = self.lines[key].invert(
-                    Fraction(k), lambda _, x: x, most=32 * calculus.target, key=kind
-                )
-                if not met:
-                    calculus.problem.shortfall = "the probabilities are too irregular this far out"
-                phase = balls.from_fraction(-turn * k % 2).exp_pi_i() * (1j if part else 1)
-                total += value * phase.real * (1 + mirrored)
-        return total
-
-
-def _real_part(transform: Any, part: int) -> Any:
-    """The transform of the real (0) or the imaginary (1) part of a complex function."""
-
-    def split(calculus: Balls, s: acb) -> acb:
-        value, mirror = transform(calculus, s), transform(calculus, s.conjugate()).conjugate()
-        return (value - mirror) / acb(0, 2) if part else (value + mirror) / 2
-
-    return split
+        calculus, expr = self.calculus, self.expr
+        if coefficients.steps_in(expr) or not expr.has(Solution):
+            last = (LONGEST_LIST if self.table("series", "pmf", 1) is None else _LONGEST_SERIES) - 1
+            raise OutOfReach(f"probabilities of this count are computed up to {last}")
+        return calculus.remember(("far", expr), lambda: FarCounts(calculus, expr)).at(kind, k)
 
 
 def smallest_scale(calculus: Balls, k: int) -> float:

@@ -9,9 +9,9 @@ from typing import Any
 import sympy as sp
 from flint import acb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
-from numeric_bridge.distributions import counts, tails
+from numeric_bridge.distributions import counts, scales, tails
 from numeric_bridge.distributions.times import Inverse
 from numeric_bridge.errors import Undecided
 from symbolic.core.structures import S, Z, symbols_in
@@ -19,6 +19,7 @@ from symbolic.errors import ModelError
 from symbolic.variables.quantities import Probability
 
 
+@proofs.audited
 def evaluate(calculus: Balls, node: Probability) -> Any:
     variable, kind = node.subject, node.kind
     if variable.argument != Z:
@@ -35,7 +36,8 @@ def evaluate(calculus: Balls, node: Probability) -> Any:
         k = math.floor(low)
         table = counts.Coefficients.of(calculus, variable.expression)
         value = table.at(kind, k)
-        smallest = table.smallest_near(kind, k) if k >= 0 and (0 in value or 1 in value) else 0
+        is_open = k >= 0 and not value.is_exact() and (0 in value or 1 in value)
+        smallest = scales.rarest_path(calculus, variable.expression, Z, k + 1) if is_open else 0
     if isinstance(value, acb):
         _note_distance_from_ends(calculus, value, smallest)
     return value

@@ -37,9 +37,14 @@ class Method(ABC):
 
 
 def pivots(matrix: acb_mat) -> list[acb]:
-    """The ratios of the leading minors. Those of I − A, A ≥ 0, are positive iff Σ Aⁿ is finite."""
+    """The ratios of the leading minors. Those of I − A, A ≥ 0, are positive iff Σ Aⁿ is finite.
+
+    Where a minor vanishes identically, the determinant stands for them.
+    """
     rows, found = balls.to_array(matrix), []
     while len(rows):
+        if 0 in rows[0, 0]:
+            return [matrix.det()]
         found.append(rows[0, 0])
         rows = rows[1:, 1:] - rows[1:, :1] * (rows[:1, 1:] / rows[0, 0])
     return found

@@ -5,15 +5,15 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-import sympy as sp
 from flint import acb
 
 from numeric_bridge.core import balls, proofs
+from numeric_bridge.core.power_series import degree
 from numeric_bridge.kinds.base import Method, pivots
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered
 from symbolic.core.series import Series
-from symbolic.core.structures import S, Z, symbols_in
+from symbolic.core.structures import S, Z
 from symbolic.equations.matrix_argument import MatrixArgumentEquation
 from symbolic.laws import spectral
 
@@ -53,17 +53,6 @@ class MatrixArgumentMethod(Method):
 
     def inverted_matrices(self) -> list[Layered]:
         return []
-
-
-def degree(expr: sp.Expr, degrees: dict[Any, float]) -> float:
-    """A bound on the degree, given those of the variables. It is infinite for no polynomial."""
-    if symbols_in(expr).isdisjoint(degrees):
-        return 0
-    if expr.is_Add or expr.is_Mul:
-        return (max if expr.is_Add else sum)(degree(x, degrees) for x in expr.args)
-    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-        return degree(expr.base, degrees) * int(expr.exp)
-    return degrees.get(expr, float("inf"))
 
 
 def _horner(polynomial: Series, z: acb) -> Any:

@@ -1,0 +1,67 @@
+"""How small a probability of a model can be without being zero.
+
+These are estimates. A probability is a sum over paths, so it is at least the chance of one path: a
+product with a factor for each state and level on it. A factor is a number of the input, or the
+chance that nothing happens during a time.
+"""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import sympy as sp
+from flint import acb
+
+from numeric_bridge.core import balls
+from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.errors import OutOfReach, Singular, Undecided
+from symbolic.core.frame import Frame
+from symbolic.core.matrices import Layered
+from symbolic.core.structures import Argument, Z, distinct_parts, symbols_in
+from symbolic.laws.fitted import LawTransform
+
+_NEAR_ORIGIN = 0.0137
+"""A point that stands for z = 0, where a formula may read 0/0."""
+
+
+class _Factors(Frame):
+    """Gathers the sizes of the laws' transforms."""
+
+    def __init__(self, calculus: Any, variable: sp.Symbol, value: Any, sizes: list[float]) -> None:
+        super().__init__(calculus, variable, value)
+        self.sizes = sizes
+
+    def spawn(self, variable: sp.Symbol, value: Any, anchor: sp.Expr | None = None) -> Frame:
+        return _Factors(self.calculus, variable, value, self.sizes)
+
+    def compute(self, expr: sp.Expr) -> Any:
+        value = super().compute(expr)
+        if isinstance(expr, sp.exp | LawTransform) or (expr.is_Pow and expr.base != self.variable):
+            self.sizes.append(_bits(value))
+        return value
+
+
+def _bits(value: Any) -> float:
+    is_resolved = isinstance(value, acb) and value.is_finite() and 0 not in value
+    return abs(balls.size(value)) if is_resolved else 0
+
+
+def rarest_path(calculus: Balls, expr: sp.Expr, argument: Argument, levels: int = 0) -> float:
+    """−log₂ of the chance of a path through all states of the model and so many levels."""
+
+    def measure() -> tuple[int, float, float]:
+        parts = list(distinct_parts(expr))
+        states = max((x.shape[0] for x in parts if isinstance(x, Layered)), default=1)
+        constants = (x for x in parts if isinstance(x, sp.exp) and not symbols_in(x))
+        sizes, whole = [_bits(calculus.number(x)) for x in constants], 0.0
+        if argument == Z:
+            with calculus.problem.probing(), suppress(Singular, Undecided, OutOfReach):
+                # An infinite product can be far smaller than each of its factors.
+                whole = _bits(_Factors(calculus, Z, acb(_NEAR_ORIGIN), sizes)(expr))
+        return states, max(sizes, default=0), whole
+
+    states, waiting, whole = calculus.remember(("scales", expr), measure)
+    length = states + levels
+    return length * (calculus.problem.magnitude_bits + waiting + math.log2(length + 1)) + whole
