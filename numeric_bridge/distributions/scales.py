@@ -1,8 +1,8 @@
 """How small a probability of a model can be without being zero.
 
 These are estimates. A probability is a sum over paths, so it is at least the chance of one path: a
-product with a factor for each state and level on it. A factor is a number of the input, or the
-chance that nothing happens during a time.
+product with a factor for each state and level on it. A factor is made of numbers of the input,
+and of the chance that nothing happens during a time.
 """
 
 from __future__ import annotations
@@ -22,6 +22,8 @@ from symbolic.core.matrices import Layered
 from symbolic.core.structures import Argument, Z, distinct_parts, symbols_in
 from symbolic.laws.fitted import LawTransform
 
+_NUMBERS_A_STEP = 3
+"""Such as a rate of arrivals, a mean time and the chance of a transition."""
 _NEAR_ORIGIN = 0.0137
 """A point that stands for z = 0, where a formula may read 0/0."""
 
@@ -60,8 +62,12 @@ def rarest_path(calculus: Balls, expr: sp.Expr, argument: Argument, levels: int 
             with calculus.problem.probing(), suppress(Singular, Undecided, OutOfReach):
                 # An infinite product can be far smaller than each of its factors.
                 whole = _bits(_Factors(calculus, Z, acb(_NEAR_ORIGIN), sizes)(expr))
-        return states, max(sizes, default=0), whole
+        # The transform holds derived numbers too, such as the 1 − p of a p near 1.
+        numbers = (x for part in parts for x in part.args if x.is_Rational and x.p)
+        lengths = (abs(x.p.bit_length() - x.q.bit_length()) for x in numbers)
+        number = max(calculus.problem.magnitude_bits, *lengths, 0)
+        return states, _NUMBERS_A_STEP * number + max(sizes, default=0), whole
 
-    states, waiting, whole = calculus.remember(("scales", expr), measure)
+    states, step, whole = calculus.remember(("scales", expr), measure)
     length = states + levels
-    return length * (calculus.problem.magnitude_bits + waiting + math.log2(length + 1)) + whole
+    return length * (step + math.log2(length + 1)) + whole

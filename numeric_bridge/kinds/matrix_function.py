@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from contextlib import suppress
 from functools import cached_property, partial
@@ -28,13 +29,13 @@ _REPEATED = "a transform at a matrix with a repeated eigenvalue"
 
 @proofs.audited
 class MatrixFunctionMethod(Method):
-    """Exponentials are Arb's own. Any other function is taken at the eigenvalues."""
+    """Sums of exponentials need no eigenvalues. Any other function is taken at them."""
 
     source: MatrixFunction
 
     def at(self, frame: Frame, at_matrix: MatrixAlgebra, known: sp.Expr | None) -> Any:
         matrix, source = at_matrix.matrix, self.source
-        if self.is_entire and not isinstance(matrix, Series):
+        if self.is_entire:
             return _Exponentials(frame, at_matrix.variable, matrix, source.order)(source.function)
         with suppress(Singular):
             return self.by_eigenvalues(frame, matrix, at_matrix.head, known)
@@ -144,7 +145,40 @@ class MatrixFunctionMethod(Method):
 
 class _Exponentials(MatrixAlgebra):
     def other(self, expr: sp.Expr) -> Any:
-        return self(expr.args[0]).exp() if isinstance(expr, sp.exp) else super().other(expr)
+        if not isinstance(expr, sp.exp):
+            return super().other(expr)
+        exponent = self(expr.args[0])
+        return self.of_series(exponent) if isinstance(exponent, Series) else exponent.exp()
+
+    def of_series(self, exponent: Series) -> Series:
+        """Taylor's sum for a halved exponent, and then squares.
+
+        If the norms of its terms sum to ν ≤ 1, the powers from the n-th on add less than 2νⁿ/n!.
+        """
+        norm = sum(map(row_norm, exponent.terms.values()), arb(0))
+        if not norm.is_finite():
+            raise Singular
+        halvings = max(0, math.ceil(balls.log2(norm + 0.5)))
+        small, norm = exponent * acb(balls.two_to(-halvings)), norm * balls.two_to(-halvings)
+        length, rest = 1, 2 * norm
+        while balls.log2(rest) > -self.frame.calculus.bits:
+            length += 1
+            rest *= norm / length
+        total = Series({0: self.identity}, exponent.order)
+        for n in range(length - 1, 0, -1):
+            total = total * (small * (balls.ONE / n)) + self.identity
+        is_real = all(balls.is_real(x) for c in exponent.terms.values() for x in c.entries())
+        ball = balls.bounded(balls.ZERO, rest) * (1 if is_real else acb(1, 1))
+        error = acb_mat([[ball] * self.identity.nrows()] * self.identity.nrows())
+        total = total + Series(dict.fromkeys(range(exponent.order), error), exponent.order)
+        for _ in range(halvings):
+            total = total * total
+        return total
+
+
+def row_norm(matrix: Any) -> arb:
+    """A bound on the largest sum of the sizes in a row."""
+    return max(sum(map(abs, row)).upper() for row in matrix.tolist())
 
 
 def _direction(size: int) -> acb_mat:

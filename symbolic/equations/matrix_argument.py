@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
+from symbolic.core.arithmetic import Calculus
 from symbolic.core.derivative import Curve
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, entries_of
@@ -47,29 +48,32 @@ class MatrixArgumentEquation(Source):
     def letter(self) -> str:
         return str(self.args[4].name)
 
-    def exact_method(self, calculus: Any) -> MatrixArgumentEquation:
-        """A method has `sides(frame)`."""
-        return self
+    def constants(self, calculus: Calculus) -> Any:
+        return calculus.matrix([[calculus.number(x) for x in self.row]])
+
+    def kernel(self, frame: Frame, X: Any) -> tuple[Any, Any]:
+        """G(X) and G(X) − zI, both times G's denominator."""
+        top, bottom = self.transform.fraction(frame, X)
+        return top, plus(top, times(bottom, -frame.value))
 
     def sides(self, frame: Frame) -> tuple[Any, Any]:
         """The row and the matrix in x·matrix = row."""
-        calculus, X = frame.calculus, self.transform.inner_matrix.at(frame)
-        top, bottom = self.transform.fraction(frame, X)
-        row = calculus.matrix([[calculus.number(x) for x in self.row]])
+        X = self.transform.inner_matrix.at(frame)
+        top, matrix = self.kernel(frame, X)
         factor = MatrixAlgebra(frame, S, X, self.size)(self.factor.body)
-        return times(times(row, factor), top), plus(top, times(bottom, -frame.value))
+        return times(times(self.constants(frame.calculus), factor), top), matrix
 
     def values(self, frame: Frame) -> list[Any]:
         calculus = frame.calculus
         calculus.record(Event(Action.SOLVED, self))
         if not calculus.equals(calculus.head(frame.value), Z.regular_point):
-            row, matrix = calculus.method(self).sides(frame)
+            row, matrix = self.sides(frame)
             return entries_of(spectral.over(calculus, row, matrix), self.size)
         length = terms_needed(frame.value)
         series = calculus.remember((self, length), lambda: self.expansion(calculus, length))
         return [calculus.substitute(lambda _, x=x: x, frame.value) for x in series]  # type: ignore[misc]
 
-    def expansion(self, calculus: Any, length: int) -> list[Series]:
+    def expansion(self, calculus: Calculus, length: int) -> list[Series]:
         """At z = 1 the row sums of both sides vanish. Divided by z − 1, they replace a column."""
         start = Series({0: calculus.one, 1: calculus.one}, length + 1)
         ones = calculus.matrix([[calculus.one]] * self.size)
