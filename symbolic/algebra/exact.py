@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +11,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symbolic.algebra.cofactors import CofactorSolver, explicit_eigenvalues
+from symbolic.algebra.conditions import Conditions, Reason
+from symbolic.algebra.implicit import derivative_through_nodes
+from symbolic.algebra.special_series import by_derivatives, lambert, sympy_taylor
 from symbolic.algebra.tidy import (
     fingerprint,
     freeze,
@@ -23,18 +26,18 @@ from symbolic.algebra.tidy import (
 )
 from symbolic.core import engines, limits
 from symbolic.core.arithmetic import Calculus
+from symbolic.core.constraints import Fact
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import BranchPoint, Frame
 from symbolic.core.nodes import Named, Node
 from symbolic.core.open_laws import general_laws, law_of
 from symbolic.core.record import Event
-from symbolic.core.series import Series, ShortSeries
+from symbolic.core.series import Series, ShortSeries, compose, terms_needed
 from symbolic.core.structures import symbols_in
 from symbolic.display.labels import Label
 from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
 
-_MOST_SYMBOLS_IN_LOAD = 8
-"""With more, a load is not worth multiplying out to see whether it is always 1 or more."""
+_X = sp.Dummy("x")
 
 
 @lru_cache(maxsize=65_536)
@@ -55,12 +58,13 @@ class Exact(Calculus):
     zero, one, infinity = sp.S.Zero, sp.S.One, sp.oo
     uses_names = True
 
-    def __init__(self, *, limited: bool = True) -> None:
+    def __init__(self, *, limited: bool = True, premises: Iterable[Fact] = ()) -> None:
         super().__init__()
         self.limited = limited
         self.models: list[Any] = []
-        """The queues met so far. They say which values of the symbols are admissible."""
+        """The queues and the users' variables that have been met so far."""
         self.events: list[Event] = []
+        self.conditions = Conditions(premises)
 
     def number(self, expr: sp.Expr) -> Any:
         return expr if is_explicit(expr) else self.constants(expr)
@@ -77,6 +81,8 @@ class Exact(Calculus):
         law = law_of(function)
         if law is not None and self.equals(arguments[0], law.argument.regular_point):
             return law.derivative(0)
+        if function is sp.LambertW and len(arguments) == 1:
+            return lambert(arguments[0])
         return function(*arguments)
 
     def function_taylor(self, expr: sp.Expr, frame: Frame) -> Any:
@@ -88,15 +94,28 @@ class Exact(Calculus):
                 function, lowest = function.expr, function.derivative_count
             return self.of_undefined(function.func, int(lowest), frame(expr.point[0]))
         if not isinstance(expr, AppliedUndef):
-            return self.substitute(
-                lambda order: sympy_taylor(expr, frame.variable, self.head(frame.value), order),
-                frame.value,
-            )
+            return self._of_special(expr, frame)
         return self.of_undefined(expr.func, 0, frame(expr.args[0]))
+
+    def _of_special(self, call: sp.Expr, frame: Frame) -> Any:
+        moving = [x for x in call.args if frame.depends_on(x)]
+        if isinstance(call, sp.Function) and len(moving) == 1 and isinstance(moving[0], sp.Expr):
+            inner, arguments = frame(moving[0]), (_X if x in moving else x for x in call.args)
+            outer = self.number(call.func(*arguments, evaluate=False))
+            if not isinstance(inner, Series):
+                return outer.xreplace({_X: inner})
+            if inner.valuation >= 0 and inner.order > 0:
+                series = by_derivatives(outer, _X, self.head(inner), terms_needed(inner))
+                if series is not None:
+                    return compose(series, inner)
+        centre = self.head(frame.value)
+        return self.substitute(lambda n: sympy_taylor(call, frame.variable, centre, n), frame.value)
 
     def of_undefined(self, function: Any, lowest: int, inner: Any) -> Any:
         """The derivative of order `lowest` of an undefined function, at a number or a series."""
         law, centre, x = law_of(function), self.head(inner), sp.Symbol("x")
+        # SymPy's Subs confuses its variable with one of that name in its point.
+        x = _X if any(each.name == x.name for each in symbols_in(sp.S(centre))) else x
 
         def derivative(order: int) -> sp.Expr:
             if law is not None and self.equals(centre, law.argument.regular_point):
@@ -177,34 +196,43 @@ class Exact(Calculus):
         return values, sp.Matrix(vectors).T
 
     def method(self, source: Any) -> Any:
+        self.admit(source)
         return self.remember(("method", source), lambda: source.exact_method(self))
 
     def record(self, event: Event) -> None:
         self.events.append(event)
 
+    def admit(self, source: Any) -> None:
+        if ("admitted", source) not in self.memory:
+            self.memory["admitted", source] = True
+            source.state_conditions(self)
+
     def require(self, subject: Any) -> None:
+        self.remember(("constraints", subject), lambda: self.conditions.admit(subject))
         model = subject.origin
         if model is None or model in self.models:
             return
         self.models.append(model)
-        if not hasattr(model, "load"):
-            if not model.free_symbols and not general_laws(model):
-                engines.evaluate(model.moment(0), digits=5)
-            return
-        load = self.number(model.load())
-        if len(load.free_symbols) > _MOST_SYMBOLS_IN_LOAD:
-            return
-        load = unfolded(load, short)
-        if (load - 1).is_extended_nonnegative or sp.oo in sp.Mul.make_args(load):
-            shown = sp.N(load, 15) if load.is_number else load
-            raise UnstableQueueError(model.instability(str(shown)))
+        if hasattr(model, "load"):
+            self._require_stable(model)
+        elif not symbols_in(model) and not general_laws(model):
+            engines.evaluate(model.moment(0), digits=5)
+
+    def _require_stable(self, model: Any) -> None:
+        load = self.conditions.written_out(self.number(model.load()))
+        refusal = UnstableQueueError(
+            model.instability(str(sp.N(load, 15) if load.is_number else load))
+        )
+        if any(sp.oo in sp.Mul.make_args(term) for term in sp.Add.make_args(load)):
+            raise refusal
+        self.conditions.assume(1 - load, Reason.STABILITY, subject=model, refusal=refusal)
 
     def special(self, node: Node, frame: Frame) -> Any:
         if not isinstance(node, DerivativeAt):
             return node.closed_form(self, frame)
         variable, formula = node.curve.variable, self.formula(node.curve.body)
         if any(variable in symbols_in(inner) for inner in nodes_in(formula)):
-            return node
+            return derivative_through_nodes(node, formula, self.formula)
         return self.scalar_taylor(formula, variable, self.number(node.point), int(node.order))
 
     def formula(self, expr: sp.Expr) -> sp.Expr:
@@ -254,30 +282,6 @@ def explicit_series(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, length: 
 
 def _coefficient(c: sp.Expr) -> sp.Expr:
     return short(c) if size(c) > 3 and not c.has(sp.Function) else c
-
-
-@lru_cache(maxsize=256)
-def sympy_taylor(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, order: int) -> Series:
-    """SymPy's own expansion, from inside the region, up to the first term that is no power."""
-    step, side = sp.Dummy("h", positive=True), -1 if point == 1 else 1
-    try:
-        expansion = sp.series(expr.xreplace({variable: point + side * step}), step, 0, order)
-    except (sp.PoleError, NotImplementedError, ValueError) as error:
-        raise ModelError(f"{expr} cannot be expanded at {variable} = {point}") from error
-    terms: dict[int, sp.Expr] = {}
-    for term in sp.Add.make_args(sp.expand(expansion.removeO())):
-        coefficient, exponent = term.as_coeff_exponent(step)
-        if coefficient.has(step):
-            rest, exponent = term.xreplace({sp.log(step): sp.Dummy()}).as_coeff_exponent(step)
-            if rest.has(step):
-                raise ModelError(f"{expr} cannot be expanded at {variable} = {point}")
-        if not exponent.is_number:
-            raise ModelError(f"{expr} cannot be expanded until the exponent {exponent} has a value")
-        if coefficient.has(step) or not exponent.is_Integer:
-            order = min(order, int(sp.ceiling(exponent)))
-        else:
-            terms[int(exponent)] = terms.get(int(exponent), 0) + coefficient * side**exponent
-    return Series({k: c for k, c in terms.items() if c != 0}, order).truncated(order)
 
 
 def limit_at(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr) -> sp.Expr:

@@ -106,6 +106,9 @@ class Calculus(ABC):
     def record(self, event: Event) -> None:  # noqa: B027
         """Note a step that was taken. Only formulas are shown with their steps."""
 
+    def admit(self, source: Any) -> None:  # noqa: B027
+        """Take on the conditions of an equation. Numbers meet them as they solve it."""
+
     def is_nothing(self, value: Any) -> bool:
         """Whether a number is zero, where that must be decided one way or the other."""
         return self.equals(value, sp.S.Zero)

@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symbolic.core.structures import Part, distinct_parts, symbols_in
+
 _FORMULAS_KEPT = 1024
 
 
@@ -41,15 +43,25 @@ def note(margin: sp.Expr, *, strict: bool = False) -> None:
 
 
 @lru_cache(maxsize=1024)
-def of(structure: sp.Basic) -> tuple[Fact, ...]:
-    """What its own constructor asks, without what its parts ask."""
+def of(expr: sp.Basic) -> tuple[Fact, ...]:
+    """What all the laws, models and measures in an expression ask, the innermost first."""
+    parts = distinct_parts(expr) if symbols_in(expr) else ()
+    asking = [x for x in parts if isinstance(x, Part) and symbols_in(x)]
+    return tuple(dict.fromkeys(fact for part in reversed(asking) for fact in _own(part)))
+
+
+@lru_cache(maxsize=1024)
+def _own(part: Part) -> tuple[Fact, ...]:
     noted: list[Fact] = []
     token = _NOTED.set(noted)
     try:
-        structure.func(*structure.args)
+        part.func(*part.args)
+        # A measure's parameters are checked by the method that derives it.
+        if hasattr(part, "declaration") and any(map(symbols_in, parameters := part.args[2:])):
+            getattr(part.model, f"_{part.name}")(*parameters)
     finally:
         _NOTED.reset(token)
-    return tuple(dict.fromkeys(noted))
+    return tuple(noted)
 
 
 def remembered(formula: sp.Expr, law: sp.Basic) -> sp.Expr:

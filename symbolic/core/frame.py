@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from symbolic.core import budget
 from symbolic.core.series import Series, divide, power, solve_first_order
 from symbolic.core.structures import Argument, Part, symbols_in
 
@@ -92,6 +93,7 @@ class Frame:
         return self.calculus.with_value(node, self.variable, self.value)
 
     def compute(self, expr: sp.Expr) -> Any:
+        budget.checkpoint()
         if expr.is_Add:
             result = reduce(operator.add, map(self, expr.args))
             return self.calculus.trim(result) if isinstance(result, Series) else result

@@ -47,6 +47,9 @@ class Source(Structure):
         """What `calculus.method` gives for formulas."""
         raise NotImplementedError
 
+    def state_conditions(self, calculus: Any) -> None:
+        """Tell `calculus.conditions` what the solution needs, before any formula is derived."""
+
     def entries(self, argument: Any) -> list[Solution]:
         return [Solution(self, i, argument) for i in range(self.size)]
 
@@ -83,6 +86,7 @@ class Solution(Node):
         source, index, argument = self.args
         if frame.depends_on(source):
             return frame.with_parameter(self)
+        frame.calculus.admit(source)
         values = frame.shared(
             (source, argument), lambda: frame.apply(source.values, source.variable, argument)
         )

@@ -13,6 +13,7 @@ from symbolic.algebra.exact import Exact
 from symbolic.core import inputs
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, entries_of
+from symbolic.core.names import named_solution
 from symbolic.core.nodes import Node
 from symbolic.core.record import Action, Event
 from symbolic.core.series import divide, terms_needed
@@ -21,7 +22,7 @@ from symbolic.display.labels import Label
 from symbolic.display.printing import latex, name_latex
 from symbolic.equations.base import argument_for
 from symbolic.equations.linear import boundary as conditions
-from symbolic.equations.linear import statement
+from symbolic.equations.linear import existence, statement, zeros
 from symbolic.equations.linear.form import MatrixForm
 from symbolic.equations.linear.recursion import matrix_recursion
 from symbolic.variables.moment_recursion import MomentRecursion
@@ -94,7 +95,10 @@ class MatrixEquation(MatrixForm):
         return tuple(Zero(self, i) for i in range(self.zero_count))
 
     def boundary_conditions(self) -> list[sp.Eq]:
-        """The linear equations that fix the unknowns, for simple zeros."""
+        """The linear equations that fix the unknowns.
+
+        A repeated zero gives one for each derivative, if it is a formula. Named zeros are simple.
+        """
         return conditions.boundary_conditions(self)
 
     def recursion(self) -> MomentRecursion:
@@ -110,7 +114,14 @@ class MatrixEquation(MatrixForm):
         right = self.right_side(calculus, lambda matrix: matrix.at(frame))
         solved = divide(right, self.kernel.at(frame), lambda lead: calculus.solver(lead).left)
         calculus.record(Event(Action.SOLVED, self))
-        return entries_of(solved, self.size)
+        entries = entries_of(solved, self.size)
+        if not calculus.uses_names or self.size == 1:
+            return entries
+        pairs = zip(self.entries(point), entries, strict=True)
+        return [named_solution(calculus, node, value) for node, value in pairs]
+
+    def state_conditions(self, calculus: Exact) -> None:
+        existence.state_conditions(calculus, self)
 
     def exact_method(self, calculus: Exact) -> conditions.Formulas:
         """A method has `unknowns`, the boundary vector."""
@@ -242,7 +253,7 @@ class Zero(Node):
     @property
     def condition(self) -> sp.Eq:
         """det M = 0, at this zero."""
-        at_zero = conditions.determinant(self.equation).xreplace({self.equation.variable: self})
+        at_zero = zeros.determinant(self.equation).xreplace({self.equation.variable: self})
         return sp.Eq(at_zero, 0, evaluate=False)
 
     def value(self, frame: Frame) -> Any:
@@ -251,5 +262,5 @@ class Zero(Node):
         return frame.calculus.special(self, frame)
 
     def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
-        roots = conditions.explicit_zeros(calculus, self.equation)
-        return self if roots is None else roots[int(self.index)]
+        formulas = zeros.numbered_zeros(calculus, self.equation)
+        return formulas[int(self.index)] if self.index < len(formulas) else self

@@ -2,51 +2,140 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact
-from symbolic.algebra.factoring import factored
+from symbolic.algebra.conditions import Conditions, Reason
+from symbolic.algebra.exact import Exact, is_explicit
+from symbolic.algebra.factoring import factor_list
 from symbolic.algebra.partial_fractions import PartialFractions, inverse_laplace, power_coefficient
-from symbolic.algebra.samples import admissible_points
-from symbolic.algebra.tidy import replaced, short, vanishes
-from symbolic.core.structures import S, Z
+from symbolic.algebra.roots import Root, placements
+from symbolic.algebra.signs import in_order
+from symbolic.algebra.tidy import freeze, replaced, short, size, vanishes
+from symbolic.core import engines, limits
+from symbolic.core.constraints import Fact
+from symbolic.core.open_laws import general_laws
+from symbolic.core.structures import Argument, S, Z, symbols_in
+from symbolic.display.labels import written
 from symbolic.errors import ClosedFormError
+
+_LONGEST_WITH_POLES_FOUND = 200
 
 
 def probability(calculus: Exact, variable: Any, kind: str, at: sp.Expr) -> sp.Expr:
+    """Piecewise, if the point may lie on either side of 0 or miss the whole numbers."""
+    conditions = calculus.conditions
     mass = calculus.formula(variable.transform(variable.argument.regular_point))
     outside = mass if kind == "sf" else sp.S.Zero
-    if at.is_negative or (kind == "pmf" and at.is_integer is False):
+    _take_in_support(conditions, at)
+    if conditions.implies(Fact(-at)) or (kind == "pmf" and at.is_integer is False):
         return outside
+    cases = []
+    if not conditions.implies(Fact(at, strict=False)):
+        conditions.forks[at] = None
+        cases.append((outside, at < 0))
+    if kind == "pmf" and not _take_whole(conditions, at):
+        cases.append((outside, at > sp.floor(at)))
+    return sp.Piecewise(*cases, (_in_support(calculus, variable, kind, at, mass), True))
+
+
+def _take_in_support(conditions: Conditions, at: sp.Expr) -> None:
+    """A point in symbols of no declared sign is not negative, unless they alone can make it so."""
+    rule = {x: sp.Dummy(positive=True) for x in in_order(set(symbols_in(at))) if x.is_real is None}
+    would_be = rule and conditions.implies(Fact(at.xreplace(rule), strict=False))
+    if would_be and not conditions.excludes(Fact(at, strict=False)):
+        conditions.assume(at, Reason.SIGN, strict=False)
+
+
+def _take_whole(conditions: Conditions, at: sp.Expr) -> bool:
+    """Symbols that stand as a count are whole. Whether the point then is."""
+    rule = {x: sp.Dummy(integer=True) for x in in_order(set(symbols_in(at))) if not x.is_integer}
+    if not at.xreplace(rule).is_integer:
+        return False
+    if not at.is_integer:
+        conditions.state(written(r"#0\text{ is a whole number}", at), Reason.SIGN)
+    return True
+
+
+def _in_support(calculus: Exact, variable: Any, kind: str, at: sp.Expr, mass: sp.Expr) -> sp.Expr:
     transform = calculus.formula(variable.expression)
+    divisor = S if variable.argument == S else 1 - Z
+    image = {"cdf": transform / divisor, "sf": (mass - transform) / divisor}.get(kind, transform)
     if variable.argument == S:
-        image = {"pdf": transform, "cdf": transform / S, "sf": (mass - transform) / S}[kind]
-        inside = inverse_laplace(image, S, at)
-    else:
-        image = {"pmf": transform, "cdf": transform / (1 - Z), "sf": (mass - transform) / (1 - Z)}
-        index = at if kind == "pmf" else sp.floor(at)
-        if index.is_Integer and not (index > 10 and transform.is_rational_function(Z)):
-            calculus.allow_order(int(index))
-            inside = calculus.scalar_taylor(image[kind], Z, sp.S.Zero, int(index)) / sp.factorial(
-                index
-            )
-        else:
-            inside = power_coefficient(image[kind], Z, index)
-    # A symbol that may be negative is taken as a point of the support, as a paper would take it.
-    return inside
+        return inverse_laplace(image, S, at)
+    index = at if kind == "pmf" else sp.floor(at)
+    if not index.is_Integer or (
+        index > limits.CLOSED_FORM_ORDER and transform.is_rational_function(Z)
+    ):
+        return power_coefficient(image, Z, index)
+    calculus.allow_order(int(index))
+    return calculus.scalar_taylor(image, Z, sp.S.Zero, int(index)) / sp.factorial(index)
 
 
 def transform_at(calculus: Exact, variable: Any, at: sp.Expr) -> sp.Expr:
     formula = calculus.formula(variable.expression)
+    _require_convergence(calculus.conditions, variable, formula, at)
     direct = formula.xreplace({variable.argument: at})
     if not direct.has(sp.nan, sp.zoo) and not _divides_by_zero(direct):
         return calculus.number(direct)
     return calculus.scalar_taylor(formula, variable.argument, at, 0)
 
 
+def _require_convergence(
+    conditions: Conditions, variable: Any, formula: sp.Expr, at: sp.Expr
+) -> None:
+    """Outside its region a transform's formula goes on, even where the expectation is infinite."""
+    x = variable.argument
+    if any(isinstance(each, Argument) for each in symbols_in(at)):
+        return
+    reach = at if not at.is_number else abs(at) if x == Z else sp.re(at)
+    is_real = (
+        is_explicit(reach) and not reach.has(sp.I) and all(y.is_real for y in symbols_in(reach))
+    )
+    if is_real and conditions.implies(Fact(1 - reach**2 if x == Z else reach, strict=False)):
+        return
+    node = variable.transform(at)
+    if not symbols_in(node) and not general_laws(node):
+        with suppress(ArithmeticError):
+            engines.evaluate(node, digits=3)
+            return
+    factors = _poles(formula, x) if is_real else None
+    for factor in factors or ():
+        if sp.degree(factor, x) <= 2:
+            margins = [each.margin for each in _none_up_to(factor, x, reach)]
+        else:
+            margins = [
+                factor.xreplace({x: abs(reach) if x == Z else reach})
+                * factor.xreplace({x: x.regular_point})
+            ]
+        for margin in margins:
+            refusal = Reason.CONVERGENCE.refusal(
+                f"{node} lies at or beyond a pole of the transform"
+            )
+            conditions.assume(conditions.reduced(margin), Reason.CONVERGENCE, refusal=refusal)
+    if factors is None or any(sp.degree(f, x) > 2 for f in factors):
+        conditions.state(written(r"#0\text{ converges}", node), Reason.CONVERGENCE)
+
+
+def _poles(formula: sp.Expr, x: Argument) -> list[sp.Expr] | None:
+    """The factors of the denominator, if it is certain that none of them cancels."""
+    if size(formula) > _LONGEST_WITH_POLES_FOUND or freeze(formula)[1]:
+        return None
+    return [f for f, _ in factor_list(sp.denom(sp.cancel(formula)))[1] if f.has(x)]
+
+
+def _none_up_to(factor: sp.Expr, x: Argument, edge: sp.Expr) -> tuple[Fact, ...]:
+    """That a factor of degree 1 or 2 has no root with |z| ≤ |edge|, or with Re s ≥ edge."""
+    y = sp.Dummy()
+    moved = sp.Poly(factor.xreplace({x: edge * y if x == Z else edge + y}), y)
+    return placements(moved, in_disk=x == Z)[0].facts
+
+
 def quantile(calculus: Exact, variable: Any, level: sp.Expr) -> sp.Expr:
+    calculus.conditions.assume(level, Reason.PARAMETER, strict=False)
+    calculus.conditions.assume(1 - level, Reason.PARAMETER)
     t = sp.Dummy("t", positive=True)
     tail = probability(calculus, variable, "sf", t)
     rate = sp.cancel(-tail.diff(t) / tail) if variable.argument == S and tail != 0 else t
@@ -56,25 +145,19 @@ def quantile(calculus: Exact, variable: Any, level: sp.Expr) -> sp.Expr:
 
 
 def tail_parameters(calculus: Exact, variable: Any) -> tuple[sp.Expr, sp.Expr]:
-    """From the pole nearest the regular point, if it is the same one at all sample points."""
+    """From the pole nearest the regular point, if it is proved to be always the same one."""
     x, transform = variable.argument, calculus.formula(variable.expression)
     fractions = PartialFractions.of(transform, x)
     if fractions.thaw or any(sp.degree(f, x) > 2 for f, _ in fractions.factors):
         raise ClosedFormError("the pole that governs the tail is not explicit")
-    poles = {p: m for f, m in fractions.factors for p in sp.roots(f, x, multiple=True)}
-    points = admissible_points(calculus, transform.free_symbols - {x})
-    nearest = {
-        min(poles, key=lambda p, point=point: abs(complex(p.xreplace(point))))  # type: ignore[misc]
-        for point, _ in zip(points if poles else (), range(20), strict=False)
-    }
-    if len(nearest) != 1 or poles[pole := nearest.pop()] != 1:
-        raise ClosedFormError("no single simple pole governs the tail")
-    for factor, _ in fractions.factors:
-        others = sp.roots(factor, x, multiple=True)
-        if pole not in others and not all(_is_further(other, pole) for other in others):
-            raise ClosedFormError("which pole governs the tail depends on the parameters")
-        if pole in others and any(vanishes(other + pole) for other in others):
-            raise ClosedFormError("the tail is periodic: several poles are equally near")
+    calculus.conditions.take_positive(symbols_in(transform) - {x})
+    simple = [f for f, multiplicity in fractions.factors if multiplicity == 1]
+    every = [f for f, _ in fractions.factors]
+    found = (_governing(calculus.conditions, f, [g for g in every if g != f], x) for f in simple)
+    if (pole := next(filter(None, found), None)) is None:
+        raise ClosedFormError(
+            "no single simple pole governs the tail for all values of the parameters"
+        )
     top, bottom = sp.fraction(sp.cancel(transform))
     residue = replaced(top / bottom.diff(x), {x: pole})
     if x == S:
@@ -82,12 +165,19 @@ def tail_parameters(calculus: Exact, variable: Any) -> tuple[sp.Expr, sp.Expr]:
     return sp.log(short(pole)), short(residue / (pole * (1 - pole)))
 
 
-def _is_further(other: sp.Expr, pole: sp.Expr) -> bool:
-    """For every value of the symbols. The governing pole is real: below 0 for s, above 1 for z."""
-    if other.is_number and pole.is_number:
-        return bool(abs(other) > abs(pole))
-    gap = factored(other - pole)
-    return bool(gap.is_negative if other.is_negative else other.is_positive and gap.is_positive)
+def _governing(
+    conditions: Conditions, factor: sp.Expr, others: list[sp.Expr], x: Argument
+) -> sp.Expr | None:
+    """The factor's nearer root, if all other poles are further. The nearest of all is real."""
+    root = Root(sp.Poly(factor, x), 0)
+    if root.factor.degree() == 2:
+        if not (side := conditions.sign(root.factor.nth(1))):
+            return None
+        root = Root(root.factor, side)
+        if others and not conditions.implies(Fact(root.discriminant)):
+            return None
+    facts = (fact for other in others for fact in _none_up_to(other, x, root.value))
+    return root.value if all(map(conditions.implies, facts)) else None
 
 
 def _divides_by_zero(expr: sp.Expr) -> bool:

@@ -1,59 +1,76 @@
-"""The zeros of det M and the boundary vector u, as formulas."""
+"""The boundary vector u, as formulas in the zeros of det M."""
 
 from __future__ import annotations
 
-import random
 from collections import Counter
+from collections.abc import Sequence
 from enum import Enum, auto
 from functools import lru_cache
-from itertools import islice
-from typing import Any
 
 import sympy as sp
 
 from symbolic.algebra.cofactors import CofactorSolver, require_small
 from symbolic.algebra.exact import Exact
-from symbolic.algebra.factoring import factor_list
-from symbolic.algebra.samples import admissible_points
-from symbolic.algebra.tidy import freeze, nodes_in, replaced, short, unfolded, vanishes
+from symbolic.algebra.tidy import nodes_in, replaced, short, unfolded, vanishes
 from symbolic.core import limits
-from symbolic.core.matrices import IDENTITY, Layered
+from symbolic.core.matrices import IDENTITY
 from symbolic.core.record import Action, Event
-from symbolic.core.structures import Z
-from symbolic.equations.linear.form import MatrixForm, zero_order
+from symbolic.core.structures import symbols_in
+from symbolic.equations.linear.form import MatrixForm
+from symbolic.equations.linear.zeros import (
+    MOST_UNKNOWNS,
+    cofactors,
+    explicit_zeros,
+    frozen_matrix,
+    generic_point,
+    numbered_zeros,
+)
+from symbolic.equations.linear.zeros import determinant as determinant
 
-_MOST_UNKNOWNS = 2 * limits.CLOSED_FORM_STATES
-_SAMPLES = 6
+Row = list[sp.Expr]
+"""(a, c), which means u·a + c = 0."""
+
+_MOST_SYMBOLS_ELIMINATED = 9
+"""With more, the greatest common divisors in an elimination take minutes."""
+_RANK_DIGITS, _RANK_DIGITS_LOST = 80, 40
 
 
-def _formulas(calculus: Exact, matrix: Layered) -> sp.Matrix:
-    return sp.Matrix(matrix.tolist()).applyfunc(calculus.formula)
-
-
-@lru_cache(maxsize=32)
-def _cofactors(equation: MatrixForm) -> CofactorSolver:
-    require_small(equation.size)
-    return CofactorSolver(sp.Matrix(equation.kernel.tolist()))
-
-
-def determinant(equation: MatrixForm) -> sp.Expr:
-    return _cofactors(equation).determinant
-
-
-def _right_side(calculus: Exact, equation: MatrixForm) -> sp.Matrix:
-    """R with the source as one more row."""
+def _numerator(equation: MatrixForm) -> sp.Matrix:
+    """R adj M, with the source as one more row. It vanishes at a zero as often as det M does."""
     rows = [side.tolist() for side in (equation.boundary, equation.source) if side]
     padding = [] if equation.source else [[sp.S.Zero] * equation.size]
-    return sp.Matrix([row for each in rows for row in each] + padding)
+    right = sp.Matrix([row for each in rows for row in each] + padding)
+    return right * cofactors(equation).adjugate
 
 
-def _condition_rows(calculus: Exact, equation: MatrixForm) -> list[list[sp.Expr]]:
-    """Rows (a, c) that mean u·a + c = 0, from the regular point and then from simple zeros."""
+def _condition_rows(calculus: Exact, equation: MatrixForm) -> list[Row]:
+    """From the regular point, then from repeated zeros, then from simple ones by their names."""
     rows = equation.regular_point(calculus).conditions() if equation.is_singular else []
-    if equation.zero_count > 0:
-        numerator = _right_side(calculus, equation) * _cofactors(equation).adjugate[:, 0]
-        rows += [list(numerator.xreplace({equation.variable: zero})) for zero in equation.zeros]
-    return rows
+    if not equation.zero_count:
+        return rows
+    named, roots = list(equation.zeros), []
+    if equation.zero_count > 1:
+        explicit = explicit_zeros(calculus, equation)
+        roots = (
+            [x.value for x in explicit.roots] if explicit else numbered_zeros(calculus, equation)
+        )
+    if len(set(roots)) < len(roots):
+        found = _independent(_rows_at(calculus, equation, roots), len(roots))
+        if len(found) == len(roots):
+            rows, named = rows + found, named[len(roots) :]
+    column = _numerator(equation)[:, 0]
+    return rows + [list(column.xreplace({equation.variable: zero})) for zero in named]
+
+
+def _rows_at(calculus: Exact, equation: MatrixForm, roots: Sequence[sp.Expr]) -> list[Row]:
+    """One for each column and each derivative that vanishes. Not all are independent."""
+    columns = _numerator(equation).applyfunc(calculus.formula).T.tolist()
+    return [
+        [calculus.scalar_taylor(x, equation.variable, root, order) for x in column]
+        for root, multiplicity in Counter(roots).items()
+        for order in range(multiplicity)
+        for column in columns
+    ]
 
 
 def boundary_conditions(equation: MatrixForm) -> list[sp.Eq]:
@@ -101,8 +118,11 @@ def _unknowns(calculus: Exact, equation: MatrixForm) -> tuple[Fixing, list[sp.Ex
         return Fixing.REGULAR_POINT, list(CofactorSolver(system[:, :-1]).right(-system[:, -1]))
     if equation.proved and rows and (along := _along_stationary(calculus, equation, rows[0])):
         return Fixing.STATIONARY, along
-    if len(nodes) <= _MOST_UNKNOWNS and (roots := explicit_zeros(calculus, equation)) is not None:
-        return Fixing.EXPLICIT_ZEROS, _from_zeros(calculus, equation, rows, roots)
+    explicit = explicit_zeros(calculus, equation) if len(nodes) <= MOST_UNKNOWNS else None
+    if explicit and (
+        found := _from_zeros(calculus, equation, rows, [x.value for x in explicit.roots])
+    ):
+        return Fixing.EXPLICIT_ZEROS, found
     if len(rows) == 1 and len(set(rows[0][:-1])) == 1:
         # The normalisation gives the last.
         nodes[-1] = -rows[0][-1] / rows[0][0] - sp.Add(*nodes[:-1])
@@ -127,138 +147,50 @@ def _along_stationary(
     return [scale * entry for entry in row]
 
 
-def _is_inside(root: Any, variable: sp.Symbol) -> bool:
-    value = sp.N(root, 40)
-    margin = 1 - abs(value) if variable == Z else sp.re(value)
-    return bool(margin > 1e-35)
-
-
-def _rational_factor(calculus: Exact, equation: MatrixForm, point: dict[Any, Any]) -> sp.Poly:
-    """The factor of det M that is a polynomial in the variable whatever the other functions are."""
-    variable = equation.variable
-    entries = _formulas(calculus, equation.kernel).xreplace(point)
-    _, thaw = freeze(sp.Add(*(x * sp.Dummy() for x in entries)))
-    matrix = entries.applyfunc(lambda x: replaced(x, {part: d for d, part in thaw.items()}))
-    varying = [d for d, part in thaw.items() if variable in part.free_symbols]
-    # The factor that the determinant keeps for any values of those functions, as a gcd.
-    generator, tops = random.Random(2), []
-    for _ in range(3 if varying else 1):
-        values = {d: sp.Rational(generator.randint(1, 10**6), 1_000_003) for d in varying}
-        numbers = matrix.xreplace(values).to_DM().to_field()
-        tops.append(sp.numer(sp.together(numbers.domain.to_sympy(numbers.det()))))
-    top = sp.gcd_list(tops)
-    return sp.Poly(replaced(top, thaw), variable)
-
-
-def _inside_count(polynomial: sp.Poly, variable: sp.Symbol) -> int:
-    return sum(
-        multiplicity * sum(_is_inside(x, variable) for x in factor.nroots(40, maxsteps=500))
-        for factor, multiplicity in polynomial.sqf_list()[1]
-    )
-
-
-def explicit_zeros(calculus: Exact, equation: MatrixForm) -> list[sp.Expr] | None:
-    """The zeros in the region, if they are roots of linear and quadratic factors of det M."""
-    return calculus.remember(("zeros", equation), lambda: _explicit_zeros(calculus, equation))
-
-
-def _explicit_zeros(calculus: Exact, equation: MatrixForm) -> list[sp.Expr] | None:
-    variable = equation.variable
-    if equation.size > limits.CLOSED_FORM_STATES or equation.zero_count > _MOST_UNKNOWNS:
-        return None
-    points = admissible_points(calculus, equation.free_symbols)
-    samples = list(islice(points, 1))
-    # One numerical sample rules out most models before anything is factored in symbols.
-    trial = _rational_factor(calculus, equation, samples[0]) if samples else None
-    if trial is None or not all(c.is_number for c in trial.coeffs()):
-        return None
-    if (
-        sum(f.degree() * m for f, m in factor_list(trial)[1] if f.degree() <= 2)
-        < equation.zero_count
-    ):
-        return None
-    if (
-        calculus.models
-        and equation.proved
-        and _inside_count(trial, variable) != equation.zero_count
-    ):
-        return None
-    samples += islice(points, _SAMPLES if calculus.models else 40)
-    candidates = [
-        root
-        for factor, multiplicity in factor_list(_rational_factor(calculus, equation, {}))[1]
-        if 1 <= factor.degree() <= 2
-        for root in _roots(factor) * multiplicity
-    ]
-    choices = {
-        tuple(x for x in candidates if _is_inside(x.xreplace(point), variable)) for point in samples
-    }
-    fitting = [choice for choice in choices if len(choice) == equation.zero_count]
-    if len(fitting) != 1 or (calculus.models and equation.proved and len(choices) > 1):
-        return None
-    calculus.memory["sample", equation] = sample = next(
-        point
-        for point in samples
-        if all(_is_inside(x.xreplace(point), variable) for x in fitting[0])
-    )
-    return sorted(fitting[0], key=lambda x: zero_order(complex(x.xreplace(sample))))
-
-
-def _roots(factor: sp.Poly) -> list[sp.Expr]:
-    """With one square root of a sum, which SymPy does not split into roots of its factors."""
-    if factor.degree() == 1:
-        return list(sp.roots(factor, multiple=True))
-    a, b, c = factor.all_coeffs()
-    return [(-b + sign * sp.sqrt(sp.expand(b**2 - 4 * a * c))) / (2 * a) for sign in (-1, 1)]
-
-
 def _from_zeros(
-    calculus: Exact, equation: MatrixForm, rows: list[list[sp.Expr]], roots: list[sp.Expr]
-) -> list[sp.Expr]:
-    """(uR + b) adj M vanishes at each zero as often as det M does."""
-    variable, count = equation.variable, len(equation.unknowns)
-    numerator = (_right_side(calculus, equation) * _cofactors(equation).adjugate).applyfunc(
-        calculus.formula
-    )
-    candidates = [[unfolded(x) for x in row] for row in rows]
-    for root, multiplicity in Counter(roots).items():
-        for order in range(multiplicity):
-            at_root = numerator.applyfunc(
-                lambda x, root=root, order=order: calculus.scalar_taylor(x, variable, root, order)
-            )
-            candidates += at_root.T.tolist()
-    chosen = _independent(candidates, calculus.memory["sample", equation], count)
-    if len(chosen) < count:
-        return list(equation.unknowns)
-    system = sp.Matrix(chosen)
-    _, thaw = freeze(sp.Add(*(x * sp.Dummy() for x in system)))
-    frozen = system.applyfunc(lambda x: replaced(x, {part: d for d, part in thaw.items()}))
-    numbers = frozen.to_DM().to_field()
-    solution = numbers[:, :count].lu_solve(-numbers[:, count:]).to_Matrix()
+    calculus: Exact, equation: MatrixForm, rows: list[Row], roots: list[sp.Expr]
+) -> list[sp.Expr] | None:
+    count = len(equation.unknowns)
+    candidates = [[unfolded(x) for x in row] for row in rows] + _rows_at(calculus, equation, roots)
+    if len(chosen := _independent(candidates, count)) < count:
+        return None
+    system, thaw = frozen_matrix(sp.Matrix(chosen))
+    if len(system.free_symbols) <= _MOST_SYMBOLS_ELIMINATED or count <= 2:
+        numbers = system.to_DM().to_field()
+        solution = numbers[:, :count].lu_solve(-numbers[:, count:]).to_Matrix()
+    elif count <= limits.CLOSED_FORM_STATES:
+        solution = CofactorSolver(system[:, :count]).right(-system[:, count])
+    else:
+        return None
     return [
         calculus.name(u.label, short(replaced(x, thaw)))
         for u, x in zip(equation.unknowns, solution, strict=True)
     ]
 
 
-def _independent(rows: list[list[sp.Expr]], sample: dict[Any, Any], count: int) -> list[Any]:
-    """Rows that are independent at a sample point, where relations between roots show."""
-    generator = random.Random(1)
-    chosen: list[list[sp.Expr]] = []
-    basis: list[tuple[int, list[Any]]] = []
-    open_parts: dict[sp.Expr, sp.Expr] = {}
+def _independent(rows: list[Row], most: int) -> list[Row]:
+    """Rows that are independent at one point, and so as formulas. Relations of roots show there."""
+    entries = [entry for row in rows for entry in row]
+    open_parts = dict.fromkeys(
+        part
+        for entry in entries
+        for part in [
+            *sp.ordered(entry.atoms(sp.Subs, sp.core.function.AppliedUndef)),
+            *nodes_in(entry),
+        ]
+    )
+    marks = {part: sp.Dummy() for part in open_parts}
+    point = generic_point([*marks.values(), *symbols_in(sp.Tuple(*entries))])
+    chosen: list[Row] = []
+    basis: list[tuple[int, list[sp.Expr]]] = []
     for row in rows:
-        for entry in row:
-            for part in [*entry.atoms(sp.Subs, sp.core.function.AppliedUndef), *nodes_in(entry)]:
-                open_parts.setdefault(part, sp.Rational(generator.randint(1, 996), 997))
-        values = [replaced(x, open_parts).xreplace(sample) for x in row[:count]]
-        rest = {x: sp.Rational(3, 7) for value in values for x in value.free_symbols}
-        vector = [sp.N(value.xreplace(rest), 80) for value in values]
+        vector = [sp.N(replaced(x, marks).xreplace(point), _RANK_DIGITS) for x in row[:-1]]
+        noise = max(*map(abs, vector), 1) / 10 ** (_RANK_DIGITS - _RANK_DIGITS_LOST)
         for pivot, other in basis:
             factor = vector[pivot] / other[pivot]
             vector = [sp.expand(a - factor * b) for a, b in zip(vector, other, strict=True)]
-        pivot = max(range(count), key=lambda j, vector=vector: abs(vector[j]))  # type: ignore[misc]
-        if abs(vector[pivot]) > 1e-50 and len(chosen) < count:
-            basis.append((pivot, vector))
+        sizes = list(map(abs, vector))
+        if max(sizes) > noise and len(chosen) < most:
+            basis.append((sizes.index(max(sizes)), vector))
             chosen.append(row)
     return chosen

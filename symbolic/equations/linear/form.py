@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -10,11 +9,12 @@ from typing import Any
 import sympy as sp
 
 from symbolic.algebra.exact import Exact
+from symbolic.algebra.roots import zero_order as zero_order
 from symbolic.algebra.tidy import short, unfolded, vanishes
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.matrices import Layered
 from symbolic.core.series import plus, times
-from symbolic.core.structures import field
+from symbolic.core.structures import Z, field
 from symbolic.equations.base import Equation
 from symbolic.equations.linear.regular_point import RegularPoint
 from symbolic.errors import ModelError
@@ -55,15 +55,20 @@ class MatrixForm(Equation):
     def unknowns_letter(self) -> str:
         return str(self.args[5][1].name)
 
+    @property
+    def region(self) -> str:
+        return "unit disk" if self.variable == Z else "right half-plane"
+
     def at_regular_point(self, matrix: Layered) -> sp.Matrix:
         series = matrix.taylor(Exact(), self.variable, self.variable.regular_point, 1)
-        return series.terms.get(0, sp.zeros(*matrix.shape)).applyfunc(unfolded)
+        entries = series.terms.get(0, sp.zeros(*matrix.shape)).applyfunc(unfolded)
+        return entries.applyfunc(lambda x: sp.S.Zero if vanishes(x) else x)
 
     @cached_property
     def null_vector(self) -> list[sp.Expr] | None:
         """The column e with M e = 0 at the regular point, if M is singular there."""
         singular = self.at_regular_point(self.kernel)
-        basis = singular.to_DM().to_field().nullspace().to_Matrix().tolist()
+        basis = singular.applyfunc(sp.cancel).to_DM().to_field().nullspace().to_Matrix().tolist()
         if len(basis) > 1:
             raise ModelError(
                 f"M has {len(basis)} independent null vectors at the regular point, so the states "
@@ -102,8 +107,3 @@ class MatrixForm(Equation):
                 times(calculus.matrix([calculus.method(self).unknowns]), evaluate(self.boundary))
             )
         return parts[0] if len(parts) == 1 else plus(*parts)
-
-
-def zero_order(zero: complex) -> tuple[float, float]:
-    """Zeros are numbered by modulus and then by argument."""
-    return float(f"{abs(zero):.11e}"), cmath.phase(complex(zero.real, zero.imag or 0.0))
