@@ -8,8 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from numeric_bridge.core.problem import Problem
+from numeric_bridge.evaluating.attempt import Attempt
+from numeric_bridge.laws import density as densities
 from symbolic.errors import ModelError
-from symbolic.laws import combinations, counts, fitted, inflows, times
+from symbolic.laws import combinations, compound, counts, families, fitted, inflows, times
+from symbolic.laws.base import CountLaw, Law
+from symbolic.laws.density import FromPDF
+from symbolic.laws.derived import LawOf
+from symbolic.laws.traces import Trace
 
 MOST_EVENTS = 100_000_000
 _BLOCK = 1 << 20
@@ -60,36 +67,85 @@ class Sampler:
 
     def draw(self, law: Any, n: int) -> np.ndarray:
         """n independent times or counts."""
-        random, args = self.random, law.args
+        match law:
+            case combinations.Mixture():
+                weights, laws = zip(*law.components, strict=True)
+                return self.by_label(laws, self.choice(floats(weights), n))
+            case combinations.IndependentSum() | combinations.CountSum():
+                return self.draw(law.first, n) + self.draw(law.second, n)
+            case compound.RandomSum():
+                return self.sums(law.term, self._amounts(law, n).astype(int))
+            case inflows.Accumulated():
+                return self.work(law.inflow, self._amounts(law, n))
+            case CountLaw():
+                return self._counts(law, n)
+        return self._times(law, n)
+
+    def _amounts(self, law: compound.Compound, n: int) -> np.ndarray:
+        amount = law.amount
+        return self.draw(amount, n) if isinstance(amount, Law) else np.full(n, float(amount))
+
+    def _counts(self, law: CountLaw, n: int) -> np.ndarray:
+        match law:
+            case compound.Poisson():
+                return self.random.poisson(self._amounts(law, n))
+            case counts.Geometric():
+                return self.random.geometric(1 / float(law.average), n)
+            case counts.Binomial():
+                return self.random.binomial(int(law.n), float(law.p), n)
+            case counts.NegativeBinomial():
+                return self.random.negative_binomial(float(law.r), float(law.p), n)
+            case counts.Discrete():
+                values, weights = zip(*law.probabilities, strict=True)
+                return floats(values).astype(int)[self.choice(floats(weights), n)]
+        raise _unknown(law)
+
+    def _times(self, law: Any, n: int) -> np.ndarray:
+        random = self.random
         match law:
             case times.Gamma():
                 return self._gamma(np.full(n, float(law.shape)), 1 / float(law.rate))
             case times.Deterministic():
-                return np.full(n, float(args[0]))
+                return np.full(n, float(law.time))
             case times.Uniform():
-                return random.uniform(float(args[0]), float(args[1]), n)
+                return random.uniform(float(law.low), float(law.high), n)
             case times.PhaseType():
-                return self._absorption_times(floats(args[0]), floats(args[1]), n)
+                return self._absorption_times(floats(law.alpha), floats(law.T), n)
             case fitted.Lomax():
-                self.tail_index = min(self.tail_index, float(args[0]))
-                return float(args[1]) * random.pareto(float(args[0]), n)
+                self.tail_index = min(self.tail_index, float(law.shape))
+                return float(law.scale) * random.pareto(float(law.shape), n)
             case fitted.LogNormal():
-                return random.lognormal(float(args[0]), float(args[1]), n)
+                return random.lognormal(float(law.mu), float(law.sigma), n)
             case fitted.Weibull():
-                return float(args[1]) * random.weibull(float(args[0]), n)
+                return float(law.scale) * random.weibull(float(law.shape), n)
+            case fitted.Empirical(samples=Trace() as trace):
+                places = np.array([x / trace.denominator for x in trace.places])
+                return np.asarray(places[self.choice(floats(trace.counts), n)])
             case fitted.Empirical():
-                return random.choice(floats(args[0]), n)
-            case combinations.Mixture():
-                weights, laws = zip(*args[0], strict=True)
-                return self.by_label(laws, self.choice(floats(weights), n))
-            case combinations.IndependentSum():
-                return self.draw(args[0], n) + self.draw(args[1], n)
-            case counts.Geometric():
-                return random.geometric(1 / float(args[0]), n)
-            case counts.Discrete():
-                values, weights = zip(*args[0], strict=True)
-                return floats(values).astype(int)[self.choice(floats(weights), n)]
+                return random.choice(floats(law.samples), n)
+            case families.Beta():
+                return float(law.scale) * random.beta(float(law.a), float(law.b), n)
+            case families.Triangular():
+                return random.triangular(float(law.low), float(law.mode), float(law.high), n)
+            case families.InverseGaussian():
+                return random.wald(float(law.average), float(law.shape), n)
+            case families.PositiveNormal():
+                return self._normal(*floats(law.args), 0, math.inf, n)
+            case families.TruncatedNormal():
+                return self._normal(*floats(law.args), n)
+            case FromPDF():
+                if law.tail.index is not None:
+                    self.tail_index = min(self.tail_index, float(law.tail.index))
+                starts, widths, masses = densities.cells(Attempt(Problem([law], 0), 53, 53), law)
+                cells = self.choice(masses, n)
+                return np.asarray(starts[cells] + widths[cells] * random.random(n))
         raise _unknown(law)
+
+    def _normal(self, mu: float, sigma: float, low: float, high: float, n: int) -> np.ndarray:
+        from scipy.stats import truncnorm
+
+        ends = (low - mu) / sigma, (high - mu) / sigma
+        return np.asarray(truncnorm.rvs(*ends, mu, sigma, n, random_state=self.random)).clip(low)
 
     def by_label(self, laws: Any, labels: np.ndarray) -> np.ndarray:
         """One draw of laws[label] for each label."""
@@ -103,18 +159,17 @@ class Sampler:
 
     def work(self, inflow: Any, durations: np.ndarray) -> np.ndarray:
         """What flows in during each of some disjoint intervals."""
-        args = inflow.args
         match inflow:
             case inflows.Drift():
-                return float(args[0]) * durations
+                return float(inflow.rate) * durations
             case inflows.GammaProcess():
-                return self._gamma(durations, float(args[0]))
+                return self._gamma(durations, float(inflow.scale))
             case inflows.CompoundPoisson():
-                return self._sums(args[1], self.random.poisson(float(args[0]) * durations))
+                return self.sums(inflow.jump, self.random.poisson(float(inflow.rate) * durations))
             case inflows.Subordinated():
-                return self.work(args[0], self.work(args[1], durations))
+                return self.work(inflow.process, self.work(inflow.clock, durations))
             case inflows.Superposition():
-                return self.work(args[0], durations) + self.work(args[1], durations)
+                return self.work(inflow.first, durations) + self.work(inflow.second, durations)
         raise _unknown(inflow)
 
     def walk(self, weights: np.ndarray, start: int, n: int) -> np.ndarray:
@@ -135,17 +190,20 @@ class Sampler:
         """With a small shape a draw can underflow, which must not look like an atom at zero."""
         return np.maximum(self.random.gamma(shapes, scale), np.finfo(float).tiny * (shapes > 0))
 
-    def _sums(self, law: Any, terms: np.ndarray) -> np.ndarray:
+    def sums(self, law: Any, terms: np.ndarray) -> np.ndarray:
+        """For each number of terms, the sum of that many draws."""
         if isinstance(law, times.Gamma):
             return self._gamma(terms * float(law.shape), 1 / float(law.rate))
         if isinstance(law, times.Deterministic):
-            return terms * float(law.args[0])
+            return terms * float(law.time)
         require_room(terms.sum(), "jumps")
         sums = []
         for block in np.array_split(terms, terms.sum() // _BLOCK + 1):
             owners = np.repeat(np.arange(len(block)), block)
             sums.append(np.bincount(owners, self.draw(law, len(owners)), len(block)))
-        return np.concatenate(sums)
+        return np.concatenate(sums).astype(int if isinstance(law, CountLaw) else float)
+
+    _sums = sums
 
     def _absorption_times(self, alpha: np.ndarray, T: np.ndarray, n: int) -> np.ndarray:
         size, rates = len(alpha), -np.diag(T)
@@ -164,6 +222,11 @@ class Sampler:
 
 
 def _unknown(law: Any) -> ModelError:
+    if isinstance(law, LawOf):
+        return ModelError(
+            f"the random variable {law} is known only by its transform, so it cannot be drawn; "
+            "simulate it first, and give its values to Empirical"
+        )
     return ModelError(
         f"{law} is known only by its transform, so it cannot be simulated; "
         "use a named law, or a Mixture or a sum of named laws"

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.core import inputs
+from symbolic.core import constraints, inputs
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, Table
@@ -46,6 +46,8 @@ def subgenerator(value: Any, name: str, repairs: Repairs) -> Table:
             if not repairs.allow(f"{name}: row {i}", excess, typed, size, _DIAGONAL_REBUILT):
                 raise _unbalanced(name, i, excess, "which is above 0")
             row[i] -= excess
+        else:
+            constraints.note(-excess)
         rows.append(row)
     return Table.of(rows)
 

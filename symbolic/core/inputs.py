@@ -121,10 +121,19 @@ def _binary(parts: tuple[int, int, int, int], bits: int, name: str) -> sp.Expr:
         digits += 1
 
 
+def _note(margin: sp.Expr, *, strict: bool = False) -> None:
+    if not margin.is_Number:
+        # Constraints look into structures, which read their numbers here.
+        from symbolic.core import constraints
+
+        constraints.note(margin, strict=strict)
+
+
 def positive(value: Any, name: str) -> sp.Expr:
     exact = number(value, name)
     if exact.p <= 0 if exact.is_Rational else exact.is_positive is False:
         raise ModelError(f"{name} must be positive, not {show(exact)}")
+    _note(exact, strict=True)
     return exact
 
 
@@ -132,6 +141,7 @@ def nonnegative(value: Any, name: str) -> sp.Expr:
     exact = number(value, name)
     if exact.p < 0 if exact.is_Rational else exact.is_nonnegative is False:
         raise ModelError(f"{name} must not be negative, but is {show(exact)}")
+    _note(exact)
     return exact
 
 
@@ -142,6 +152,16 @@ def whole(value: Any, name: str, low: int = 0, high: int | None = None) -> sp.Ex
         raise NotWholeError(f"{name} must be a whole number from {low} up, not {show(exact)}")
     if high is not None and (exact - high).is_positive:
         raise ModelError(f"{name} is {show(exact)}, past the limit of {high}")
+    if not exact.is_Number:
+        _note(exact - low)
+    return exact
+
+
+def probability(value: Any, name: str) -> sp.Expr:
+    exact = nonnegative(value, name)
+    if (1 - exact).is_negative:
+        raise ModelError(f"{name} must be a probability, but is {show(exact)}")
+    _note(1 - exact)
     return exact
 
 

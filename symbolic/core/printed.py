@@ -47,6 +47,11 @@ def _decimals(x: Any) -> list[Decimal]:
     return [Decimal(f"{Decimal(str(x)):.{_FLOAT_DIGITS}g}").normalize()]
 
 
+def mantissas(formula: Any) -> list[Decimal]:
+    """The printed decimals in a formula, each scaled to lie between 1 and 10."""
+    return [d.scaleb(-d.adjusted()) for d in _decimals(formula)]
+
+
 def _last_place(x: Decimal) -> int:
     return int(x.as_tuple().exponent)
 

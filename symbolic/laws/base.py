@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
-from typing import Any, TypeVar
+from pkgutil import resolve_name
+from typing import Any, Self, TypeVar
 
 import sympy as sp
 
 from symbolic.algebra.factoring import factored
-from symbolic.core import inputs, limits
-from symbolic.core.structures import Argument, S, Z
+from symbolic.core import constraints, inputs, limits
+from symbolic.core.structures import Argument, S, Z, symbols_in
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.errors import ModelError
@@ -40,17 +41,24 @@ class Law(RandomVariable):
         return self.formula(self.argument)
 
     def transform(self, x: Any) -> sp.Expr:
+        """At a number, an expression or a square matrix."""
+        if inputs.is_sequence(x):
+            return _above("matrix_argument:transform_at_matrix")(self.argument, self.expression, x)
         point = inputs.number(x, "x", real=False) if not isinstance(x, sp.Add) else x
-        return sp.S.One if point == self.argument.regular_point else self.formula(point)
+        return sp.S.One if point == self.argument.regular_point else self._own(self.formula(point))
 
     def moment(self, k: Any) -> sp.Expr:
         # A recursion needs a few moments beyond the highest that users may ask for.
         order = inputs.whole(k, "order", 0, limits.MOMENT_ORDER + 10)
-        return sp.S.One if order == 0 else self.raw_moment(order)
+        return sp.S.One if order == 0 else self._own(self.raw_moment(order))
 
     def variance(self) -> sp.Expr:
         second = self.moment(2)
-        return second if second is sp.oo else factored(second - self.mean() ** 2)
+        return second if second is sp.oo else self._own(factored(second - self.mean() ** 2))
+
+    def _own(self, formula: sp.Expr) -> sp.Expr:
+        """A formula is plain SymPy, so the constraints on its symbols are kept beside it."""
+        return constraints.remembered(formula, self) if symbols_in(self) else formula
 
     @property
     def notation(self) -> tuple[Label, Label]:
@@ -71,8 +79,19 @@ def _derived(moment: sp.Expr) -> sp.Expr:
     return moment.doit()
 
 
-class TimeLaw(Law):
-    """The law of a time. `law + law` is that of an independent sum."""
+class _Additive(Law):
+    """`law + law` is the law of an independent sum."""
+
+    def __add__(self, other: Any) -> Self:
+        return _above("combinations:summed")(self, other, self)
+
+    def __radd__(self, other: Any) -> Self:
+        # sum() starts from 0.
+        return self if other == 0 else self + other
+
+
+class TimeLaw(_Additive):
+    """The law of a time."""
 
     description = "the law of a time, such as Exponential(mean=2) or Deterministic(2)"
 
@@ -80,17 +99,8 @@ class TimeLaw(Law):
     def argument(self) -> Argument:
         return S
 
-    def __add__(self, other: Any) -> TimeLaw:
-        from symbolic.laws.combinations import IndependentSum
 
-        return IndependentSum(self, other)
-
-    def __radd__(self, other: Any) -> TimeLaw:
-        # sum() starts from 0.
-        return self if other == 0 else self + other
-
-
-class CountLaw(Law):
+class CountLaw(_Additive):
     """The law of a count."""
 
     description = "the law of a count, such as Geometric(mean=3) or Discrete({1: 0.5, 2: 0.5})"
@@ -101,14 +111,22 @@ class CountLaw(Law):
 
     def factorial_moment(self, k: Any) -> sp.Expr:
         moment = FactorialMoment(self, k)
-        return _derived(moment) if moment.power.is_Integer else moment
+        return self._own(_derived(moment)) if moment.power.is_Integer else moment
+
+
+def _above(name: str) -> Any:
+    """A function of a module that builds on the families of laws, as those build on this one."""
+    return resolve_name(f"symbolic.laws.{name}")
 
 
 L = TypeVar("L", bound=Law)
 
 
 def require_law(value: Any, kind: type[L], name: str) -> L:
-    if not isinstance(value, kind):
+    """The law that a user means: a law, a random variable, or one of scipy.stats or sympy.stats."""
+    law = value if isinstance(value, Law) else _above("foreign:as_law")(value, kind, name)
+    if not isinstance(law, kind):
         wanted = getattr(kind, "description", "a law")
-        raise ModelError(f"{name} must be {wanted}, not {inputs.show(value)}")
-    return value
+        shown = getattr(law, "in_place_of_a_law", None) or inputs.show(law)
+        raise ModelError(f"{name} must be {wanted}, not {shown}")
+    return law

@@ -13,7 +13,9 @@ from symbolic.core.structures import field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.errors import ModelError
-from symbolic.laws.base import TimeLaw, require_law
+from symbolic.laws.base import CountLaw, Law, TimeLaw, require_law
+from symbolic.laws.counts import Discrete
+from symbolic.laws.times import Deterministic
 from symbolic.laws.traits import Traits
 
 
@@ -61,12 +63,14 @@ class Mixture(TimeLaw):
         )
 
 
-class IndependentSum(TimeLaw):
-    first: TimeLaw = field(0)
-    second: TimeLaw = field(1)
+class _Sum(Law):
+    first: Law = field(0)
+    second: Law = field(1)
 
-    def __new__(cls, first: Any, second: Any) -> IndependentSum:
-        terms = (require_law(x, TimeLaw, "each term of a sum of laws") for x in (first, second))
+    family: type[Law]
+
+    def __new__(cls, first: Any, second: Any) -> Any:
+        terms = (require_law(x, cls.family, "each term of a sum of laws") for x in (first, second))
         return sp.Basic.__new__(cls, *terms)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
@@ -88,3 +92,24 @@ class IndependentSum(TimeLaw):
     @property
     def label(self) -> Label:
         return Label(" + ".join(map(str, self.args)), " + ".join(map(latex, self.args)))
+
+
+class IndependentSum(_Sum, TimeLaw):
+    family = TimeLaw
+
+
+class CountSum(_Sum, CountLaw):
+    family = CountLaw
+
+
+def summed(first: Any, second: Any, like: Law) -> Any:
+    """The law of an independent sum of two counts or two times, whichever `like` is."""
+    return (CountSum if isinstance(like, CountLaw) else IndependentSum)(first, second)
+
+
+def delayed(law: Law, start: sp.Expr) -> Any:
+    """The law of a constant plus a draw."""
+    if start == 0:
+        return law
+    constant = Discrete({start: 1}) if isinstance(law, CountLaw) else Deterministic(start)
+    return summed(constant, law, law)

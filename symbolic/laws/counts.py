@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.core import inputs
+from symbolic.core import constraints, inputs
 from symbolic.core.structures import Z, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
@@ -33,6 +33,7 @@ class Geometric(CountLaw):
         value = inputs.positive(mean, "mean")
         if (value - 1).is_negative:
             raise ModelError(f"mean must be 1 or more for a law on 1, 2, ..., not {value}")
+        constraints.note(value - 1)
         return sp.Basic.__new__(cls, value)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
@@ -47,6 +48,49 @@ class Geometric(CountLaw):
 
     def mean(self) -> sp.Expr:
         return self.average
+
+
+class Binomial(CountLaw):
+    """The number of successes in n trials, each with the probability p."""
+
+    n: sp.Expr = field(0)
+    p: sp.Expr = field(1)
+
+    parameters = ("n", "p")
+
+    def __new__(cls, n: Any, p: Any) -> Binomial:
+        return sp.Basic.__new__(cls, inputs.whole(n, "n"), inputs.probability(p, "p"))
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return (1 - self.p + self.p * x) ** self.n
+
+    @cached_property
+    def traits(self) -> Traits:
+        if self.p in (0, 1) or self.n == 0:
+            return Traits.of_atoms([(self.n * self.p, sp.S.One)])
+        return Traits((sp.S.Zero, self.n), decay=sp.oo)
+
+
+class NegativeBinomial(CountLaw):
+    """The number of failures before the r-th success, in trials with the probability p."""
+
+    r: sp.Expr = field(0)
+    p: sp.Expr = field(1)
+
+    parameters = ("r", "p")
+
+    def __new__(cls, r: Any, p: Any) -> NegativeBinomial:
+        chance = inputs.probability(inputs.positive(p, "p"), "p")
+        return sp.Basic.__new__(cls, inputs.positive(r, "r"), chance)
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return (1 + (1 / self.p - 1) * (1 - x)) ** -self.r
+
+    @cached_property
+    def traits(self) -> Traits:
+        if self.p == 1:
+            return Traits.of_atoms([(sp.S.Zero, sp.S.One)])
+        return Traits((sp.S.Zero, sp.oo), decay=-sp.log(1 - self.p))
 
 
 class Discrete(CountLaw):

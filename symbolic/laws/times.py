@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.algebra.factoring import factored
-from symbolic.core import inputs
+from symbolic.core import constraints, inputs
 from symbolic.core.chains import reached_from, subgenerator
 from symbolic.core.matrices import Table
 from symbolic.core.printed import Repairs, is_rounding
@@ -17,6 +17,9 @@ from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw
 from symbolic.laws.traits import Traits
 from symbolic.laws.typed import checked_transform
+
+_MOST_ROOTS_ISOLATED = 30
+"""The decay of a phase-type law with more phases in one cycle is left unknown, to save time."""
 
 
 def _rate(law: str, rate: Any, mean: Any, shape: sp.Expr) -> sp.Expr:
@@ -116,6 +119,7 @@ class Uniform(TimeLaw):
                 f"high must be above low, but low is {low} and high is {high}; "
                 "for a fixed time use Deterministic"
             )
+        constraints.note(high - low, strict=True)
         return sp.Basic.__new__(cls, low, high)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
@@ -128,7 +132,7 @@ class Uniform(TimeLaw):
 
     @cached_property
     def traits(self) -> Traits:
-        return Traits((self.low, self.high), (), tuple(x for x in self.args if x != 0), sp.oo)
+        return Traits.of_density(self.args, sp.oo)
 
 
 class PhaseType(TimeLaw):
@@ -185,7 +189,7 @@ class PhaseType(TimeLaw):
         for factor, _ in bottom.factor_list()[1]:
             if factor.degree() == 1:
                 rates.append(-factor.TC() / factor.LC())
-            elif factor.domain.is_ZZ or factor.domain.is_QQ:
+            elif factor.domain.is_Numerical and factor.degree() <= _MOST_ROOTS_ISOLATED:
                 rates += factor.real_roots()[:1]
             else:
                 return None
@@ -199,6 +203,7 @@ def _start(typed: list[Any], repairs: Repairs) -> list[sp.Expr]:
     unseen = (miss + inputs.rounding(typed)).is_nonnegative
     if unseen or is_rounding(miss, typed, inputs.largest(start), least=True):
         return inputs.distribution(typed, "alpha", repairs=repairs)
+    constraints.note(-miss)
     return start
 
 

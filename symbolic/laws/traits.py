@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import sympy as sp
+
+_MOST_PLACES = 4096
+"""A mixture or a sum leaves more atoms or delays than this unknown."""
 
 
 @dataclass(frozen=True)
@@ -16,9 +20,9 @@ class Traits:
 
     support: tuple[sp.Expr, sp.Expr] | None = None
     """The smallest closed interval that holds all the probability."""
-    atoms: tuple[tuple[sp.Expr, sp.Expr], ...] | None = None
+    atoms: Sequence[tuple[sp.Expr, sp.Expr]] | None = None
     """Each place that has a probability of its own, with that probability."""
-    delays: tuple[sp.Expr, ...] | None = None
+    delays: Sequence[sp.Expr] | None = None
     """The times after 0 at which the distribution function is not analytic."""
     decay: sp.Expr | None = None
     """The supremum of the rates r with E[e^(rX)] finite: 0 for a heavy tail, oo for a thin one.
@@ -32,6 +36,12 @@ class Traits:
         return cls((sp.S.Zero, sp.oo), (), (), decay)
 
     @classmethod
+    def of_density(cls, corners: Sequence[sp.Expr], decay: sp.Expr | None) -> Traits:
+        """Of a density that is analytic between its corners, which are given in ascending order."""
+        delays = tuple(x for x in corners if x not in (0, sp.oo))
+        return cls((corners[0], corners[-1]), (), delays, decay)
+
+    @classmethod
     def of_atoms(cls, atoms: Iterable[Any]) -> Traits:
         """Of finitely many (place, probability) pairs, given in ascending order."""
         pairs = tuple((place, mass) for place, mass in atoms)
@@ -43,7 +53,7 @@ class Traits:
     @classmethod
     def mixed(cls, components: Sequence[tuple[sp.Expr, Traits]]) -> Traits:
         """Of a mixture with these weights."""
-        supports, atoms, delays, decays = _known([traits for _, traits in components])
+        supports, atoms, delays, decays = _known([x for _, x in components], sum)
         weights = [weight for weight, _ in components]
         return cls(
             supports and (sp.Min(*(x[0] for x in supports)), sp.Max(*(x[1] for x in supports))),
@@ -57,22 +67,29 @@ class Traits:
 
     def __add__(self, other: Traits) -> Traits:
         """Of an independent sum."""
-        supports, atoms, delays, decays = _known([self, other])
+        supports, atoms, delays, decays = _known([self, other], math.prod)
         if delays:
             sums = (a + b for a, b in product(*((sp.S.Zero, *each) for each in delays)))
             delays = tuple(x for x in dict.fromkeys(sums) if x != 0)
         return Traits(
             supports and (supports[0][0] + supports[1][0], supports[0][1] + supports[1][1]),
-            atoms and _merged((x + y, p * q) for (x, p), (y, q) in product(*atoms)),
+            atoms and _merged((x + y, p * q) for x, p in atoms[0] for y, q in atoms[1]),
             delays,
             decays and sp.Min(*decays),
         )
 
 
-def _known(parts: Sequence[Traits]) -> list[Any]:
+def _known(parts: Sequence[Traits], count: Callable[[Iterable[int]], int]) -> list[Any]:
     """For each trait, its values in all the parts, or None if one of them is unknown."""
     columns = zip(*((x.support, x.atoms, x.delays, x.decay) for x in parts), strict=True)
-    return [None if any(x is None for x in column) else column for column in columns]
+    supports, atoms, delays, decays = (
+        None if any(x is None for x in column) else column for column in columns
+    )
+    if atoms and count(map(len, atoms)) > _MOST_PLACES:
+        atoms = None
+    if delays and count(len(each) + 1 for each in delays) > _MOST_PLACES:
+        delays = None
+    return [supports, atoms, delays, decays]
 
 
 def _merged(atoms: Iterable[tuple[sp.Expr, sp.Expr]]) -> tuple[tuple[sp.Expr, sp.Expr], ...]:

@@ -10,7 +10,7 @@ import sympy as sp
 from symbolic.core import inputs
 from symbolic.core.structures import Structure
 from symbolic.display.labels import Label
-from symbolic.display.printing import grid, latex
+from symbolic.display.printing import grid, latex, text
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
 from symbolic.variables.measures import Characteristic, Measure
@@ -47,19 +47,19 @@ class Queue(Structure):
     def label(self) -> Label:
         name = type(self).__name__
         pairs = [(key, _summary(x)) for key, x in zip(self.parameters, self.args, strict=True)]
-        text = ", ".join(f"{key}={shown.text}" for key, shown in pairs)
+        plain = ", ".join(f"{key}={shown.text}" for key, shown in pairs)
         rows = r" \\ ".join(
             rf"\text{{{key.replace('_', ' ')}}} &= {shown.latex}" for key, shown in pairs
         )
         return Label(
-            f"{name}({text})",
-            rf"\text{{{name}}}\left\{{\begin{{aligned}}{rows}\end{{aligned}}\right.",
+            f"{name}({plain})",
+            rf"\text{{{name}}}\left(\begin{{aligned}}{rows}\end{{aligned}}\right)",
         )
 
 
 def _summary(value: Any) -> Label:
     if not isinstance(value, sp.Tuple):
-        return Label(str(value), latex(value))
+        return Label(text(value), latex(value))
     if len(value) > _MOST_SHOWN:
         return Label(f"<{len(value)} entries>", rf"\left[{len(value)}\text{{ entries}}\right]")
     if not any(isinstance(item, sp.Tuple) for item in value):

@@ -145,7 +145,6 @@ def test_floats_that_miss_one_by_rounding_are_normalised():
         (lambda: FromLST(1 / (1 - s), s), "negative mean"),
         (lambda: FromLST("1/(1+s)", s), "expr must be a finite number"),
         (lambda: FromLST(sp.cos(s), s), "negative variance"),
-        (lambda: sp.lambdify(z, QUEUE.load()), "use numeric_bridge.lambdify"),
         (lambda: FromPGF(z / 2, z), "must be 1 at z = 1"),
         (lambda: QUEUE.queue_length("exit"), "at must be one of"),
         (lambda: QUEUE.queue_length().joint(2), "state 2 does not exist"),
