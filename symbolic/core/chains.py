@@ -12,12 +12,10 @@ from symbolic.core.arithmetic import Calculus
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Node
-from symbolic.core.printed import Repairs
+from symbolic.core.printed import NORMALISED, REBUILT, Repairs
 from symbolic.core.structures import field
 from symbolic.display.labels import Label
 from symbolic.errors import ModelError
-
-_DIAGONAL_REBUILT = "the diagonal was rebuilt"
 
 
 def transition_matrix(value: Any, name: str = "P") -> Table:
@@ -34,6 +32,19 @@ def transition_matrix(value: Any, name: str = "P") -> Table:
     return table
 
 
+def normalised_kernel(
+    rows: list[list[sp.Expr]], typed: list[list[Any]], masses: list[sp.Expr], name: str
+) -> list[list[sp.Expr]]:
+    """Rows of transforms, each divided by its mass if only rounding keeps that from 1."""
+    with Repairs() as repairs:
+        return [
+            [x / mass for x in row]
+            if repairs.allow(f"{name}: row {i}", mass - 1, floats, sp.S.One, NORMALISED)
+            else row
+            for i, (row, floats, mass) in enumerate(zip(rows, typed, masses, strict=True))
+        ]
+
+
 def subgenerator(value: Any, name: str, repairs: Repairs) -> Table:
     """Rates whose rows sum to 0 or less. A sum above 0 by rounding is taken off the diagonal."""
     rows = []
@@ -43,7 +54,7 @@ def subgenerator(value: Any, name: str, repairs: Repairs) -> Table:
         # A sum below 0 is a rate of leaving, unless only the last bits of floats made it.
         unseen = excess.is_Rational and abs(excess) <= size * inputs.rounding(typed)
         if unseen or excess.is_positive:
-            if not repairs.allow(f"{name}: row {i}", excess, typed, size, _DIAGONAL_REBUILT):
+            if not repairs.allow(f"{name}: row {i}", excess, typed, size, REBUILT):
                 raise _unbalanced(name, i, excess, "which is above 0")
             row[i] -= excess
         else:
@@ -70,7 +81,7 @@ def arrival_matrices(*matrices: Any) -> list[Table]:
             rates = list(concatenated(*parts))
             if (excess := inputs.total(rates)) != 0:
                 entries, size = list(concatenated(*row)), inputs.largest(rates)
-                if not repairs.allow(f"{whole}: row {i}", excess, entries, size, _DIAGONAL_REBUILT):
+                if not repairs.allow(f"{whole}: row {i}", excess, entries, size, REBUILT):
                     raise _unbalanced(whole, i, excess, "not 0")
                 parts[0][i] -= excess
             balanced.append(parts)

@@ -14,7 +14,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.core import limits
-from symbolic.core.printed import Repairs, float_rounding
+from symbolic.core.printed import NORMALISED, Repairs, float_rounding
 from symbolic.errors import ModelError, NotWholeError
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,9})?"
@@ -269,8 +269,7 @@ def distribution(
     if mass == 1 or (not mass.is_Rational and sp.simplify(mass) == 1):
         return weights
     with Repairs() as own:
-        remedy = "the probabilities were normalised"
-        if (repairs or own).allow(name, mass - 1, typed, largest(weights), remedy):
+        if (repairs or own).allow(name, mass - 1, typed, largest(weights), NORMALISED):
             return [w / mass for w in weights]
     remedy = "check its entries, and give more digits or exact ones such as '1/3'"
     if mass.free_symbols:

@@ -17,10 +17,15 @@ LARGEST_MISS = sp.Rational(5, 10_000)
 _NOISE = sp.Rational(1, 10**11)
 """Of a row's largest entry: what a fit in floats may miss by, though all its digits are printed."""
 
+_OPERATIONS = 16
+"""About how many roundings of floats may lie behind one entry."""
+
 _FLOAT_DIGITS = 14
 """Fewer than a float has, so that 1e3 * 0.0834 is read as 83.4."""
 
 _MOST_ROWS_NAMED = 12
+
+NORMALISED, REBUILT = "the probabilities were normalised", "the diagonal was rebuilt"
 
 
 def float_rounding(typed: Sequence[Any]) -> sp.Expr:
@@ -114,7 +119,7 @@ class Repairs:
         self, name: str, miss: sp.Expr, typed: Sequence[Any], largest: sp.Expr, remedy: str
     ) -> bool:
         """Whether a row may be repaired. A miss in the last bits of floats needs no warning."""
-        unseen = float_rounding(typed) * len(typed) * largest
+        unseen = float_rounding(typed) * _OPERATIONS * largest
         if miss.is_comparable and unseen.is_comparable and abs(miss) <= unseen:
             return True
         if not is_rounding(miss, typed, largest):

@@ -122,9 +122,13 @@ def _above(name: str) -> Any:
 L = TypeVar("L", bound=Law)
 
 
+def as_law(value: Any, kind: type[Law], name: str) -> Any:
+    """The law of a random variable, or of a distribution from elsewhere. Other values stay."""
+    return value if isinstance(value, Law) else _above("foreign:converted")(value, kind, name)
+
+
 def require_law(value: Any, kind: type[L], name: str) -> L:
-    """The law that a user means: a law, a random variable, or one of scipy.stats or sympy.stats."""
-    law = value if isinstance(value, Law) else _above("foreign:as_law")(value, kind, name)
+    law = as_law(value, kind, name)
     if not isinstance(law, kind):
         wanted = getattr(kind, "description", "a law")
         shown = getattr(law, "in_place_of_a_law", None) or inputs.show(law)

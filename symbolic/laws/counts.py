@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.core import constraints, inputs
+from symbolic.core import constraints, inputs, limits
 from symbolic.core.structures import Z, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
@@ -68,7 +68,11 @@ class Binomial(CountLaw):
     def traits(self) -> Traits:
         if self.p in (0, 1) or self.n == 0:
             return Traits.of_atoms([(self.n * self.p, sp.S.One)])
-        return Traits((sp.S.Zero, self.n), decay=sp.oo)
+        n, p = self.args
+        if not n.is_Integer or n > limits.STATES:
+            return Traits((sp.S.Zero, n), decay=sp.oo)
+        chances = (sp.binomial(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1))
+        return Traits.of_atoms((sp.Integer(k), x) for k, x in enumerate(chances))
 
 
 class NegativeBinomial(CountLaw):

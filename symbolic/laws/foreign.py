@@ -34,7 +34,7 @@ _FLOAT_UNITS = sp.Rational(1, 2**50)
 """A few units in the last place of a float."""
 
 
-def as_law(value: Any, kind: type[Law], name: str) -> Any:
+def converted(value: Any, kind: type[Law], name: str) -> Any:
     """The law that `value` stands for. What is not from elsewhere comes back as it is."""
     if isinstance(value, RandomVariable):
         return LawOf(value)
