@@ -69,7 +69,7 @@ def arrival_matrices(*matrices: Any) -> list[Table]:
     typed = [_square(matrix, name) for matrix, name in zip(matrices, names, strict=True)]
     for rows, name in zip(typed, names, strict=True):
         if len(rows) != len(typed[0]):
-            raise ModelError(
+            raise inputs.ShapeError(
                 f"D0 has {len(typed[0])} rows and {name} has {len(rows)}; they must match"
             )
     whole = " + ".join(names if len(names) <= 3 else ["D0", "...", names[-1]])

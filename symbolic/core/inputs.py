@@ -22,6 +22,10 @@ _TEXT = re.compile(rf"\s*({_DECIMAL})\s*(?:/\s*({_DECIMAL})\s*)?")
 _DOUBLE_BITS = 53
 
 
+class ShapeError(ModelError):
+    """An argument is a list where a number belongs, or the like."""
+
+
 def show(value: Any) -> str:
     """A short rendering of a value for an error message."""
     if isinstance(value, sp.Rational) and max(abs(value.p), value.q) > 10**12:
@@ -71,7 +75,7 @@ def _convert(value: Any, name: str) -> sp.Expr:
         return _text(str(value), name)
     if isinstance(value, numbers.Complex):
         return _convert(value.real, name) + sp.I * _convert(value.imag, name)
-    raise ModelError(f"{name} must be a number or a SymPy expression, not {show(value)}")
+    raise ShapeError(f"{name} must be a number or a SymPy expression, not {show(value)}")
 
 
 def _expression(value: sp.Expr, name: str) -> sp.Expr:
@@ -197,13 +201,13 @@ def is_sequence(value: Any) -> bool:
 def sequence(value: Any, name: str, length: int | None = None) -> list[Any]:
     """The items of a list, tuple, array or one-row matrix."""
     if not is_sequence(value):
-        raise ModelError(f"{name} must be a list, not {show(value)}")
+        raise ShapeError(f"{name} must be a list, not {show(value)}")
     if hasattr(value, "getA"):
         # The rows of a numpy.matrix are matrices again, and one with a single row is a vector.
         value = value.getA1() if 1 in value.shape else value.getA()
     items = list(value)
     if length is not None and len(items) != length:
-        raise ModelError(f"{name} must have {length} entries, not {len(items)}")
+        raise ShapeError(f"{name} must have {length} entries, not {len(items)}")
     if not items:
         raise ModelError(f"{name} is empty")
     return items
@@ -226,7 +230,7 @@ def rows(value: Any, name: str, *, square: bool = True) -> list[list[Any]]:
     for i, row in enumerate(table):
         if len(row) != width:
             shape = "square" if square else "rectangular"
-            raise ModelError(f"{name} must be {shape}: row {i} has {len(row)} entries, not {width}")
+            raise ShapeError(f"{name} must be {shape}: row {i} has {len(row)} entries, not {width}")
     return table
 
 

@@ -13,7 +13,6 @@ from symbolic.core import constraints, inputs, limits
 from symbolic.core.structures import Argument, S, Z, symbols_in
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
-from symbolic.errors import ModelError
 from symbolic.laws.traits import Traits
 from symbolic.variables.quantities import FactorialMoment, Moment
 from symbolic.variables.random_variable import NO_EVENT, RandomVariable
@@ -131,6 +130,5 @@ def require_law(value: Any, kind: type[L], name: str) -> L:
     law = as_law(value, kind, name)
     if not isinstance(law, kind):
         wanted = getattr(kind, "description", "a law")
-        shown = getattr(law, "in_place_of_a_law", None) or inputs.show(law)
-        raise ModelError(f"{name} must be {wanted}, not {shown}")
+        raise inputs.ShapeError(f"{name} must be {wanted}, not {inputs.show(law)}")
     return law

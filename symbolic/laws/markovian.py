@@ -28,8 +28,6 @@ class MAP(Structure):
     3/2
     """
 
-    in_place_of_a_law = "a MAP, which only SingleServerQueue(arrivals, service) takes"
-
     def __new__(cls, D0: Any, D1: Any, *batches: Any) -> MAP:
         tables = arrival_matrices(D0, D1, *batches)
         while not any(tables[-1].support):

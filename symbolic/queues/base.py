@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, ClassVar, TypeVar, cast
 
 import sympy as sp
 
@@ -15,6 +16,8 @@ from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
 from symbolic.variables.measures import Characteristic, Measure
 from symbolic.variables.random_variable import RandomVariable
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 _MOST_SHOWN = 6
 
@@ -86,6 +89,22 @@ class ServesSingly(Queue):
     def service_time(self) -> RandomVariable:
         """The service time of a customer in steady state."""
         return Measure(self, "service_time")
+
+
+def points_to_single_server(constructor: F) -> F:
+    """Arguments of the wrong shape often mean a textbook queue, so the error says where that is."""
+
+    @wraps(constructor)
+    def build(*args: Any, **keywords: Any) -> Any:
+        try:
+            return constructor(*args, **keywords)
+        except inputs.ShapeError as error:
+            raise ModelError(
+                f"{error}. For a queue that is given by two laws or MAPs, such as D/M/1, PH/PH/1, "
+                "BMAP/G/1 or MAP/MAP/1, use SingleServerQueue(arrivals, service)"
+            ) from None
+
+    return cast(F, build)
 
 
 def laws_by_state(service: Any, size: int) -> list[TimeLaw]:

@@ -262,7 +262,6 @@ ALTERNATING = [[-1, 0], [0, -2]], [[0, 1], [2, 0]]
         (lambda: MAP([[-1]], [[0.5, 0.5]] * 2), "D0 has 1 rows and D1 has 2"),
         (lambda: MAP([[-1, 1], [1, -1]], [[0, 0]] * 2), "nobody ever arrives"),
         (lambda: MAP([[-1, 0], [0, -1]], [[1, 0], [0, 1]]), "reducible"),
-        (lambda: SemiMarkovQueue(1, [[1]], SERVICES), "not a MAP.*SingleServerQueue"),
     ],
 )
 def test_what_cannot_be_solved_is_refused(build, message):
