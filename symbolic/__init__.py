@@ -1,6 +1,7 @@
 """Laws, equations and queues, and the exact mathematics that derives their quantities."""
 
 from symbolic import old_paths
+from symbolic.algebra.validity import conditions_of
 from symbolic.core import inputs as inputs
 from symbolic.display.printing import latex
 from symbolic.equations.iteration import IterationEquation
@@ -65,5 +66,6 @@ __all__ = [
     "Uniform",
     "UnstableQueueError",
     "Weibull",
+    "conditions_of",
     "latex",
 ]

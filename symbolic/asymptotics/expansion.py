@@ -6,7 +6,8 @@ series h, with each named zero replaced by its own series and each unknown by it
 
 from __future__ import annotations
 
-from functools import lru_cache
+from contextlib import suppress
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -20,7 +21,7 @@ from symbolic.core.nodes import Named, Node
 from symbolic.core.series import Series, ShortSeries
 from symbolic.core.structures import symbols_in
 from symbolic.equations.matrix import Unknown, Zero
-from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
+from symbolic.errors import ClosedFormError, ModelError
 
 STEP = sp.Dummy("h", positive=True)
 _LONGEST_TIDIED = 30
@@ -64,7 +65,7 @@ class _Expansion(Frame):
     def zeros_of(self, equation: Any) -> MovingZeros:
         return self.exact.remember(
             ("moving zeros", equation),
-            lambda: MovingZeros(equation, STEP, lambda f, order: _series(self.exact, f, order)),
+            lambda: MovingZeros(self.exact, equation, STEP, partial(_series, self.exact)),
         )
 
 
@@ -98,17 +99,17 @@ def _series(calculus: Exact, expr: sp.Expr, order: int | None) -> Series:
 
 @lru_cache(maxsize=32)
 def _derived(node: Node) -> tuple[Exact, sp.Expr]:
-    """The closed form, if the model is stable for all small h."""
+    """The closed form, unless one of its conditions fails for all small h."""
     calculus = Exact()
     formula = calculus.number(node)
-    for model in calculus.models:
-        if hasattr(model, "load"):
-            idle = _series(calculus, 1 - model.load(), None)
-            if not idle.terms or unfolded(idle.terms[idle.valuation], short).is_negative:
-                raise UnstableQueueError(
-                    "the queue is unstable on this side of the point; take the limit or the series "
-                    "from the stable side, such as with dir='-'"
-                )
+    for condition in calculus.conditions.listed():
+        if condition.fact is not None and STEP in symbols_in(condition.fact.margin):
+            with suppress(BranchPoint):
+                margin = _series(calculus, condition.fact.margin, None)
+                if margin.terms and _final(margin.terms[margin.valuation]).is_negative:
+                    raise condition.reason.refusal(
+                        "that is so on this side of the point; come from the other, as with dir='-'"
+                    )
     return calculus, formula
 
 

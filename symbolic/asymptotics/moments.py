@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import sympy as sp
 
+from symbolic.algebra.conditions import Condition, Reason
 from symbolic.algebra.tidy import nodes_in, short, unfolded
+from symbolic.algebra.validity import Provided, conditions_of, provided, stieltjes_margins
 from symbolic.core import engines
+from symbolic.core.constraints import Fact
 from symbolic.core.derivative import derivative_at
 from symbolic.core.nodes import Node
 from symbolic.core.open_laws import MomentSymbol, general_laws, law_of
+from symbolic.core.structures import symbols_in
 from symbolic.errors import ModelError
 
 
@@ -33,4 +37,12 @@ def derivative(node: Node, symbol: sp.Symbol) -> sp.Expr:
 
 
 def with_moment(node: Node, moment: MomentSymbol, value: sp.Expr) -> sp.Expr:
-    return _in_moments(node, moment).subs(moment, value)
+    """The closed form, which keeps its conditions and those that all moments meet."""
+    formula, law = _in_moments(node, moment), moment.law_and_order[0]
+    pairs = ((x, *x.law_and_order) for x in symbols_in(formula) if isinstance(x, MomentSymbol))
+    moments = {0: sp.S.One} | {k: x for x, its, k in pairs if its == law and law.kind == "time"}
+    possible = [Condition(Reason.PARAMETER, Fact(x, False)) for x in stieltjes_margins(moments)]
+    held = provided(formula, (*conditions_of(node), *possible))
+    if not isinstance(held, Provided):
+        return held.subs(moment, value)
+    return Provided(*(part.subs(moment, value) for part in held.args))

@@ -14,15 +14,17 @@ from typing import Any
 
 import sympy as sp
 
+from symbolic.algebra.exact import Exact
 from symbolic.algebra.factoring import factor_list
-from symbolic.algebra.tidy import freeze, replaced, short, size, unfolded
+from symbolic.algebra.roots import zero_order
+from symbolic.algebra.tidy import freeze, replaced, short, size, unfolded, vanishes
 from symbolic.core.series import Series
 from symbolic.core.structures import Z
-from symbolic.equations.linear.boundary import determinant
-from symbolic.equations.linear.form import zero_order
+from symbolic.equations.linear.zeros import determinant
 from symbolic.equations.matrix import Zero
 from symbolic.errors import ClosedFormError
 
+_Expand = Callable[[sp.Expr, int | None], Series]
 _LONGEST_SOLVED = 100
 _SMALL = sp.Rational(1, 10**6)
 """The h at which zeros that start equally far from the origin are put in order."""
@@ -37,11 +39,9 @@ class _Branch:
 
 
 class MovingZeros:
-    def __init__(
-        self, equation: Any, h: sp.Symbol, expand: Callable[[sp.Expr, int | None], Series]
-    ) -> None:
+    def __init__(self, calculus: Exact, equation: Any, h: sp.Symbol, expand: _Expand) -> None:
         """`expand` gives the series of a formula in h, or with None its leading term."""
-        self.equation, self.h, self.expand = equation, h, expand
+        self.calculus, self.equation, self.h, self.expand = calculus, equation, h, expand
         self.f = determinant(equation)
         self.w, self.is_ordered = sp.Dummy("w"), True
         self.valuation, start = self.leading(self.w)
@@ -97,11 +97,13 @@ class MovingZeros:
         return self.ordered() if len(branches) > 1 else branches
 
     def simple(self, root: sp.Expr) -> _Branch:
-        slope = self.f.diff(self.equation.variable).xreplace({self.equation.variable: root})
-        series = self.expand(slope, None)
-        if not series.terms or series.valuation != self.valuation:
+        """f_z at the start is what a step of h in the zero adds to the next order of f."""
+        order = self.valuation + 2
+        moved, still = (self.expand(self.at(root + k * self.h), order) for k in (1, 0))
+        slope = (moved - still).terms.get(order - 1, sp.S.Zero)
+        if vanishes(slope):
             raise ClosedFormError("zeros of det M meet here, and do not part in whole powers")
-        return _Branch([root], series.terms[series.valuation], series.valuation)
+        return _Branch([root], short(slope), self.valuation)
 
     def named(self, start: sp.Expr) -> list[_Branch]:
         limit = self.equation.xreplace({self.h: sp.S.Zero})
@@ -110,7 +112,10 @@ class MovingZeros:
         near = start.xreplace({self.w: point + self.h})
         if not self.expand(near, self.equation.is_singular + 2).terms:
             raise ClosedFormError("zeros of det M tend to the regular point, and are not explicit")
-        return [self.simple(Zero(limit, i)) for i in range(self.equation.zero_count)]
+        starts = [Zero(limit, i) for i in range(self.equation.zero_count)]
+        # They stay names: at a load of 1 their equation has zeros, but no steady state to ask.
+        self.calculus.constants.known.update({x: x for x in starts})
+        return [self.simple(x) for x in starts]
 
     def ordered(self) -> list[_Branch]:
         """As `equation.zeros` are. In symbols the order is open, which no unknown minds."""

@@ -16,6 +16,7 @@ from symbolic import (
     ModelError,
     SemiMarkovQueue,
 )
+from symbolic.errors import UnstableQueueError
 
 lam, a, b, s = sp.symbols("lambda a b s", positive=True)
 z = sp.Symbol("z")
@@ -139,6 +140,14 @@ def test_a_quantity_depends_on_the_moments_of_its_law():
     assert evaluate(wait.subs({G.mean(): 1, G.moment(2): 2}), {lam: 0.5}) == 1
     with pytest.raises(ModelError, match="more of the law"):
         MG1.queue_length().pmf(1).diff(G.mean())
+
+
+def test_substituted_moments_keep_the_conditions():
+    wait = MG1.waiting_time().mean()
+    with pytest.raises(UnstableQueueError):
+        wait.subs({G.mean(): 3, G.moment(2): 10}).subs(lam, sp.S.Half)
+    with pytest.raises(ModelError, match="out of its range"):
+        wait.subs({G.mean(): 1, G.moment(2): sp.S.Half})
 
 
 def test_zero_times_an_unstable_quantity_is_not_zero():
