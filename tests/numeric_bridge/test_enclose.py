@@ -1,0 +1,182 @@
+"""An enclosure holds the value, and where a step is no proof there is none."""
+
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+import sympy as sp
+from flint import acb, acb_mat
+
+from numeric_bridge import PrecisionError, UnstableQueueError, enclose, evaluate
+from numeric_bridge.core import balls, linear, proofs
+from numeric_bridge.core.pencil import Pencil
+from numeric_bridge.core.problem import Problem
+from numeric_bridge.errors import Undecided, Unproved
+from numeric_bridge.evaluating.attempt import Attempt
+from numeric_bridge.zeros import counting, far_field, krawczyk
+from numeric_bridge.zeros.simple import BallZero
+from symbolic import (
+    BulkServiceQueue,
+    Deterministic,
+    Exponential,
+    Gamma,
+    Geometric,
+    LogNormal,
+    Lomax,
+    MatrixEquation,
+    SemiMarkovQueue,
+    Uniform,
+)
+from symbolic.core.matrices import Layered
+from symbolic.core.structures import S, Z
+from tests.benchmarks.family import deterministic_queue, member
+
+s, z = sp.symbols("s z")
+lam = sp.Symbol("lambda", positive=True)
+half = sp.S.Half
+TWO = SemiMarkovQueue(1, [[0.3, 0.7], [0.4, 0.6]], [Exponential(10), Deterministic(0.2)], Geometric(3))
+
+
+def assert_encloses(quantity, expected, digits=25, subs=None):
+    """`expected` is a formula, or the same quantity by a route that is not the one proved."""
+    interval = enclose(quantity, subs, digits)
+    low, high = map(mpmath.mp.make_mpf, interval._mpi_)
+    value = evaluate(expected, subs, digits + 15)
+    with mpmath.workdps(digits + 30):
+        slack = abs(value) / mpmath.mpf(10) ** (digits + 14)
+        assert low - slack <= value <= high + slack
+        assert high - low <= abs(value) / mpmath.mpf(10) ** digits
+
+
+def own_wait(rate, law):
+    M = s - rate + rate * law.transform(s)
+    return MatrixEquation(s, M=M, R=s, kind="lst").random_variable()
+
+
+@pytest.mark.parametrize("n", [2, 3, 20, 50])
+def test_the_idle_time_of_many_states(n):
+    queue = deterministic_queue(member(n))
+    idle = sum(v / rate for v, rate in zip(queue.equation.unknowns, queue.arrival_rates, strict=True))
+    assert_encloses(idle / queue._mean_gap(), sp.Rational(1, 5), 40)
+
+
+def test_quantities_with_zeros_and_eigenvalues():
+    bulk = BulkServiceQueue(12, 9, Uniform(0, 2), {14: (1, Exponential(2))})
+    assert_encloses(bulk.arrival_intensity() * bulk.mean_service_cycle(), 12)
+    many = deterministic_queue(member(8))
+    assert_encloses(many.queue_length().pmf(0), sp.Rational(1, 5))
+    for quantity in (TWO.waiting_time().variance(), TWO.equation.zeros[0], TWO.queue_length().pmf(4)):
+        assert_encloses(quantity, quantity)
+
+
+def test_a_transform_where_its_formula_reads_zero_over_zero():
+    A = sp.exp((z - 1) / 2)
+    length = MatrixEquation(z, M=z * (z - A), R=[z * (z - 1) * A, z**3 - 1], kind="pgf")
+    assert_encloses(length.random_variable().transform(0), half)
+
+
+@pytest.mark.parametrize("law", [Deterministic(1), Uniform(0, 2), Gamma(1.5, mean=1), Lomax(3, 2)])
+@pytest.mark.parametrize("load", [Fraction(1, 100), Fraction(999, 1000)])
+def test_a_users_equation(law, load):
+    mean = lam * law.moment(2) / (2 * (1 - lam))
+    assert_encloses(own_wait(lam, law).mean(), mean, subs={lam: load})
+    A = law.transform(3 * load * (1 - z))
+    own = MatrixEquation(z, M=z**3 - A, R=[A * (z**3 - z**k) for k in range(3)], kind="pgf")
+    length = BulkServiceQueue(3, 3 * load, law).queue_length("departure")
+    assert_encloses(own.random_variable().mean(), length.mean(), 12)
+
+
+def test_lists_symbols_complex_values_and_exact_zeros():
+    wait = SemiMarkovQueue(lam, [[1]], Exponential(1)).waiting_time()
+    mean, nothing, rectangle = enclose([wait.mean(), wait.cdf(-1), wait.transform(sp.I)], {lam: 0.5})
+    assert 1 in mean and nothing == 0 and mpmath.iv.mpf(3) / 5 in rectangle.real + [-1e-15, 1e-15]
+    with pytest.raises(UnstableQueueError):
+        enclose(wait.mean(), {lam: 1})
+
+
+@pytest.mark.parametrize(
+    "quantity, step",
+    [
+        (SemiMarkovQueue(half, [[1]], LogNormal(0, 0.1)).waiting_time().transform(1), "LogNormal"),
+        (SemiMarkovQueue(half, [[1]], Lomax(2, 1)).waiting_time().mean(), "infinite"),
+        (SemiMarkovQueue(1, [["1/3"] * 3] * 3, Exponential(2)).equation.unknowns[0], "repeated"),
+        (sp.sin(lam - 1) / (lam - 1), "0/0"),
+    ],
+)
+def test_an_estimated_step_is_named(quantity, step):
+    evaluate(quantity, {lam: 1}, 10)
+    with pytest.raises(PrecisionError, match=f"{step}.* is only estimated"):
+        enclose(quantity, {lam: 1}, 10)
+
+
+def test_what_is_not_marked_counts_as_estimated():
+    marked = proofs.audited(type("Marked", (), {}))
+    with proofs.demanded():
+        proofs.require_audit(marked, "a step")
+        with pytest.raises(Unproved):
+            proofs.require_audit(type("Heir", (marked,), {}), "a step")
+        with pytest.raises(Unproved):
+            balls.widened(balls.ONE, 0.1)
+
+
+@pytest.fixture
+def calculus():
+    with balls.precision(100), proofs.demanded():
+        yield Attempt(Problem([sp.Integer(40) * z], 60), 100, 70)
+
+
+def test_krawczyk_accepts_only_true_and_distinct_zeros(calculus):
+    M = (z - 1) * (z**2 - sp.Rational(1, 3))
+    equation = MatrixEquation(z, M=M, R=[z - 1, z * (z - 1), z**3 - 1], kind="pgf")
+
+    class Given(BallZero):
+        def refine(self, kernel):
+            return self.point, acb_mat([[1]])
+
+    def proved(*points):
+        groups = [Given(acb(x), balls.ONE, False) for x in points]
+        return krawczyk.proved(calculus, equation, groups, real=True)[0].points
+
+    assert all((1 - 3 * x * x).contains(0) and x.rad() < 1e-3 for x in proved(0.5773, -0.5774))
+    for wrong in ([0.5773, 0.1], [0.5773, 0.5774], [0.5773, 1], [0.5773]):
+        with pytest.raises(Undecided):
+            proved(*wrong)
+
+
+@pytest.mark.parametrize(
+    "M",
+    [
+        (z - 1) * (z - 1 + sp.Rational(1, 10**7) - sp.I / 10**4),
+        (z - 1) * (3 * z - 1) / (3 * z - 2),
+        (z - 1) * (5 + sp.sqrt(z - half)),
+        (s + s**2 / (1 + s)) * (1 - s / 10**9),
+    ],
+)
+def test_the_count_sees_a_further_zero_a_pole_or_a_cut(calculus, M):
+    x, kind = (z, "pgf") if M.has(z) else (s, "lst")
+    calculus.problem.expressions = [M]
+    with pytest.raises(Unproved, match="number of zeros"):
+        counting.require_no_other_zero(calculus, MatrixEquation(x, M=M, R=x - (x == z), kind=kind))
+
+
+def test_the_winding_number_and_the_far_field(calculus):
+    square = np.array([1 - 1j, 1 + 1j, -1 + 1j, -1 - 1j])
+    powers = Layered.diagonal([Z**k - sp.Rational(1, 9) for k in range(1, 9)])
+    assert counting.winding_number(Pencil(calculus, powers, Z), square) == 36
+    late = Layered.diagonal([S - 40 + sp.exp(-S)])
+    assert 40 < far_field.zero_free_radius(Pencil(calculus, late, S)) <= 256
+
+
+def test_large_solves_and_eigenvalues_hold_the_exact_ones(calculus):
+    n = 16
+    basis = acb_mat([[(i * j + 2 * i) % 5 + 20 * (i == j) for j in range(n)] for i in range(n)])
+    exact = acb_mat([[acb(i + 1) / 3] for i in range(n)])
+    found = linear.Solver(basis).right(basis * exact)
+    assert found.overlaps(exact) and max(map(balls.radius, found.entries())) < -80
+    steps = acb_mat([[(i + 1) * (i == j) for j in range(n)] for i in range(n)])
+    matrix = basis * steps * basis.inv()
+    values, vectors = linear.eigen(matrix, None)
+    assert all(sum(k in x for x in values) == 1 for k in range(1, n + 1))
+    scaled = balls.to_matrix(balls.to_array(vectors) * np.array(values))
+    assert (matrix * vectors).overlaps(scaled) and max(map(balls.radius, values)) < -70

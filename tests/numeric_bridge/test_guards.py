@@ -1,0 +1,170 @@
+"""What `evaluate` must refuse, must not round to zero, and must leave as it found it."""
+
+import threading
+import time
+
+import flint
+import mpmath
+import pytest
+import sympy as sp
+from flint import acb
+
+from numeric_bridge import ModelError, PrecisionError, UnstableQueueError, evaluate, lambdify, sweep
+from numeric_bridge.core import progress
+from numeric_bridge.evaluating import attempt, confirmation
+from symbolic import (
+    BulkServiceQueue,
+    Deterministic,
+    Exponential,
+    FromExponent,
+    FromLST,
+    FromPGF,
+    GatedQueue,
+    General,
+    Lomax,
+    MatrixEquation,
+    Mixture,
+    SemiMarkovQueue,
+)
+from symbolic.core import budget
+from symbolic.core.nodes import Node
+from symbolic.variables.quantities import Probability
+from tests.digits import assert_digits
+
+s, z = sp.symbols("s z")
+lam, mu = sp.symbols("lambda mu", positive=True)
+x, G, half = sp.Symbol("x", nonnegative=True), General("G"), sp.S.Half
+
+
+def mg1(rate, law):
+    return SemiMarkovQueue(rate, [[1]], law)
+
+
+def test_tiny_values_keep_their_digits():
+    arrivals = mg1(1, Mixture([(half, Deterministic(0)), (half, Deterministic(900))]))
+    count = arrivals.arrivals_per_service()
+    assert_digits(count.pmf(2), lambda: mpmath.exp(-900) * 900**2 / 4, 8)
+    assert_digits(count.cdf(1) - half, lambda: mpmath.exp(-900) * 901 / 2, 8)
+    # Only a queue that passes 100 leaves someone behind, and P(A > 100) dominates that.
+    excess = BulkServiceQueue(100, 1, Deterministic(1)).queue_length("departure").mean() - 1
+    assert 1 < evaluate(excess, digits=5) * mpmath.e * mpmath.factorial(101) < 1.1
+
+
+def test_a_quantity_that_cancels_must_exist():
+    wait, other = (mg1(rate, Exponential(1)).waiting_time().mean() for rate in (lam, mu))
+    for quantity in ((1 - lam) * wait, wait - other, wait / other):
+        with pytest.raises(UnstableQueueError):
+            evaluate(quantity, {lam: 1, mu: 1})
+    with pytest.raises(UnstableQueueError):
+        lambdify(lam, (1 - lam) * wait)(1)
+    with pytest.raises(UnstableQueueError):
+        evaluate((1 - G.mean()) * mg1(1, G).waiting_time().mean(), {G: Exponential(1)})
+    with pytest.raises(ModelError, match="infinite"):
+        evaluate((mu - 2) * mg1(half, Lomax(mu, 1)).waiting_time().mean(), {mu: 2})
+    assert sweep((1 - lam) * wait, {lam: [half, 1]}).status.tolist() == ["ok", "unstable"]
+    assert evaluate([(2 * lam - 1) * wait, wait - other], {lam: half, mu: half}) == [0, 0]
+    assert evaluate(sp.Piecewise((wait, lam < 1), (7, True)), {lam: 2}) == 7
+
+
+def test_a_limit_moves_the_point_of_a_probability_and_nothing_beside_it():
+    queue = mg1(half, Exponential(1))
+    assert mpmath.almosteq(evaluate(queue.sojourn_time().cdf(x) / x, {x: 0}, 10), 0.5, 1e-10)
+    both = [queue.queue_length().pmf(x), (x**2 - 1) / (x - 1)]
+    assert evaluate(both, {x: 1}, 10) == [0.25, 2]
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        (2 * s + 1) / (s**3 + s**2 + 3 * s + 1),
+        (1 + sp.exp(-4 * s) / 5 - sp.exp(-2 * s) / 5) / (1 + s),
+    ],
+)
+def test_a_transform_that_is_no_law(formula):
+    typed = MatrixEquation(s, M=1 / formula, source=1, kind="lst")
+    for quantity in (
+        lambda: FromLST(formula, s).cdf(2),
+        lambda: mg1(0.1, FromLST(formula, s)).waiting_time().mean(),
+        lambda: typed.random_variable().mean(),
+    ):
+        with pytest.raises(ModelError, match="probability distribution"):
+            evaluate(quantity())
+
+
+def test_other_typed_laws_are_tested_too():
+    with pytest.raises(ModelError, match="probability of 40"):
+        evaluate(FromPGF((1 + z) / 2 + (z**60 - z**40) / 1000, z).pmf(1))
+    with pytest.raises(ModelError, match="probability distribution"):
+        inflow = FromExponent(s / (4 + s**2), s)
+        evaluate(GatedQueue(1, inflow).waiting_time().mean())
+
+
+def test_laws_at_the_edge_of_the_test_pass_it():
+    two_points = FromLST(0.3 + 0.7 * sp.exp(-s), s)
+    touching_zero = FromLST(2 / ((1 + s) * (1 + (1 + s) ** 2)), s)
+    for law in (two_points, touching_zero):
+        assert evaluate(mg1(0.1, law).queue_length().pmf(0) + law.mean() / 10) == 1
+
+
+def fail_with(monkeypatch, method):
+    monkeypatch.setitem(attempt._METHODS, Probability, method)
+    return mg1(half, Exponential(1)).waiting_time()
+
+
+@pytest.mark.parametrize("kind, value", [("cdf", 1.001), ("sf", -1e-40), ("pdf", -2)])
+def test_an_impossible_value_is_never_a_result(monkeypatch, kind, value):
+    wait = fail_with(monkeypatch, lambda *_: acb(value))
+    with pytest.raises(PrecisionError, match="cannot be"):
+        evaluate(2 * getattr(wait, kind)(1))
+
+
+@pytest.mark.parametrize("error", [TypeError, ZeroDivisionError, KeyError, KeyboardInterrupt])
+def test_a_failure_is_explained_and_changes_no_setting(monkeypatch, error):
+    def method(*_):
+        mpmath.mp.prec, flint.ctx.prec, flint.ctx.cap = 500, 500, 500
+        raise error
+
+    before = mpmath.mp.prec, flint.ctx.prec, flint.ctx.cap
+    with pytest.raises(error if error is KeyboardInterrupt else PrecisionError):
+        evaluate(fail_with(monkeypatch, method).cdf(1))
+    assert (mpmath.mp.prec, flint.ctx.prec, flint.ctx.cap) == before
+
+
+def test_a_node_without_a_method_is_refused():
+    with pytest.raises(ModelError, match="no numerical method"):
+        evaluate(type("Bare", (Node,), {"value": lambda x, f: f.calculus.special(x, f)})())
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A second passes at each call."""
+    now = [0.0]
+    for name in ("thread_time", "monotonic"):
+        monkeypatch.setattr(time, name, lambda: now[0])
+    return lambda: now.__setitem__(0, now[0] + 1)
+
+
+def test_hopeless_work_is_refused_early(monkeypatch, clock):
+    def method(*_):
+        for _ in progress.steps(range(10**6), "the sum"):
+            clock()
+
+    with pytest.raises(PrecisionError, match="the sum would take about"):
+        evaluate(fail_with(monkeypatch, method).cdf(1))
+    assert time.thread_time() < 20 < confirmation.MOST_SECONDS
+
+
+def test_a_budget_ends_at_its_own_level_and_in_its_own_thread(clock):
+    passed = []
+    with pytest.raises(TimeoutError, match="of 3 s"), budget.within(3):
+        while True:
+            clock()
+            other = threading.Thread(target=lambda: passed.append(budget.checkpoint()))
+            other.start()
+            other.join()
+            try:
+                with budget.within(100):
+                    budget.checkpoint()
+            except Exception:
+                pytest.fail("the outer limit was caught inside")
+    assert len(passed) == 3 and budget.remaining() == float("inf")
