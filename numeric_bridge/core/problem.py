@@ -17,7 +17,9 @@ from symbolic.core.structures import distinct_parts
 T = TypeVar("T")
 
 ZERO_MARGIN = 300
-_MODELS_KEPT = 16
+MOST_EXTRA_BITS = 20_000
+"""How far the working precision may rise beyond what the digits need."""
+_ENTRIES_KEPT = 32
 
 
 @dataclass
@@ -26,6 +28,8 @@ class Problem:
     goal: int
     decay: float = 0
     """−log₂ of the smallest scale that the evaluation has met."""
+    probed_decay: float = 0
+    """The same with the probes, but without those that stand for a limit such as s → ∞."""
     stepped_aside: bool = False
     open_limits: int = 0
     shortfall: str = ""
@@ -72,6 +76,11 @@ class Problem:
 
     def note_decay(self, bits: float) -> None:
         self.decay = max(self.decay, bits)
+        self.note_probe(bits)
+
+    def note_probe(self, bits: float) -> None:
+        if self.probed_decay < bits < MOST_EXTRA_BITS:
+            self.probed_decay = bits
 
     @contextmanager
     def probing(self) -> Iterator[None]:
@@ -92,6 +101,6 @@ def keep(cache: OrderedDict[Any, T], key: Any, value: T) -> T:
     """Store what later evaluations of the same model can use. Only the latest few are kept."""
     cache[key] = value
     cache.move_to_end(key)
-    while len(cache) > _MODELS_KEPT:
+    while len(cache) > _ENTRIES_KEPT:
         cache.popitem(last=False)
     return value

@@ -28,7 +28,7 @@ from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
 from symbolic.core.sources import Source
-from symbolic.core.structures import distinct_parts
+from symbolic.core.structures import Z, distinct_parts
 from symbolic.equations.matrix import Zero
 from symbolic.errors import ModelError
 from symbolic.laws.fitted import LawTransform
@@ -40,7 +40,8 @@ from symbolic.variables.quantities import Probability, Quantile, TailParameter, 
 class Attempt(Balls):
     def result(self, expr: sp.Expr) -> Any:
         """`number`, for what a user asked: each quantity in it passes the last guard."""
-        for node in unconditional_nodes(expr):
+        nodes = unconditional_nodes(expr)
+        for node in nodes:
             value = requirements.possible(node, self.number(node))
             if isinstance(value, acb):
                 if isinstance(node, Probability) and _is_unresolved(value):
@@ -48,7 +49,19 @@ class Attempt(Balls):
                 if proofs.are_demanded() and _is_real(node):
                     value = acb(value.real)
             self.constants.known[node] = value
-        return self.number(expr)
+        value = self.number(expr)
+        if nodes != [expr] and isinstance(value, acb) and 0 in value:
+            for node in nodes:
+                self.note_paths(node)
+        return value
+
+    def note_paths(self, node: Node) -> None:
+        """A difference with a probability in it can be as small as the chance of one path."""
+        if isinstance(node, Probability) and node.subject.argument == Z:
+            from numeric_bridge.distributions.scales import rarest_path
+
+            with self.steering() as rough:
+                self.problem.note_probe(rarest_path(rough, node.subject.expression, Z) / 2)
 
     def method(self, source: Source) -> Method:
         owner = self.owner(source)

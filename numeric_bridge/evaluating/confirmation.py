@@ -18,7 +18,7 @@ import sympy as sp
 from flint import acb
 
 from numeric_bridge.core import balls, proofs, removable, values
-from numeric_bridge.core.problem import ZERO_MARGIN, Problem
+from numeric_bridge.core.problem import MOST_EXTRA_BITS, ZERO_MARGIN, Problem
 from numeric_bridge.errors import (
     BelowResolution,
     OutOfReach,
@@ -38,7 +38,6 @@ _SECONDS_FOR_CLOSED_FORM = 20
 _GUARD_BITS = 28
 """For the rounding of an ordinary evaluation, so that one attempt usually does."""
 _SPARE_BITS = 4
-_MOST_EXTRA_BITS = 20_000
 _WORST_SINGULARITY = 64
 _ORDINARY_SINGULARITY = 8
 _FAULTS = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
@@ -100,6 +99,8 @@ class _Search:
         self.results: dict[int, Any] = {}
         self.best: dict[int, acb] = {}
         self.not_zero_in_closed_form: set[int] = set()
+        self.first_probes: float = 0
+        """`probed_decay` of the first values. Later probes move on with the precision."""
 
     @property
     def first(self) -> sp.Expr:
@@ -119,6 +120,8 @@ class _Search:
                 reason, least = f"it could not settle {error}", self.target + error.missing_bits
             except OutOfReach as error:
                 problem.shortfall = str(error)
+            if not self.best:
+                self.first_probes = problem.probed_decay
             self.best |= zip(self.pending, found, strict=False)
             following = self.next_target() if found else self.doubled
             is_last = bool(problem.shortfall) or following > self.most_bits
@@ -139,7 +142,7 @@ class _Search:
 
     @property
     def most_bits(self) -> int:
-        return 4 * self.problem.goal + (0 if self.quick else _MOST_EXTRA_BITS)
+        return 4 * self.problem.goal + (0 if self.quick else MOST_EXTRA_BITS)
 
     @property
     def doubled(self) -> int:
@@ -210,9 +213,10 @@ class _Search:
         problem, expr = self.problem, self.problem.expressions[index]
         cancelled = min(self.target, 16 - balls.radius(self.best[index]))
         if not (proofs.are_demanded() or _is_never_a_difference(expr)):
-            if cancelled >= problem.zero_bits:
+            below_probes = cancelled >= problem.input_zero_bits + 2 * self.first_probes
+            if cancelled >= problem.zero_bits and (below_probes or is_last):
                 return True
-            if math.isfinite(problem.zero_bits) and not is_last:
+            if cancelled < problem.zero_bits < math.inf and not is_last:
                 return False
         if self.quick or index in self.not_zero_in_closed_form:
             return False

@@ -15,6 +15,7 @@ from numeric_bridge.errors import BelowResolution, PrecisionError
 from numeric_bridge.evaluating import substitution
 from numeric_bridge.evaluating.confirmation import NoValue, bits_for, confirm
 from symbolic.core import inputs
+from symbolic.core.open_laws import MomentSymbol
 from symbolic.errors import ModelError
 
 MOST_DIGITS = 10_000
@@ -74,6 +75,8 @@ def _evaluate(
 ) -> list[Any]:
     """`expressions` are the `given` ones without their general laws."""
     substitution.require_values(expressions, values)
+    if any(isinstance(x, MomentSymbol) for x in values):
+        substitution.require_conditions(given, values, laws)
     concrete = [x.xreplace(values) for x in expressions] if values else expressions
     for before, after in zip(given, concrete, strict=True):
         _require_finite(before, substitution.swallowed(before, after, values, laws))
@@ -120,7 +123,8 @@ class Lambdified:
         substitution.require_values(self.expressions, dict.fromkeys(self.keys))
         self.reciprocals = {x: 1 / x for x in self.keys}
         self.starts: dict[Any, Any] = {}
-        self.is_generic = substitution.has_fixed_shape(self.expressions)
+        has_moments = any(isinstance(x, MomentSymbol) for x in self.keys)
+        self.is_generic = substitution.has_fixed_shape(self.expressions) and not has_moments
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Lambdified, (self.symbols, self.quantity, self.digits)

@@ -53,8 +53,11 @@ def _once(calculus: Balls, subject: Any, require: Callable[[Balls, Any], None]) 
         return
     key = subject, frozenset((x, calculus.problem.values.get(x)) for x in symbols)
     if key not in _LAWFUL:
+        probed = calculus.problem.probed_decay
         with calculus.steering() as rough:
             require(rough, subject)
+        # What is tiny at the points of a test is no scale of the quantity.
+        calculus.problem.probed_decay = probed
         if symbols.isdisjoint(calculus.bound) and not (symbols and calculus.nudge is not None):
             keep(_LAWFUL, key, True)
 

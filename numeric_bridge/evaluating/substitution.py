@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.algebra.tidy import nodes_in
+from symbolic.algebra.validity import require_at, require_moments
 from symbolic.core import inputs
 from symbolic.core.nodes import Node
 from symbolic.core.open_laws import MomentSymbol, general_laws
@@ -119,6 +120,17 @@ def without_general_laws(expressions: list[sp.Expr], laws: Mapping[Law, Any]) ->
             )
         results.append(formula)
     return results
+
+
+def require_conditions(
+    expressions: list[sp.Expr], values: Mapping[sp.Symbol, sp.Expr], laws: Mapping[Law, Any]
+) -> None:
+    """A closed form took the place of these quantities, and it holds only for a stable queue."""
+    require_moments(values)
+    for expr in expressions:
+        for node in unconditional_nodes(specialise(expr, laws) if laws else expr):
+            if general_laws(node):
+                require_at(node, values)
 
 
 def require_values(expressions: list[sp.Expr], values: Mapping[sp.Symbol, Any]) -> None:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from flint import acb, acb_mat
 
@@ -19,32 +20,26 @@ from numeric_bridge.errors import Singular, Undecided
 from numeric_bridge.kinds.base import Method, pivots
 from numeric_bridge.zeros.location import locate
 from numeric_bridge.zeros.simple import Group
+from symbolic.algebra.roots import zero_order
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered
 from symbolic.core.structures import S, symbols_in
-from symbolic.equations.linear.form import zero_order
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError, UnstableQueueError
 
-_SOLVED: OrderedDict[Any, Solved] = OrderedDict()
+_SOLVED: OrderedDict[Any, Any] = OrderedDict()
 _ORDINARY_POINT = 0.4375
 """Inside the disk and the half-plane alike, and unlikely to be special in a model."""
 
 
-class Unknowns(NamedTuple):
-    values: list[acb]
-    bits: int
-
-
 @dataclass
 class Solved:
-    """The zeros of one M, and the unknowns of the equations that have it."""
-
     groups: list[Group]
     real: bool
     decay: float = 0
     """−log₂ of how small an unknown can be for reasons that the input's numbers do not show."""
-    unknowns: OrderedDict[MatrixEquation, Unknowns] = field(default_factory=OrderedDict)
+    bits: int = 0
+    unknowns: list[acb] = field(default_factory=list)
 
 
 @proofs.audited
@@ -63,19 +58,19 @@ class MatrixMethod(Method):
 
         groups = krawczyk.proved(calculus, equation, solved.groups, real=solved.real)
         if not equation.proved:
-            counting.require_no_other_zero(calculus, equation)
+            real = _is_real(calculus, equation, equation.kernel)
+            counting.require_no_other_zero(calculus, equation, real=real)
         return Solved(groups, solved.real)
 
     @cached_property
     def unknowns(self) -> list[acb]:
-        calculus, equation = self.calculus, self.source
-        kept = self.solved.unknowns.get(equation)
-        if kept and kept.bits >= calculus.bits:
-            return kept.values
-        unknowns = _from_conditions(calculus, equation, self.solved)
+        calculus, solved = self.calculus, self.solved
+        if solved.bits >= calculus.bits:
+            return solved.unknowns
+        unknowns = _from_conditions(calculus, self.source, solved)
         # A limit in the source is less accurate than the working precision, so it is not kept.
-        if calculus.nudge is None or equation.source is None:
-            keep(self.solved.unknowns, equation, Unknowns(unknowns, calculus.bits))
+        if calculus.nudge is None or self.source.source is None:
+            solved.unknowns, solved.bits = unknowns, calculus.bits
         return unknowns
 
     @cached_property
@@ -95,36 +90,45 @@ class MatrixMethod(Method):
 
 
 def _solved(calculus: Balls, equation: MatrixEquation) -> Solved:
-    def find() -> Solved:
+    """Equations that differ only in their right sides share one search for the zeros."""
+    problem, symbols = calculus.problem, symbols_in(equation)
+    point = frozenset((x, problem.values.get(x)) for x in symbols)
+    moves = not symbols.isdisjoint(calculus.bound) or (symbols and calculus.nudge is not None)
+
+    def kept(key: Any, find: Callable[[], Any]) -> Any:
+        if moves:
+            return calculus.remember(key, find)
+        return keep(_SOLVED, (key, point), _SOLVED.get((key, point)) or find())
+
+    def search(real: bool) -> list[Group]:
         if equation.is_singular:
             _require_drift(calculus, equation)
-        groups = locate(calculus, equation, real=real)
+        return locate(calculus, equation, real=real)
+
+    def solve() -> Solved:
+        sides = (equation.kernel, equation.boundary, equation.source)
+        with problem.probing():
+            problem.decay = 0
+            real = equation.zero_count == 0 or _is_real(calculus, equation, *sides)
+            decay = problem.decay
         # Of n unknown probabilities in a row, one can be as small as ρⁿ/n!.
-        count = equation.zero_count if equation.size == 1 else 0
-        return Solved(groups, real, count and count * (math.log2(count) + problem.magnitude_bits))
+        if equation.size == 1 and (n := equation.zero_count) > 0:
+            decay = max(decay, n * (math.log2(n) + problem.magnitude_bits))
+        shape = type(equation), equation.variable, equation.kernel, equation.zero_count, real
+        return Solved(kept(shape, lambda: [search(real)])[0], real, decay)
 
-    problem, symbols = calculus.problem, symbols_in(equation)
-    real = _is_real(calculus, equation)
-    shape = equation.kernel, equation.variable, equation.zero_count, equation.is_singular
-    key = *shape, equation.proved, real, frozenset((x, problem.values.get(x)) for x in symbols)
-    if not symbols.isdisjoint(calculus.bound) or (symbols and calculus.nudge is not None):
-        return calculus.remember(key, find)
-    return keep(_SOLVED, key, _SOLVED.get(key) or find())
+    solved: Solved = kept(("solved", equation), solve)
+    return solved
 
 
-def _is_real(calculus: Balls, equation: MatrixEquation) -> bool:
+def _is_real(calculus: Balls, equation: MatrixEquation, *sides: Layered | None) -> bool:
     """Analytic functions that are real on an interval take conjugate values at conjugate points."""
     interval = balls.bounded(acb(_ORDINARY_POINT), balls.two_to(-calculus.bits))
-    frame = Frame(calculus, equation.variable, interval)
-    sides = (equation.kernel, equation.boundary, equation.source)
-    real = equation.zero_count == 0 or all(
-        balls.is_real(frame(f)) for side in sides if side for f in side.functions
-    )
-    constants = (c for side in sides if side for _, table in side.layers for c in table.args)
-    return real and all(
-        balls.is_real(calculus.number(x))
-        for x in (*symbols_in(equation), *(c for c in constants if not c.is_Rational))
-    )
+    frame, present = Frame(calculus, equation.variable, interval), [x for x in sides if x]
+    entries = (c for side in present for _, table in side.layers for c in table.args)
+    constants = (c for c in entries if not c.is_Rational)
+    functions = (f for side in present for f in side.functions)
+    return all(balls.is_real(frame(x)) for x in (*symbols_in(equation), *constants, *functions))
 
 
 def _require_drift(calculus: Balls, equation: MatrixEquation) -> None:

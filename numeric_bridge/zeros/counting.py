@@ -49,7 +49,7 @@ class _Inconclusive(Exception):
     """This polygon passes too near a zero, a pole or a cut, or has one inside."""
 
 
-def require_no_other_zero(calculus: Balls, equation: MatrixEquation) -> None:
+def require_no_other_zero(calculus: Balls, equation: MatrixEquation, *, real: bool) -> None:
     starts, key = calculus.problem.starts, ("counted", equation)
     if key in starts and not calculus.bound:
         return
@@ -59,26 +59,38 @@ def require_no_other_zero(calculus: Balls, equation: MatrixEquation) -> None:
         if not _can_be_analytic(part, equation.variable):
             proofs.estimated(f"{_STEP}, with {part} in M,")
     with np.errstate(all="ignore"):
-        for polygon in _polygons(pencil):
+        for polygon, crossing in _polygons(pencil):
             with suppress(_Inconclusive, ModelError, Singular, np.linalg.LinAlgError):
                 for part in parts:
                     _require_analytic(pencil, part, polygon)
-                if winding_number(pencil, polygon) == equation.zero_count + equation.is_singular:
+                known = equation.zero_count + equation.is_singular
+                known += real and _has_zero_in_margin(pencil, crossing)
+                if winding_number(pencil, polygon) == known:
                     starts[key] = True
                     return
     proofs.estimated(_STEP)
 
 
-def _polygons(pencil: Pencil) -> Iterator[np.ndarray]:
-    """The corners, anticlockwise, with ever smaller margins."""
+def _polygons(pencil: Pencil) -> Iterator[tuple[np.ndarray, float]]:
+    """The corners, anticlockwise, and a point inside that is far out in the margin, on the axis."""
     if pencil.variable == Z:
         for margin in _MARGINS:
             sides = min(_MOST_SIDES, math.ceil(math.pi / math.sqrt(margin)))
             corners = np.exp(1j * math.pi * (2 * np.arange(sides) + 1) / sides)
-            yield corners * (1 + margin) / math.cos(math.pi / sides)
+            yield corners * (1 + margin) / math.cos(math.pi / sides), 1 + 0.99 * margin
     elif (radius := far_field.zero_free_radius(pencil)) is not None:
         for margin in _MARGINS:
-            yield radius * np.array([1 - 1j, 1 + 1j, -margin + 1j, -margin - 1j])
+            corners = np.array([1 - 1j, 1 + 1j, -margin + 1j, -margin - 1j])
+            yield radius * corners, -0.99 * radius * margin
+
+
+def _has_zero_in_margin(pencil: Pencil, crossing: float) -> bool:
+    """In heavy traffic the tail's pole lies just outside the region. A change of sign shows it."""
+    regular, bits = int(pencil.variable.regular_point), pencil.calculus.bits
+    with pencil.calculus.deeper(4) as deeper:
+        kernel = Pencil(deeper, pencil.matrix, pencil.variable)
+        near = regular + (acb(crossing) - regular) * balls.two_to(-bits)
+        return bool((kernel.at(near.mid()).det() * kernel.at(acb(crossing)).det()).real < 0)
 
 
 def _varying_parts(exprs: Any, variable: Argument) -> Iterator[sp.Expr]:

@@ -76,8 +76,8 @@ def test_a_transform_where_its_formula_reads_zero_over_zero():
     assert_encloses(length.random_variable().transform(0), half)
 
 
-@pytest.mark.parametrize("law", [Deterministic(1), Uniform(0, 2), Gamma(1.5, mean=1), Lomax(3, 2)])
-@pytest.mark.parametrize("load", [Fraction(1, 100), Fraction(999, 1000)])
+@pytest.mark.parametrize("law", [Deterministic(1), Uniform(0, 2), Gamma(1.5, mean=1)])
+@pytest.mark.parametrize("load", [Fraction(1, 100), 1 - Fraction(1, 10**9)])
 def test_a_users_equation(law, load):
     mean = lam * law.moment(2) / (2 * (1 - lam))
     assert_encloses(own_wait(lam, law).mean(), mean, subs={lam: load})
@@ -101,6 +101,7 @@ def test_lists_symbols_complex_values_and_exact_zeros():
         (SemiMarkovQueue(half, [[1]], LogNormal(0, 0.1)).waiting_time().transform(1), "LogNormal"),
         (SemiMarkovQueue(half, [[1]], Lomax(2, 1)).waiting_time().mean(), "infinite"),
         (SemiMarkovQueue(1, [["1/3"] * 3] * 3, Exponential(2)).equation.unknowns[0], "repeated"),
+        (own_wait(half, Lomax(3, 2)).mean(), "number of zeros"),
         (sp.sin(lam - 1) / (lam - 1), "0/0"),
     ],
 )
@@ -157,7 +158,7 @@ def test_the_count_sees_a_further_zero_a_pole_or_a_cut(calculus, M):
     x, kind = (z, "pgf") if M.has(z) else (s, "lst")
     calculus.problem.expressions = [M]
     with pytest.raises(Unproved, match="number of zeros"):
-        counting.require_no_other_zero(calculus, MatrixEquation(x, M=M, R=x - (x == z), kind=kind))
+        counting.require_no_other_zero(calculus, MatrixEquation(x, M=M, R=x - int(x == z), kind=kind), real=not M.has(sp.I))
 
 
 def test_the_winding_number_and_the_far_field(calculus):

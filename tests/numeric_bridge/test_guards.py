@@ -87,15 +87,15 @@ def test_a_transform_that_is_no_law(formula):
         lambda: mg1(0.1, FromLST(formula, s)).waiting_time().mean(),
         lambda: typed.random_variable().mean(),
     ):
-        with pytest.raises(ModelError, match="probability distribution"):
+        with pytest.raises(ModelError, match="probability distribution|no transform"):
             evaluate(quantity())
 
 
 def test_other_typed_laws_are_tested_too():
     with pytest.raises(ModelError, match="probability of 40"):
-        evaluate(FromPGF((1 + z) / 2 + (z**60 - z**40) / 1000, z).pmf(1))
-    with pytest.raises(ModelError, match="probability distribution"):
-        inflow = FromExponent(s / (4 + s**2), s)
+        evaluate(FromPGF(sp.exp(z - 1) + (z**60 - z**40) / 1000, z).pmf(1))
+    with pytest.raises(ModelError, match="probability distribution|no transform"):
+        inflow = FromExponent(s / 4 + s**2 * sp.exp(-s) / 9, s)
         evaluate(GatedQueue(1, inflow).waiting_time().mean())
 
 
@@ -104,6 +104,20 @@ def test_laws_at_the_edge_of_the_test_pass_it():
     touching_zero = FromLST(2 / ((1 + s) * (1 + (1 + s) ** 2)), s)
     for law in (two_points, touching_zero):
         assert evaluate(mg1(0.1, law).queue_length().pmf(0) + law.mean() / 10) == 1
+
+
+def test_a_law_that_is_given_by_its_moments():
+    wait, moments = mg1(half, G).waiting_time().mean(), [G.mean(), G.moment(2)]
+    function = lambdify(moments, 2 * wait)
+    assert function(1, 3) == 3
+    for call in (function, lambda *x: evaluate(wait, dict(zip(moments, x, strict=True)))):
+        with pytest.raises(UnstableQueueError):
+            call(3, 10)
+        with pytest.raises(ModelError, match="no law"):
+            call(1, half)
+    own = MatrixEquation(s, M=s - half + G.transform(s) / 2, R=s, kind="lst").random_variable()
+    with pytest.raises(ModelError):
+        evaluate(own.mean(), {G.mean(): 3, G.moment(2): 10})
 
 
 def fail_with(monkeypatch, method):
