@@ -133,6 +133,8 @@ class Balls(Calculus):
                 [self.number(c) for c in reversed(polynomial)], balls.two_to(-self.target * 3 // 4)
             )
             return sum(Frame(self, root, x)(body) for x in found)
+        if isinstance(expr, sp.CRootOf) and expr.is_real:
+            return functions.real_root(expr.poly, expr.index)
         if isinstance(expr, sp.Max | sp.Min):
             return self.function(expr.func, *map(self.number, expr.args))
         if isinstance(expr, sp.Piecewise):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
-from flint import acb, acb_poly, arb
+from flint import acb, acb_poly, arb, fmpz_poly
 
 from numeric_bridge.errors import Singular, Undecided
 from symbolic.errors import ModelError
@@ -83,3 +83,10 @@ def roots(coefficients: list[acb], tolerance: arb) -> list[acb]:
         return list(acb_poly(coefficients).roots(tol=tolerance))
     except ValueError:
         raise Singular from None
+
+
+def real_root(polynomial: sp.Poly, index: int) -> acb:
+    """Of an irreducible polynomial with rational coefficients, counted from the smallest."""
+    whole = fmpz_poly([int(c) for c in reversed(polynomial.clear_denoms()[1].all_coeffs())])
+    found = (root for root, _ in whole.complex_roots() if root.imag.is_zero())
+    return sorted(found, key=lambda root: root.real.mid())[index]

@@ -151,3 +151,25 @@ def _rounded(raw: Raw, digits: int, rounding: str = decimal.ROUND_CEILING) -> st
     context = decimal.Context(digits, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX)
     top, bottom = map(int, libmp.to_rational(raw))
     return str(context.divide(top, bottom)).lower()
+
+
+def _serve_old_pickles() -> None:
+    """mpmath 1.4 cannot load the numbers that 1.3 pickled, and a stored sweep is made of those."""
+
+    def unpacked(state: tuple[int, str, int, int]) -> Raw:
+        sign, mantissa, exponent, length = state
+        return _native((sign, int(mantissa, 16), exponent, length))
+
+    class OldReal(Value):
+        def __setstate__(self, state: Any) -> None:
+            self._mpf_ = unpacked(state)
+
+    class OldComplex(ComplexValue):
+        def __setstate__(self, state: Any) -> None:
+            self._mpc_ = tuple(map(unpacked, state))
+
+    vars(mpmath.ctx_mp_python).update(mpf=OldReal, mpc=OldComplex)
+
+
+if not hasattr(mpmath.ctx_mp_python, "mpf"):
+    _serve_old_pickles()

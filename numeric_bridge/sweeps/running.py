@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import pickle
 import time
 from collections import deque
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from contextlib import closing
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import islice, product
 from typing import Any
 
@@ -18,11 +17,13 @@ import sympy as sp
 from numeric_bridge.core.progress import bar
 from numeric_bridge.evaluating import substitution
 from numeric_bridge.evaluating.evaluation import evaluate, goal_for, lambdify
+from numeric_bridge.sweeps.parcels import Parcel
 from numeric_bridge.sweeps.result import Sweep
 from symbolic.core import inputs
 from symbolic.core.open_laws import general_laws
+from symbolic.core.structures import symbols_in
 from symbolic.errors import ModelError
-from symbolic.laws.base import Law
+from symbolic.laws.base import Law, require_law
 
 MOST_POINTS = 1_000_000
 _SECONDS_WORTH_PROCESSES = 4.0
@@ -91,7 +92,7 @@ def _read(grid: Any, expressions: list[sp.Expr]) -> tuple[dict[Any, list[Any]], 
         raise ModelError(f"grid must be a dictionary {{symbol: values}}, not {inputs.show(grid)}")
     choices: dict[Any, list[Any]] = {}
     swept, room = [], MOST_POINTS
-    inside = [x for x in _laws_among(grid) if x.free_symbols]
+    inside = [x for x in _laws_among(grid) if symbols_in(x)]
     for typed_key, typed in grid.items():
         is_law = isinstance(typed_key, Law)
         key = typed_key if is_law else substitution.symbol_for(typed_key, expressions + inside)
@@ -123,9 +124,7 @@ def _value(key: Any, typed: Any) -> Any:
         return inputs.number(typed, f"grid: a value of {key}", real=False)
     if general_laws(key) != {key}:
         raise ModelError(f"grid: only a general law can be replaced, not {key}")
-    if not isinstance(typed, Law):
-        raise ModelError(f"grid: a value of {key} must be a law, not {inputs.show(typed)}")
-    return typed
+    return require_law(typed, key.family, f"grid: a value of {key}")  # type: ignore[attr-defined]
 
 
 def _require_complete(choices: dict[Any, list[Any]], expressions: list[sp.Expr]) -> None:
@@ -143,9 +142,8 @@ class _Job:
     def __init__(self, expressions: list[sp.Expr], keys: tuple[Any, ...], digits: int) -> None:
         self.expressions, self.keys, self.digits = expressions, keys, digits
 
-    @cached_property
-    def pickled(self) -> bytes:
-        return pickle.dumps((self.expressions, self.keys, self.digits))
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Job, (self.expressions, self.keys, self.digits)
 
     @cached_property
     def function(self) -> Any:
@@ -176,14 +174,8 @@ def _bare(error: Exception) -> Exception:
     return error.with_traceback(None)
 
 
-@lru_cache(maxsize=4)
-def _unpickled(pickled: bytes) -> _Job:
-    return _Job(*pickle.loads(pickled))
-
-
-def _task(pickled: bytes, points: Sequence[Numbered]) -> list[Outcome]:
-    job = _unpickled(pickled)
-    return [(number, job.at(point)) for number, point in points]
+def _task(job: Parcel, points: Parcel) -> list[Outcome]:
+    return [(number, job.contents.at(point)) for number, point in points.contents]
 
 
 def _executor(given: Any) -> Any:
@@ -203,6 +195,7 @@ def _on(
     """Neighbours go together, since one point's zeros are a good start for the next."""
     size = max(1, math.ceil(len(points) / _MOST_TASKS))
     tasks: dict[Any, list[Numbered]] = {}
+    parcel = Parcel(job)
 
     def lost(chunk: list[Numbered], error: BaseException) -> list[Outcome]:
         return [(number, [error] * len(job.expressions)) for number, _ in chunk]
@@ -211,7 +204,7 @@ def _on(
         for start in range(0, len(points), size):
             chunk = points[start : start + size]
             try:
-                tasks[executor.submit(_task, job.pickled, chunk)] = chunk
+                tasks[executor.submit(_task, parcel, Parcel(chunk))] = chunk
             except RuntimeError as error:
                 if not tasks:
                     raise
@@ -265,15 +258,16 @@ def _in_processes(job: _Job, waiting: deque[Numbered]) -> Iterator[Outcome]:
         return
     try:
         try:
-            ready = pool.submit(_task, job.pickled, [])
-        except (OSError, AssertionError, AttributeError, pickle.PicklingError):
-            # A daemon may have no children, and a class defined in a function does not pickle.
+            ready = pool.submit(_task, Parcel(job), Parcel([waiting[-1]]))
+        except (OSError, AssertionError):
+            # A daemon may have no children.
             return
         while waiting and not ready.done():
             number, point = waiting.popleft()
             yield number, job.at(point)
         if waiting and ready.exception() is None:
-            points = list(waiting)
+            yield from ready.result()
+            points = list(waiting)[:-1]
             waiting.clear()
             yield from _on(pool, job, points, borrowed=False)
     finally:

@@ -35,7 +35,9 @@ from tests.benchmarks.family import deterministic_queue, member
 s, z = sp.symbols("s z")
 lam = sp.Symbol("lambda", positive=True)
 half = sp.S.Half
-TWO = SemiMarkovQueue(1, [[0.3, 0.7], [0.4, 0.6]], [Exponential(10), Deterministic(0.2)], Geometric(3))
+TWO = SemiMarkovQueue(
+    1, [[0.3, 0.7], [0.4, 0.6]], [Exponential(10), Deterministic(0.2)], Geometric(3)
+)
 
 
 def assert_encloses(quantity, expected, digits=25, subs=None):
@@ -57,7 +59,9 @@ def own_wait(rate, law):
 @pytest.mark.parametrize("n", [2, 3, 20, 50])
 def test_the_idle_time_of_many_states(n):
     queue = deterministic_queue(member(n))
-    idle = sum(v / rate for v, rate in zip(queue.equation.unknowns, queue.arrival_rates, strict=True))
+    idle = sum(
+        v / rate for v, rate in zip(queue.equation.unknowns, queue.arrival_rates, strict=True)
+    )
     assert_encloses(idle / queue._mean_gap(), sp.Rational(1, 5), 40)
 
 
@@ -66,7 +70,11 @@ def test_quantities_with_zeros_and_eigenvalues():
     assert_encloses(bulk.arrival_intensity() * bulk.mean_service_cycle(), 12)
     many = deterministic_queue(member(8))
     assert_encloses(many.queue_length().pmf(0), sp.Rational(1, 5))
-    for quantity in (TWO.waiting_time().variance(), TWO.equation.zeros[0], TWO.queue_length().pmf(4)):
+    for quantity in (
+        TWO.waiting_time().variance(),
+        TWO.equation.zeros[0],
+        TWO.queue_length().pmf(4),
+    ):
         assert_encloses(quantity, quantity)
 
 
@@ -89,8 +97,10 @@ def test_a_users_equation(law, load):
 
 def test_lists_symbols_complex_values_and_exact_zeros():
     wait = SemiMarkovQueue(lam, [[1]], Exponential(1)).waiting_time()
-    mean, nothing, rectangle = enclose([wait.mean(), wait.cdf(-1), wait.transform(sp.I)], {lam: 0.5})
-    assert 1 in mean and nothing == 0 and mpmath.iv.mpf(3) / 5 in rectangle.real + [-1e-15, 1e-15]
+    mean, nothing, rectangle = enclose(
+        [wait.mean(), wait.cdf(-1), wait.transform(sp.I)], {lam: 0.5}
+    )
+    assert 1 in mean and nothing == 0 and 3 in 5 * rectangle.real
     with pytest.raises(UnstableQueueError):
         enclose(wait.mean(), {lam: 1})
 
@@ -158,7 +168,9 @@ def test_the_count_sees_a_further_zero_a_pole_or_a_cut(calculus, M):
     x, kind = (z, "pgf") if M.has(z) else (s, "lst")
     calculus.problem.expressions = [M]
     with pytest.raises(Unproved, match="number of zeros"):
-        counting.require_no_other_zero(calculus, MatrixEquation(x, M=M, R=x - int(x == z), kind=kind), real=not M.has(sp.I))
+        counting.require_no_other_zero(
+            calculus, MatrixEquation(x, M=M, R=x - int(x == z), kind=kind), real=not M.has(sp.I)
+        )
 
 
 def test_the_winding_number_and_the_far_field(calculus):

@@ -87,14 +87,14 @@ def test_a_transform_that_is_no_law(formula):
         lambda: mg1(0.1, FromLST(formula, s)).waiting_time().mean(),
         lambda: typed.random_variable().mean(),
     ):
-        with pytest.raises(ModelError, match="probability distribution|no transform"):
+        with pytest.raises(ModelError, match=r"probability distribution|no transform"):
             evaluate(quantity())
 
 
 def test_other_typed_laws_are_tested_too():
     with pytest.raises(ModelError, match="probability of 40"):
         evaluate(FromPGF(sp.exp(z - 1) + (z**60 - z**40) / 1000, z).pmf(1))
-    with pytest.raises(ModelError, match="probability distribution|no transform"):
+    with pytest.raises(ModelError, match=r"probability distribution|no transform"):
         inflow = FromExponent(s / 4 + s**2 * sp.exp(-s) / 9, s)
         evaluate(GatedQueue(1, inflow).waiting_time().mean())
 

@@ -207,3 +207,38 @@ def test_local_processes_do_not_rerun_a_script_without_a_main_guard(tmp_path):
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
     )
     assert (done.stdout, done.stderr) == ("started\nTrue True\n", "")
+
+
+def test_a_law_of_the_users_script_reaches_other_processes_and_the_digits_come_back(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        textwrap.dedent("""
+        from functools import cached_property
+        import loky, sympy as sp
+        from numeric_bridge import sweep
+        from symbolic import General, SemiMarkovQueue
+        from symbolic.laws.base import TimeLaw
+        from symbolic.laws.traits import Traits
+
+        class InverseGaussian(TimeLaw):
+            def __new__(cls, mean):
+                return super().__new__(cls, sp.S(mean))
+
+            def formula(self, x):
+                return sp.exp(1 - sp.sqrt(1 + 2 * self.args[0] * x))
+
+            @cached_property
+            def traits(self):
+                return Traits.smooth(1 / (2 * self.args[0]))
+
+        lam, G = sp.Symbol("lam", positive=True), General("G")
+        with loky.ProcessPoolExecutor(1) as pool:
+            for law, more in ((InverseGaussian(1), {}), (G, {G: InverseGaussian(1)})):
+                wait = SemiMarkovQueue(lam, [[1]], law).waiting_time().mean()
+                result = sweep(wait, {lam: [0.25, 1], **more}, 40, pool)
+                print(result[0], *result.status)
+        """)
+    )
+    path = {"PYTHONPATH": os.pathsep.join(sys.path)}
+    shown = subprocess.check_output([sys.executable, script], env=os.environ | path)
+    assert shown.decode().splitlines() == [f"0.{'3' * 40} ok unstable"] * 2

@@ -33,7 +33,9 @@ def test_it_shows_its_digits_and_is_an_mpf(value):
 
 
 @pytest.mark.parametrize("number", [0.125, -1234.5, 2.0**-30, 0, 3])
-@pytest.mark.parametrize("spec", [".5f", ".2f", "+12.3f", ",.1f", ".3e", "e", "g", ".4g", ".1%", ".3"])
+@pytest.mark.parametrize(
+    "spec", [".5f", ".2f", "+12.3f", ",.1f", ".3e", "e", "g", ".4g", ".1%", ".3"]
+)
 def test_it_formats_as_a_float_does(number, spec):
     assert format(evaluate(Fraction(number)), spec) == format(float(number), spec)
 
@@ -53,4 +55,6 @@ def test_a_complex_value():
 def test_an_interval_prints_its_ends_rounded_outward():
     interval = pickle.loads(pickle.dumps(enclose(sp.pi, digits=30)))
     low, high = map(Fraction, str(interval).strip("[]").split(","))
-    assert isinstance(interval, mpmath.iv.mpf) and low < Fraction(PI) < high < low + Fraction(1, 10**29)
+    assert isinstance(interval, mpmath.iv.mpf) and low < Fraction(PI) < high < low + Fraction(
+        1, 10**29
+    )

@@ -1,4 +1,4 @@
-"""Run random cases, and print their counts by kind. The exit status is 1 if one is wrong or crashes.
+"""Run random cases, and print their counts. The exit status is 1 if one is wrong or crashes.
 
 A case depends on its seed alone, so `1 --first SEED` repeats it.
 """
@@ -19,7 +19,10 @@ def table(cases, outcomes):
     kinds = defaultdict(list)
     for case in cases:
         kinds[case.kind].append(case)
-    rows = [["relation", "cases", "values", *outcomes, "seconds"], ["---", *["---:"] * (len(outcomes) + 3)]]
+    rows = [
+        ["relation", "cases", "values", *outcomes, "seconds"],
+        ["---", *["---:"] * (len(outcomes) + 3)],
+    ]
     for kind, some in [*sorted(kinds.items()), ("all", cases)]:
         counts = Counter(x.outcome for x in some)
         values, seconds = sum(x.values for x in some), round(sum(x.seconds for x in some))
@@ -46,7 +49,9 @@ def main():
         if options.processes > 1:
             pool = ProcessPoolExecutor(options.processes, multiprocessing.get_context("spawn"))
             each = stack.enter_context(pool).map
-        for case in tqdm(each(run, seeds), total=len(seeds), unit="case", leave=False, disable=None):
+        for case in tqdm(
+            each(run, seeds), total=len(seeds), unit="case", leave=False, disable=None
+        ):
             cases.append(case)
             if case.outcome != "agreed":
                 tqdm.write(f"seed {case.seed}, {case.kind}: {case.outcome}. {case.detail}")

@@ -13,7 +13,11 @@ s = sp.Symbol("s")
 LOADS = [Fraction(x) for x in ("1/1000", "1/10", "1/3", "1/2", "7/10", "9/10", "999/1000")]
 RATIONAL = ("exponential", "erlang", "hyper", "idle")
 FAMILIES = (*RATIONAL, "gamma", "fixed", "uniform", "shifted")
-BATCHES = [{1: 1}] * 3 + [{1: "1/2", 3: "1/4", 4: "1/4"}, {1: "9/10", 7: "1/10"}, {2: "1/3", 3: "2/3"}]
+BATCHES = [{1: 1}] * 3 + [
+    {1: "1/2", 3: "1/4", 4: "1/4"},
+    {1: "9/10", 7: "1/10"},
+    {2: "1/3", 3: "2/3"},
+]
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,9 @@ class Time:
             "uniform": [
                 lambda: sy.Uniform(m / 2, 3 * m / 2),
                 lambda: sy.Deterministic(m / 2) + sy.Uniform(0, m),
-                lambda: sy.Mixture([(half, sy.Uniform(m / 2, m)), (half, sy.Uniform(m, 3 * m / 2))]),
+                lambda: sy.Mixture(
+                    [(half, sy.Uniform(m / 2, m)), (half, sy.Uniform(m, 3 * m / 2))]
+                ),
             ],
             "shifted": [lambda: sy.Deterministic(m / 2) + exponential(m / 2)],
         }[self.family]

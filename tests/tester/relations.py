@@ -1,4 +1,4 @@
-"""What must hold for every queue. Each relation draws its case, and yields pairs that must agree."""
+"""What must hold for every queue. A relation draws its case, and yields pairs that must agree."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -34,7 +34,9 @@ def questions(rng, model, count=3):
         return queue.queue_length(epoch)
 
     def T(queue):
-        return queue.idle_period() if isinstance(model, Bulk) else getattr(queue, measure + "_time")()
+        return (
+            queue.idle_period() if isinstance(model, Bulk) else getattr(queue, measure + "_time")()
+        )
 
     cheap = [
         lambda q, _: L(q).mean(),
@@ -50,7 +52,7 @@ def questions(rng, model, count=3):
         lambda q, u: T(q).cdf(0),
         lambda q, u: T(q).sf(x * u),
     ]
-    return rng.sample(cheap, count - 1) + [rng.choice(costly + cheap[:2])]
+    return [*rng.sample(cheap, count - 1), rng.choice(costly + cheap[:2])]
 
 
 def compared(rng, model, quantities, others):

@@ -1,4 +1,4 @@
-"""Truncated chains that are solved without a subtraction, so that tiny chances keep their digits."""
+"""Truncated chains, solved without a subtraction, so that tiny chances keep their digits."""
 
 from fractions import Fraction
 
