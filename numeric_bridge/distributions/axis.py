@@ -22,6 +22,7 @@ from numeric_bridge.distributions.divisors import Diverges, Record, UnknownTail,
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from symbolic.core import budget
 from symbolic.core.structures import Argument, Z
+from symbolic.errors import ModelError
 
 _SLOPE_BITS = 24
 """A slope is a difference over this share of the distance."""
@@ -116,7 +117,7 @@ class Axis:
                     raise
                 except (Diverges, OutOfReach) as error:
                     refusal = error
-                except (Singular, Undecided):
+                except (Singular, Undecided, ModelError):
                     pass
             value = value if value is not None and value.is_finite() else None
             if refusal or (value is not None and balls.accuracy(value) >= accuracy):

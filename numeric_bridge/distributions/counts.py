@@ -70,12 +70,8 @@ class Coefficients:
 
     def smallest(self, k: int) -> float:
         """−log₂ of the size below which a probability at k is taken to be zero."""
-        return self.zero_bits + scales.rarest_path(self.calculus, self.expr, Z, k + 1)
-
-    @cached_property
-    def zero_bits(self) -> float:
-        """Read once: what is noted of one probability must not move the bar for the next."""
-        return self.calculus.problem.zero_bits
+        path = scales.rarest_path(self.calculus, self.expr, Z, k + 1)
+        return self.calculus.problem.input_zero_bits + path
 
     def computed(self, kind: str, k: int) -> acb:
         calculus, count = self.calculus, max(k, self.highest) + 1
@@ -153,8 +149,3 @@ class Coefficients:
             last = (LONGEST_LIST if self.table("series", "pmf", 1) is None else _LONGEST_SERIES) - 1
             raise OutOfReach(f"probabilities of this count are computed up to {last}")
         return calculus.remember(("far", expr), lambda: FarCounts(calculus, expr)).at(kind, k)
-
-
-def smallest_scale(calculus: Balls, k: int) -> float:
-    """−log₂ of how small a probability of k can plausibly be without being zero."""
-    return k * (calculus.problem.input_bits + math.log2(k + 2))

@@ -14,7 +14,7 @@ from numeric_bridge.errors import OutOfReach
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import Frame
 from symbolic.core.sources import Solution
-from symbolic.core.structures import Argument, Z
+from symbolic.core.structures import Argument, S, Z, symbols_in
 from symbolic.laws.fitted import LawTransform
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc)
@@ -63,7 +63,7 @@ class Watch(Frame):
             self.note(expr.args[0], self(expr.args[0]))
         elif isinstance(expr, LawTransform):
             self.note_domain(expr)
-        elif isinstance(expr, Solution) and not self.depends_on(expr.source):
+        elif isinstance(expr, Solution):
             self.shared(("divisors", expr.source, expr.argument), lambda: self.note_source(expr))
         elif isinstance(expr, DerivativeAt) and not self.depends_on(expr.curve):
             self.enter(expr.curve.variable, expr.point)(expr.curve.body)
@@ -89,6 +89,21 @@ class Watch(Frame):
 
     def note_source(self, entry: Solution) -> None:
         source = entry.source
-        if isinstance(frame := self.enter(source.variable, entry.argument), Watch):
-            for k, divisor in enumerate(self.calculus.method(source).divisors(frame)):
+        if self.depends_on(source):
+            self.note_coefficients(source)
+            calculus: Any = self.calculus
+            bound = calculus.binding(self.variable, self.value)
+            frame: Frame = Watch(bound, source.variable, self(entry.argument), self.record)
+        else:
+            frame = self.enter(source.variable, entry.argument)
+        if isinstance(frame, Watch):
+            for k, divisor in enumerate(frame.calculus.method(source).divisors(frame)):
                 self.note((source, k), divisor)
+
+    def note_coefficients(self, part: sp.Basic) -> None:
+        """Where the variable is a parameter of an equation, the functions of it alone."""
+        for arg in filter(self.depends_on, part.args):
+            if isinstance(arg, sp.Expr) and symbols_in(arg) & {S, Z} == {self.variable}:
+                self(arg)
+            else:
+                self.note_coefficients(arg)

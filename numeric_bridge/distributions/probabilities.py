@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -11,52 +12,37 @@ from flint import acb
 
 from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
-from numeric_bridge.distributions import counts, scales, tails
-from numeric_bridge.distributions.times import Inverse
+from numeric_bridge.distributions.counts import Coefficients
 from numeric_bridge.errors import Undecided
-from symbolic.core.structures import S, Z, symbols_in
+from symbolic.core.structures import Z
 from symbolic.errors import ModelError
 from symbolic.variables.quantities import Probability
 
 
 @proofs.audited
 def evaluate(calculus: Balls, node: Probability) -> Any:
-    variable, kind = node.subject, node.kind
-    if variable.argument != Z:
-        value = at_real_point(
-            calculus, node.at, lambda t: Inverse.of(calculus, variable.expression).at(kind, t)
-        )
-        smallest = _smallest_scale(calculus, variable)
-    else:
-        low, high = _ends(calculus, node.at)
-        if math.floor(low) != math.floor(high) or (low < high and low.denominator == 1):
-            raise Undecided("which side of a whole number a point lies on")
-        if kind == "pmf" and low.denominator > 1:
-            return balls.ZERO
-        k = math.floor(low)
-        table = counts.Coefficients.of(calculus, variable.expression)
-        value = table.at(kind, k)
-        is_open = k >= 0 and not value.is_exact() and (0 in value or 1 in value)
-        smallest = scales.rarest_path(calculus, variable.expression, Z, k + 1) if is_open else 0
-    if isinstance(value, acb):
-        _note_distance_from_ends(calculus, value, smallest)
+    value = (_of_count if node.subject.argument == Z else _of_time)(calculus, node)
+    # A difference of probabilities is not zero merely for being as small as they are.
+    for gap in (value, 1 - value) if isinstance(value, acb) else ():
+        if gap.is_finite() and not gap.is_zero():
+            calculus.problem.note_decay(math.inf if 0 in gap else -balls.size(gap))
     return value
 
 
-def _smallest_scale(calculus: Balls, variable: Any) -> float:
-    """Only for a piecewise polynomial is it known how small a probability can be."""
-    delays = Inverse.of(calculus, variable.expression).delays
-    if not tails.ends_with_delays(delays):
-        return math.inf
-    degree = sum(abs(int(x.exp)) for x in delays.parts if x.is_Pow and S in symbols_in(x))
-    return counts.smallest_scale(calculus, degree)
+def _of_count(calculus: Balls, node: Probability) -> acb:
+    low, high = _ends(calculus, node.at)
+    if math.floor(low) != math.floor(high) or (low < high and low.denominator == 1):
+        raise Undecided("which side of a whole number a point lies on")
+    if node.kind == "pmf" and low.denominator > 1:
+        return balls.ZERO
+    return Coefficients.of(calculus, node.subject.expression).at(node.kind, math.floor(low))
 
 
-def _note_distance_from_ends(calculus: Balls, value: acb, smallest: float) -> None:
-    """A probability that cannot yet be told from 0 or 1 must not be taken to equal it."""
-    for gap in (value, 1 - value):
-        if gap.is_finite() and not gap.is_zero():
-            calculus.problem.note_decay(smallest if 0 in gap else -balls.size(gap))
+def _of_time(calculus: Balls, node: Probability) -> Any:
+    from numeric_bridge.distributions.times import Inverse
+
+    inverse = Inverse.of(calculus, node.subject.expression)
+    return at_real_point(calculus, node.at, partial(inverse.at, node.kind))
 
 
 def _ends(calculus: Balls, point: sp.Expr) -> tuple[Fraction, Fraction]:

@@ -19,7 +19,8 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered
-from symbolic.core.structures import Argument, Z, distinct_parts, symbols_in
+from symbolic.core.structures import Argument, S, Z, distinct_parts, symbols_in
+from symbolic.equations.matrix import MatrixEquation
 from symbolic.laws.fitted import LawTransform
 
 _NUMBERS_A_STEP = 3
@@ -50,6 +51,17 @@ def _bits(value: Any) -> float:
     return abs(balls.size(value)) if is_resolved else 0
 
 
+def _note_laws(calculus: Balls, equation: MatrixEquation, sizes: list[float]) -> None:
+    """An unknown can be as small as a law's transform is at the origin, or at a zero of det M."""
+    if not (equation.boundary and symbols_in(equation).isdisjoint((S, Z))):
+        return
+    zeros = calculus.method(equation).zeros if equation.variable == S else []
+    points = [acb(_NEAR_ORIGIN)] if equation.variable == Z else zeros[-1:]
+    for frame in (_Factors(calculus, equation.variable, x, sizes) for x in points):
+        equation.kernel.at(frame)
+        equation.boundary.at(frame)
+
+
 def rarest_path(calculus: Balls, expr: sp.Expr, argument: Argument, levels: int = 0) -> float:
     """−log₂ of the chance of a path through all states of the model and so many levels."""
 
@@ -58,8 +70,10 @@ def rarest_path(calculus: Balls, expr: sp.Expr, argument: Argument, levels: int 
         states = max((x.shape[0] for x in parts if isinstance(x, Layered)), default=1)
         constants = (x for x in parts if isinstance(x, sp.exp) and not symbols_in(x))
         sizes, whole = [_bits(calculus.number(x)) for x in constants], 0.0
-        if argument == Z:
-            with calculus.problem.probing(), suppress(Singular, Undecided, OutOfReach):
+        with calculus.problem.probing(), suppress(Singular, Undecided, OutOfReach):
+            for equation in (x for x in parts if isinstance(x, MatrixEquation)):
+                _note_laws(calculus, equation, sizes)
+            if argument == Z:
                 # An infinite product can be far smaller than each of its factors.
                 whole = _bits(_Factors(calculus, Z, acb(_NEAR_ORIGIN), sizes)(expr))
         # The transform holds derived numbers too, such as the 1 − p of a p near 1.

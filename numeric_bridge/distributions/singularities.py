@@ -81,7 +81,7 @@ class Search:
     def __init__(self, calculus: Balls, expr: sp.Expr, argument: Argument) -> None:
         self.calculus, self.expr, self.argument = calculus, expr, argument
         self.axis, problem = Axis(calculus, expr, argument), calculus.problem
-        self.smallest = int(problem.zero_bits + scales.rarest_path(calculus, expr, argument))
+        self.smallest = int(problem.input_zero_bits + scales.rarest_path(calculus, expr, argument))
         """−log₂ of a residue that is taken to be zero."""
         self.closest = 3 * max(min(problem.input_bits, _LONGEST_INPUT), problem.magnitude_bits)
         """−log₂ of how near the input can bring two singularities, or one and the regular point."""

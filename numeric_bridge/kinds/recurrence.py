@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Iterator
+
 from flint import acb, acb_mat, arb_poly
 
 from numeric_bridge.core import coefficients, progress, proofs
@@ -12,6 +15,7 @@ from symbolic.core.matrices import Layered
 from symbolic.equations.recurrence import Recurrence
 
 Row = list[arb_poly]
+_MOST_TERMS_KEPT = 2**18
 
 
 @proofs.audited
@@ -28,7 +32,10 @@ class RecurrenceMethod(Method):
         return list(known)
 
     def power_series(self, count: int) -> Row:
-        return self.rows(count)[self.source.steps]
+        steps = self.source.steps
+        if steps * count <= _MOST_TERMS_KEPT:
+            return self.rows(count)[steps]
+        return deque(_rows(self.calculus, self.source, steps, count), maxlen=1)[0]
 
     def rows(self, count: int) -> list[Row]:
         """Recurrences that differ only in their number of steps share them."""
@@ -36,7 +43,7 @@ class RecurrenceMethod(Method):
         known: list[Row] = calculus.memory.get(key, [])
         if len(known) <= recurrence.steps:
             steps = max(recurrence.steps, len(known) * 3 // 2)
-            known = calculus.memory[key] = _rows(calculus, recurrence, steps, count)
+            known = calculus.memory[key] = list(_rows(calculus, recurrence, steps, count))
         return known
 
     def divisors(self, frame: Frame) -> list[acb]:
@@ -46,7 +53,7 @@ class RecurrenceMethod(Method):
         return []
 
 
-def _rows(calculus: Balls, recurrence: Recurrence, steps: int, count: int) -> list[Row]:
+def _rows(calculus: Balls, recurrence: Recurrence, steps: int, count: int) -> Iterator[Row]:
     """The first terms of x_m, from series that are cut where they can no longer reach them."""
     states, length = range(recurrence.size), steps + count
     calculus.problem.note_decay(length * calculus.problem.magnitude_bits)
@@ -63,12 +70,11 @@ def _rows(calculus: Balls, recurrence: Recurrence, steps: int, count: int) -> li
 
     (row,), step = polynomials(recurrence.start), polynomials(recurrence.kernel)
     gain = arb_poly([x.real for x in coefficients.of(calculus, recurrence.refill, length)[1:]])
-    rows = [[x.truncate(count) for x in row]]
+    yield [x.truncate(count) for x in row]
     for left in progress.steps(range(length - 1, count - 1, -1), "the recurrence"):
         waiting = [x.right_shift(1) + gain.truncate(left) * x[0] for x in row]
         row = [
             sum((waiting[i] * step[i][j].truncate(left) for i in states), arb_poly()).truncate(left)
             for j in states
         ]
-        rows.append([x.truncate(count) for x in row])
-    return rows
+        yield [x.truncate(count) for x in row]
