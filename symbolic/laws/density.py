@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.relational import Relational
 
-from symbolic.algebra.exact import Exact
+from symbolic.algebra.exact import Exact, limit_at
 from symbolic.core import constraints, engines, formulas, inputs
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
@@ -93,15 +93,16 @@ class FromPDF(FittedLaw):
         return integrals.tail_of(last.density) if last.high is sp.oo else integrals.Tail(sp.oo)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        return super().formula(x) if self._elementary is None else self._elementary.xreplace({S: x})
+        if self._elementary is None:
+            return super().formula(x)
+        value = self._elementary.xreplace({S: x})
+        return limit_at(self._elementary, S, x) if value.has(sp.nan, sp.zoo) else value
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
         if not k.is_Integer:
             return super().raw_moment(k)
         if (formula := integrals.elementary_moment(self.pieces, k)) is not None:
             return formula
-        if self._elementary is not None:
-            return super().raw_moment(k)
         index = self.tail.index
         infinite = index is not None and (k - index).is_extended_nonnegative
         return sp.oo if infinite else DensityMoment(self, k)
@@ -156,8 +157,6 @@ def _mass(law: FromPDF) -> sp.Expr:
     if not law.pieces:
         return sp.S.Zero
     exact = integrals.elementary_moment(law.pieces, sp.S.Zero)
-    if exact is None and (transform := integrals.elementary_transform(law.pieces)) is not None:
-        exact = transform.xreplace({S: 0})
     if law.free_symbols:
         return sp.S.One if exact is None else sp.simplify(exact)
     # Even where the mass has a formula, the integration finds where the density is negative.

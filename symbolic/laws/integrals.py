@@ -18,6 +18,9 @@ TIME = Argument("t", positive=True)
 _HIGHEST_POWER = 60
 """A higher power is not multiplied out."""
 
+_LONGEST_TAIL_STUDIED = 60
+"""In operations. A limit of a longer formula can take minutes."""
+
 
 class Piece(NamedTuple):
     """A density on an interval in which it has one formula."""
@@ -48,11 +51,29 @@ def _split(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return exponent, rest
 
 
+def _multiplied(expr: sp.Expr) -> sp.Expr:
+    """As `expand`, but constants stay whole, and nothing moves below a fraction line."""
+    if not expr.has(TIME):
+        return expr
+    if expr.is_Add:
+        return sp.Add(*map(_multiplied, expr.args))
+    if expr.is_Mul:
+        factors = list(map(_multiplied, expr.args))
+    elif expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= _HIGHEST_POWER:
+        factors = [_multiplied(expr.base)] * int(expr.exp)
+    else:
+        return expr
+    total = sp.S.One
+    for factor in factors:
+        parts = sp.Add.make_args(factor) if factor.has(TIME) else [factor]
+        terms = sp.Add.make_args(total) if total.has(TIME) else [total]
+        total = sp.Add(*(x * y for x in terms for y in parts))
+    return total
+
+
 def _terms(density: sp.Expr) -> list[_Term] | None:
-    if any(x.exp.is_Integer and x.exp > _HIGHEST_POWER for x in density.atoms(sp.Pow)):
-        return None
     terms = []
-    for product in sp.Add.make_args(sp.expand(density, power_exp=False, log=False)):
+    for product in sp.Add.make_args(_multiplied(density)):
         exponent, rest = _split(product)
         constant, varying = sp.expand(exponent).as_independent(TIME, as_Add=True)
         weight, power = sp.powsimp(rest).as_coeff_exponent(TIME)
@@ -64,97 +85,73 @@ def _terms(density: sp.Expr) -> list[_Term] | None:
     return terms
 
 
-def _integral(term: _Term, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+def _beyond(term: _Term, end: sp.Expr, s: sp.Expr) -> sp.Expr | None:
+    """∫ term·e^(−s(t − end)) from `end` to ∞, continued to where it would diverge."""
     weight, power, rate, shape = term
-    if rate == 0:
+    if end is sp.oo:
+        return sp.S.Zero
+    if rate + s == 0:
         if power == -1:
-            return weight * (sp.log(high) - sp.log(low)) if low != 0 else sp.oo
-        ends = [_power_at(end, power + 1) for end in (low, high)]
-        return sp.oo if sp.oo in ends else weight * (ends[1] - ends[0]) / (power + 1)
-    if high is sp.oo and (rate * shape).is_real and rate.is_negative:
-        return None
-    if (low, high) == (0, sp.oo):
+            return -weight * sp.log(end)
+        return -weight * end ** (power + 1) / (power + 1) if end != 0 else sp.S.Zero
+    if end == 0 and (s == 0 or power.is_Integer or rate != 0):
         order = (power + 1) / shape
-        return (
-            sp.oo if order.is_nonpositive else weight * sp.gamma(order) / rate**order / abs(shape)
-        )
+        return weight * sp.gamma(order) / (rate + s) ** order / abs(shape)
     if not (shape == 1 and power.is_Integer and power >= 0):
         return None
-
-    def beyond(end: sp.Expr) -> sp.Expr:
-        parts = (sp.ff(power, j) * end ** (power - j) / rate ** (j + 1) for j in range(power + 1))
-        return sp.S.Zero if end is sp.oo else sp.exp(-rate * end) * sp.Add(*parts)
-
-    return weight * (beyond(low) - beyond(high))
+    steps = (sp.ff(power, j) * end ** (power - j) / (rate + s) ** (j + 1) for j in range(power + 1))
+    return sp.Add(*(weight * sp.exp(-rate * end) * step for step in steps))
 
 
-def _power_at(end: sp.Expr, power: sp.Expr) -> sp.Expr:
-    if end == 0:
-        return sp.oo if power.is_negative else sp.S.Zero
-    if end is sp.oo:
-        return sp.oo if power.is_positive else sp.S.Zero
-    return end**power
-
-
-def _is_safe(term: _Term, piece: Piece) -> bool:
-    """Whether the term's integral converges, whichever values its symbols take."""
-    if term.rate != 0 and piece.high is sp.oo and not term.shape.is_positive:
+def _is_covered(term: _Term, piece: Piece) -> bool:
+    """Whether the rules apply to a term. A rate in symbols is above 0, or it is no density."""
+    if not term.shape.is_positive or not (piece.low != 0 or (term.power + 1).is_positive):
         return False
-    at_zero = piece.low != 0 or (term.power + 1).is_positive
-    if piece.high is sp.oo and term.rate == 0:
-        return bool(at_zero and (term.power + 1).is_negative)
-    return bool(at_zero and (piece.high is not sp.oo or sp.re(term.rate).is_positive is not False))
+    if term.rate.has(sp.I) and not (term.power.is_Integer and term.shape == 1):
+        return False
+    if piece.high is not sp.oo:
+        return True
+    if term.rate == 0:
+        return bool((term.power + 1).is_negative)
+    return sp.re(term.rate).is_positive is not False
+
+
+def _by_end(pieces: Sequence[Piece], s: sp.Expr) -> dict[sp.Expr, sp.Expr] | None:
+    """The F in ∫ e^(−st) f(t) dt = Σ F[end] e^(−s·end)."""
+    found: dict[sp.Expr, sp.Expr] = {}
+    for piece in pieces:
+        terms = _terms(piece.density.rewrite([sp.sin, sp.cos], sp.exp))
+        if terms is None or not all(
+            _is_covered(x, piece) and (s == 0 or x.shape == 1) for x in terms
+        ):
+            return None
+        for end, sign in ((piece.low, 1), (piece.high, -1)):
+            parts = [_beyond(x, end, s) for x in terms]
+            if None in parts:
+                return None
+            found[end] = found.get(end, 0) + sign * sp.Add(*parts)
+    found = {end: _real(x) for end, x in found.items() if end is not sp.oo}
+    return None if any(x.has(sp.I, sp.re, sp.im, sp.arg) for x in found.values()) else found
+
+
+def _real(expr: sp.Expr) -> sp.Expr:
+    """A sine or a cosine has left pairs of conjugate terms."""
+    if not expr.has(sp.I):
+        return expr
+    x = sp.Dummy(positive=True)
+    return sp.factor(sp.together(expr.xreplace({S: x}).as_real_imag()[0])).xreplace({x: S})
 
 
 def elementary_moment(pieces: Sequence[Piece], k: sp.Expr) -> sp.Expr | None:
     """∫ t^k f(t) dt, if each term's integral is finite and has a formula."""
-    parts = []
-    for piece in pieces:
-        for term in _terms(piece.density * TIME**k) or [None]:
-            if term is None or not _is_safe(term, piece):
-                return None
-            parts.append(_integral(term, piece.low, piece.high))
-    return None if None in parts else sp.Add(*parts)
+    found = _by_end([x._replace(density=x.density * TIME**k) for x in pieces], sp.S.Zero)
+    return None if found is None else sp.Add(*found.values())
 
 
 def elementary_transform(pieces: Sequence[Piece]) -> sp.Expr | None:
     """∫ e^(−st) f(t) dt, if it is made of powers and delays."""
-    parts = []
-    for piece in pieces:
-        whole = (piece.low, piece.high) == (0, sp.oo)
-        waves = whole and piece.density.has(sp.sin, sp.cos)
-        terms = _terms(piece.density.rewrite([sp.sin, sp.cos], sp.exp) if waves else piece.density)
-        if terms is None or not all(x.shape == 1 and _is_safe(x, piece) for x in terms):
-            return None
-        if not all(x.power.is_Integer or (whole and x.rate != 0 and not waves) for x in terms):
-            return None
-        found = [_integral(x._replace(rate=x.rate + S), piece.low, piece.high) for x in terms]
-        if None in found:
-            return None
-        parts += [sp.factor(sp.cancel(sp.together(sp.Add(*found))))] if waves else found
-    total = sp.Add(*parts)
-    return None if total.has(sp.I) else _by_delay(total)
-
-
-def _by_delay(transform: sp.Expr) -> sp.Expr:
-    """One term for each delay, with the constant in its exponent set apart."""
-    groups: dict[sp.Expr, sp.Expr] = {}
-    for term in sp.Add.make_args(transform):
-        for part in _opened(term):
-            delays = [x for x in sp.Mul.make_args(part) if isinstance(x, sp.exp) and x.has(S)]
-            exponent = sp.expand(sp.Add(*(x.exp for x in delays)))
-            constant, delay = exponent.as_independent(S, as_Add=True)
-            rest = sp.Mul(*(x for x in sp.Mul.make_args(part) if x not in delays))
-            groups[delay] = groups.get(delay, 0) + rest * sp.exp(constant)
-    return sp.Add(*(rest * sp.exp(delay) for delay, rest in groups.items()))
-
-
-def _opened(term: sp.Expr) -> list[sp.Expr]:
-    """The terms of a product, with the sum that holds its delays multiplied out."""
-    for factor in sp.Mul.make_args(term):
-        if factor.is_Add and any(x.has(S) for x in factor.atoms(sp.exp)):
-            return [term / factor * x for x in factor.args]
-    return [term]
+    found = _by_end(pieces, S)
+    return None if found is None else sp.Add(*(x * sp.exp(-S * end) for end, x in found.items()))
 
 
 class Tail(NamedTuple):
@@ -165,42 +162,28 @@ class Tail(NamedTuple):
 
 
 def tail_of(density: sp.Expr) -> Tail:
-    """Known for sums of positive terms, each an algebraic factor times an exponential."""
-    terms = sp.Add.make_args(density)
-    if len(terms) > 1 and not all(x.is_nonnegative for x in terms):
+    """From limits of its logarithm, which Gruntz's algorithm finds for powers, exp and log."""
+    density = density.rewrite([sp.sinh, sp.cosh, sp.tanh, sp.sech], sp.exp)
+    functions = {x.func for x in density.atoms(sp.Function) if x.has(TIME)}
+    if not functions <= {sp.exp, sp.log} or sp.count_ops(density) > _LONGEST_TAIL_STUDIED:
         return Tail(None)
-    decays, indices = [], []
-    for term in terms:
-        exponent, rest = _split(term)
-        if any(x.has(TIME) and not isinstance(x, sp.log) for x in rest.atoms(sp.Function)):
+    # Which term of a sum prevails may depend on the symbols, and SymPy would pick one.
+    for part in (x for total in density.atoms(sp.Add) for x in total.atoms(sp.exp, sp.Pow)):
+        if part.has(TIME) and part.exp.free_symbols - {TIME}:
             return Tail(None)
-        try:
-            decays.append(_limit(-exponent / TIME))
-            if decays[-1] == 0:
-                indices.append(_limit(-exponent / sp.log(TIME)) - _degree(rest) - 1)
-        except (NotImplementedError, ValueError, sp.PoleError):
-            return Tail(None)
-    known = all(x.is_extended_real for x in indices)
-    return Tail(sp.Min(*decays), sp.Min(*indices) if known else None)
+    exponent, rest = _split(density.as_independent(TIME, as_Add=False)[1])
+    fall = -exponent - sp.log(rest**2) / 2
+    decay = _limit(fall / TIME)
+    # With a logarithm in the density, a moment at the very edge may be finite.
+    if decay != 0 or sp.log in functions or (power := _limit(fall / sp.log(TIME))) is None:
+        return Tail(decay)
+    return Tail(decay, power - 1)
 
 
-def _limit(expr: sp.Expr) -> sp.Expr:
-    if any(x.has(TIME) and not isinstance(x, sp.log | sp.exp) for x in expr.atoms(sp.Function)):
-        raise ValueError(expr)
-    limit = sp.limit(expr, TIME, sp.oo)
-    if not limit.is_extended_real or limit.has(sp.Limit):
-        raise ValueError(expr)
-    return limit
-
-
-def _degree(algebraic: sp.Expr) -> sp.Expr:
-    """The power of t that it grows like. With a logarithm, a moment at that edge may be finite."""
-    degree = sp.S.Zero
-    for factor in sp.Mul.make_args(algebraic):
-        base, power = factor.as_base_exp()
-        if base.has(TIME):
-            weight, lowest = base.xreplace({TIME: 1 / TIME}).leadterm(TIME)
-            if weight.has(TIME) or base.has(sp.log):
-                return sp.nan
-            degree -= lowest * power
-    return degree
+def _limit(expr: sp.Expr) -> sp.Expr | None:
+    try:
+        limit = sp.gruntz(expr, TIME, sp.oo)
+    except (NotImplementedError, ValueError, TypeError, RecursionError, sp.PoleError):
+        return None
+    is_known = limit.is_extended_real and (limit is sp.oo or not limit.has(sp.oo, TIME))
+    return limit if is_known else None

@@ -29,6 +29,10 @@ from symbolic.queues.base import dot
 class Ages:
     """GI/MAP/1. Each customer needs no service at all with the probability `skipped`."""
 
+    basis = (
+        "the age of the customer in service, whose density is a matrix exponential in the unknowns"
+    )
+
     def __init__(
         self, gap: TimeLaw, S0: sp.Matrix, S1: sp.Matrix, load: sp.Expr, skipped: sp.Expr
     ) -> None:

@@ -102,7 +102,7 @@ class SingleServerQueue(ServesSingly):
 
     @declares("W", argument=S)
     def _waiting_time(self) -> Transforms:
-        return Transforms(self._route.wait)
+        return Transforms(self._route.wait, rests_on=self._route.basis)
 
     @declares("T", argument=S)
     def _sojourn_time(self) -> Transforms:

@@ -73,8 +73,13 @@ class Arrivals(NamedTuple):
         return [dot([rate / self.rate for rate in rates], aheads) for rates in flows]
 
 
+_FOUND = "the work V that an arrival finds, which each phase gives at its rate of arrivals"
+
+
 class Workload:
     """BMAP/G/1, with any law of the services."""
+
+    basis = _FOUND
 
     def __init__(self, arrivals: Arrivals, service: TimeLaw) -> None:
         self.arrivals, self.service = arrivals, service
@@ -118,6 +123,8 @@ class ModulatedWorkload:
 
     For the work, the second is the phase in which the next arrival's service will start.
     """
+
+    basis = _FOUND
 
     def __init__(self, arrivals: MAP, services: MAP) -> None:
         self.arrivals, self.D, self.services = Arrivals.of_map(arrivals), arrivals.D, services.D

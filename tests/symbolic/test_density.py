@@ -21,6 +21,7 @@ from symbolic import (
     Uniform,
     Weibull,
 )
+from symbolic.core.nodes import Node
 from symbolic.laws.density import FromPDF
 from symbolic.laws.families import Beta, InverseGaussian, PositiveNormal, Triangular
 
@@ -58,6 +59,18 @@ def test_a_damped_wave_has_a_rational_transform():
     law = FromPDF(2 * exp(-t) * (1 - sp.cos(t)), t)
     assert sp.cancel(law.transform(s) - 2 / ((s + 1) * (s**2 + 2 * s + 2))) == 0
     assert law.mean() == 2
+
+
+@pytest.mark.parametrize(
+    "density", [sp.sin(pi * t) * pi / 2, exp(t) / (sp.E - 1), exp(-t) / (1 - exp(-1))], ids=str
+)
+def test_formulas_on_a_bounded_support_agree_with_quadrature(density):
+    law, f = FromPDF(density, t, (0, 1)), sp.lambdify(t, density, "mpmath")
+    assert not law.transform(s).atoms(Node)
+    assert float(law.moment(2)) == pytest.approx(mpmath.quad(lambda x: x**2 * f(x), [0, 1]))
+    assert float(law.transform(1)) == pytest.approx(
+        mpmath.quad(lambda x: f(x) / mpmath.e**x, [0, 1])
+    )
 
 
 @pytest.mark.parametrize(
