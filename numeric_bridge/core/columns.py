@@ -1,7 +1,9 @@
-"""Compile a list of scalar functions into one function of an array of points.
+"""Compile scalar functions, for the many points at which a search for zeros needs them.
 
 Functions that differ only in their constants, such as a hundred exponential laws, become a single
-array operation, on floats or on balls.
+array operation, on floats or on balls. Only arithmetic, exp and log are compiled; all else goes to a
+`Frame`, which is the one full interpreter. A `Frame` alone would do, but it cannot work on arrays,
+and even at single points it makes the benchmark row `lambdify` 35% slower.
 """
 
 from __future__ import annotations
@@ -20,13 +22,10 @@ from numeric_bridge.core.arithmetic import Balls
 from symbolic.core.frame import Frame
 from symbolic.core.structures import symbols_in
 
-Column = Callable[["Inputs"], Any]
-"""Gives an array that broadcasts to (functions, points)."""
+Column = Callable[[Any], Any]
+"""Of `Inputs`, an array that broadcasts to (functions, points). Of a `Point`, a ball."""
 
-_ELEMENTARY = {
-    sp.exp: (np.exp, np.frompyfunc(acb.exp, 1, 1)),
-    sp.log: (np.log, np.frompyfunc(acb.log, 1, 1)),
-}
+_ELEMENTARY = {sp.exp: "exp", sp.log: "log"}
 _COMBINED = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Pow: operator.pow}
 
 
@@ -35,11 +34,14 @@ class Inputs:
 
     def __init__(self, calculus: Balls, variable: sp.Symbol, points: np.ndarray) -> None:
         self.calculus, self.variable, self.points = calculus, variable, points
-        self.in_floats = points.dtype != object
-        self.constants: dict[Any, np.ndarray] = calculus.remember(("columns", self.in_floats), dict)
+        self.argument, self.in_floats = points[None, :], points.dtype != object
+        self.known: dict[Any, Any] = calculus.remember(("columns", self.in_floats), dict)
         self.frames: list[Frame] = []
 
-    def one_by_one(self, functions: Sequence[sp.Expr]) -> np.ndarray:
+    def constants(self, constants: Sequence[sp.Expr]) -> Any:
+        return self.as_array([[self.calculus.number(c)] for c in constants])
+
+    def one_by_one(self, functions: Sequence[sp.Expr]) -> Any:
         if not self.frames:
             self.frames = [
                 Frame(self.calculus, self.variable, acb(z)) for z in self.points.tolist()
@@ -49,6 +51,27 @@ class Inputs:
     def as_array(self, rows: list[list[acb]]) -> np.ndarray:
         array = np.array(rows, dtype=object)
         return balls.to_floats(array) if self.in_floats else array
+
+    def elementary(self, name: str, values: Any) -> Any:
+        """On balls, NumPy calls their method of that name."""
+        return getattr(np, name)(values)
+
+
+class Point:
+    """One ball, for one function at a time. For a few of those, arrays cost more than they save."""
+
+    def __init__(self, calculus: Balls, variable: sp.Symbol, z: acb) -> None:
+        self.calculus, self.variable, self.argument = calculus, variable, z
+        self.known: dict[Any, Any] = calculus.remember("point", dict)
+
+    def constants(self, constants: Sequence[sp.Expr]) -> Any:
+        return self.calculus.number(*constants)
+
+    def one_by_one(self, functions: Sequence[sp.Expr]) -> Any:
+        return Frame(self.calculus, self.variable, self.argument)(*functions)
+
+    def elementary(self, name: str, value: acb) -> Any:
+        return getattr(value, name)()
 
 
 def _shape(expr: sp.Expr, variable: sp.Symbol) -> Hashable:
@@ -92,7 +115,7 @@ def _alike(functions: Sequence[sp.Expr], shape: Any) -> Column:
     if shape is None:
         return _constants(functions)
     if shape == "variable":
-        return lambda inputs: inputs.points[None, :]
+        return lambda inputs: inputs.argument
     if shape == "other":
         return lambda inputs: inputs.one_by_one(functions)
     head = shape[0]
@@ -101,34 +124,18 @@ def _alike(functions: Sequence[sp.Expr], shape: Any) -> Column:
         return (lambda x: 1 / base(x)) if exponent == -1 else lambda x: base(x) ** exponent
     parts = [_alike([f.args[k] for f in functions], each) for k, each in enumerate(shape[1:])]
     if head in _ELEMENTARY:
-        return lambda inputs: _ELEMENTARY[head][not inputs.in_floats](parts[0](inputs))
+        return lambda inputs: inputs.elementary(_ELEMENTARY[head], parts[0](inputs))
     return lambda inputs: reduce(_COMBINED[head], [part(inputs) for part in parts])
 
 
 def _constants(constants: Sequence[sp.Expr]) -> Column:
-    def column(inputs: Inputs) -> np.ndarray:
-        if column not in inputs.constants:
-            number = inputs.calculus.number
-            inputs.constants[column] = inputs.as_array([[number(c)] for c in constants])
-        return inputs.constants[column]
+    def column(inputs: Any) -> Any:
+        if column not in inputs.known:
+            inputs.known[column] = inputs.constants(constants)
+        return inputs.known[column]
 
     return column
 
 
-def scalar(expr: sp.Expr, variable: sp.Symbol, calculus: Balls) -> Callable[[acb], acb]:
-    """One function of one ball. For a few of these, arrays cost more than they save."""
-    if variable not in symbols_in(expr):
-        constant = calculus.number(expr)
-        return lambda _: constant
-    if expr == variable:
-        return lambda z: z
-    if expr.is_Pow and expr.exp.is_Integer:
-        base, exponent = scalar(expr.base, variable, calculus), expr.exp.p
-        return (lambda z: 1 / base(z)) if exponent == -1 else lambda z: base(z) ** exponent
-    if expr.func in _ELEMENTARY:
-        outer, inner = getattr(acb, expr.func.__name__), scalar(expr.args[0], variable, calculus)
-        return lambda z: outer(inner(z))
-    if expr.func in _COMBINED:
-        combine, parts = _COMBINED[expr.func], [scalar(x, variable, calculus) for x in expr.args]
-        return lambda z: reduce(combine, [part(z) for part in parts])
-    return lambda z: Frame(calculus, variable, z)(expr)
+def single(function: sp.Expr, variable: sp.Symbol) -> Column:
+    return _alike([function], _shape(function, variable))

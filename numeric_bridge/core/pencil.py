@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import operator
 import sys
-from collections.abc import Callable
 from functools import cached_property, lru_cache, reduce
 from itertools import zip_longest
 from typing import Any
@@ -15,7 +14,7 @@ from flint import acb, acb_mat
 
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
-from numeric_bridge.core.columns import Column, Inputs, compiled, scalar
+from numeric_bridge.core.columns import Column, Inputs, Point, compiled, single
 from numeric_bridge.core.linear import float_product, rounding
 from symbolic.algebra.exact import is_explicit
 from symbolic.core import budget
@@ -23,7 +22,7 @@ from symbolic.core.derivative import derivative_at
 from symbolic.core.matrices import IDENTITY, Layered, Table
 from symbolic.core.structures import Argument, Z, symbols_in
 
-_MOST_SCALARS = 8
+_MOST_SINGLES = 8
 
 
 def depth(variable: Argument, z: Any) -> Any:
@@ -71,6 +70,14 @@ def _split(matrix: Layered, variable: Argument) -> list[tuple[Column, list[Colum
 @lru_cache(maxsize=64)
 def _columns(matrix: Layered, variable: Argument) -> list[Column]:
     return [compiled(functions, variable) for functions, _ in matrix.layers]
+
+
+@lru_cache(maxsize=64)
+def _singles(matrix: Layered, variable: Argument) -> dict[sp.Expr, Column] | None:
+    """The functions one by one, if they are few and share no costly part."""
+    if len(matrix.functions) > _MOST_SINGLES or not all(map(is_explicit, matrix.functions)):
+        return None
+    return {f: single(f, variable) for f in matrix.functions}
 
 
 @lru_cache(maxsize=64)
@@ -170,9 +177,10 @@ class Pencil:
         return result
 
     def at(self, z: acb) -> acb_mat:
-        if self.scalars is None:
+        if (singles := _singles(self.matrix, self.variable)) is None:
             return self.at_each([z])[0]
-        return self.matrix.assemble(self.calculus, {f: at(z) for f, at in self.scalars.items()})
+        point = Point(self.calculus, self.variable, z)
+        return self.matrix.assemble(self.calculus, {f: at(point) for f, at in singles.items()})
 
     def at_each(self, points: list[acb]) -> list[acb_mat]:
         factors = self.factors(np.array(points, dtype=object))
@@ -181,17 +189,6 @@ class Pencil:
             self.matrix.assemble(self.calculus, dict(zip(functions, values, strict=True)))
             for values in np.vstack(factors).T.tolist()
         ]
-
-    @cached_property
-    def scalars(self) -> dict[sp.Expr, Callable[[acb], acb]] | None:
-        """The functions one by one, if they are few and share no costly part."""
-        functions = self.matrix.functions
-        if len(functions) > _MOST_SCALARS or not all(map(is_explicit, functions)):
-            return None
-        return self.calculus.remember(
-            ("scalars", self.matrix, self.variable),
-            lambda: {f: scalar(f, self.variable, self.calculus) for f in functions},
-        )
 
     @cached_property
     def linear_part(self) -> np.ndarray:

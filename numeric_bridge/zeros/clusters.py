@@ -2,6 +2,9 @@
 
 x is analytic inside a circle around them, so ∮ (uR + b) M⁻¹ y dz = 0 for every analytic column y.
 With as many generic y as there are zeros, that takes no null vector and no Jordan chain.
+
+The integrals are trapezoid sums, whose error is estimated by doubling the nodes. They converge
+slowly, and are given up, if another zero lies near the circle.
 """
 
 from __future__ import annotations
@@ -21,6 +24,8 @@ from numeric_bridge.errors import Singular, Undecided
 from symbolic.core.frame import Frame
 from symbolic.core.series import Series
 from symbolic.core.structures import Z
+
+_STEP = "the integral around a cluster of zeros"
 
 
 @dataclass
@@ -81,9 +86,9 @@ class Cluster:
             if not np.isfinite(noise) and noise > 0:
                 break
             if max(map(balls.size, gaps.flat)) <= noise + 8:
-                result: np.ndarray = balls.all_widened(fine, abs(gaps))
+                result: np.ndarray = balls.all_widened(fine, abs(gaps), _STEP)
                 return result
-        raise Undecided("the integral around a cluster of zeros")
+        raise Undecided(_STEP)
 
     def solver(self, kernel: Pencil, w: acb) -> Solver:
         return Solver(kernel.at(self.centre + self.radius * w))

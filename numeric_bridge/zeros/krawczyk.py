@@ -26,6 +26,8 @@ from numeric_bridge.zeros.simple import BallZero, FloatZeros, Group, conditions_
 from symbolic.equations.matrix import MatrixEquation
 
 _CONTRACTION = 0.5
+_BITS_TO_PART = 400
+"""Zeros that this precision cannot tell apart count as repeated."""
 _real_parts = np.frompyfunc(lambda x: acb(x.real), 1, 1)
 
 
@@ -47,13 +49,17 @@ def proved(
 ) -> list[Group]:
     """The same zeros, proved to exist, to be distinct and to lie inside the region."""
     kernel, found = Pencil(calculus, equation.kernel, equation.variable), []
-    for group in groups:
-        if isinstance(group, Cluster):
-            proofs.estimated("the integral around repeated or nearly equal zeros of det M")
-        elif not isinstance(group, FloatZeros | BallZero | Origin):
-            proofs.estimated("the place of a zero of det M on the unit circle")
+    if not all(isinstance(group, FloatZeros | BallZero | Origin | Cluster) for group in groups):
+        proofs.estimated("the place of a zero of det M on the unit circle")
     with calculus.steering() as rough:
-        batches = list(_batches(Pencil(rough, equation.kernel, equation.variable), groups))
+        pencil = Pencil(rough, equation.kernel, equation.variable)
+        parted = [_parted(pencil, g, real=real) for g in groups if isinstance(g, Cluster)]
+        simple = [*groups, *(zero for zeros in parted for zero in zeros)]
+        batches = list(_batches(pencil, simple)) if all(parted) else []
+    if not all(parted):
+        if calculus.bits < _BITS_TO_PART:
+            raise Undecided("whether zeros of det M are equal", _BITS_TO_PART - calculus.bits)
+        proofs.estimated("the integral around repeated zeros of det M")
     for zeros, vectors, paired in batches:
         points, nulls = _boxes(kernel, zeros, vectors)
         if real and all(map(balls.is_real, [*zeros, *vectors.flat])):
@@ -71,6 +77,22 @@ def proved(
     ):
         raise Undecided("whether the zeros of det M are distinct and inside the region")
     return [*found, *origins]
+
+
+def _parted(kernel: Pencil, cluster: Cluster, *, real: bool) -> list[BallZero]:
+    """The zeros of a cluster one by one, or none if this precision cannot tell them apart."""
+    zeros, found = cluster.zeros(kernel), []
+    if any(a.overlaps(b) for a, b in combinations(zeros, 2)):
+        return []
+    for zero in zeros:
+        reach = acb(min(abs(zero - other).mid() for other in zeros if other is not zero) / 2)
+        if not real or cluster.paired:
+            found.append(BallZero(zero.mid(), reach, cluster.paired))
+        elif 0 in zero.imag:
+            found.append(BallZero(acb(zero.real.mid()), reach, False))
+        elif zero.imag > 0:
+            found.append(BallZero(zero.mid(), reach, True))
+    return found
 
 
 def _batches(kernel: Pencil, groups: list[Group]) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:

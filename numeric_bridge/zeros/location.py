@@ -1,4 +1,8 @@
-"""Find all the zeros that an equation needs, or say why their number is wrong."""
+"""Find all the zeros that an equation needs, or say why their number is wrong.
+
+Where a theorem gives their number, that many distinct zeros are all of them, however they were
+found. A user's equation is searched and counted by `subdivision`.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +24,16 @@ from symbolic.core.structures import Z
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError, ZeroCountError
 
+_BITS_WORTH_NEWTON, _LARGEST_IN_BALLS = 500, 12
+_LEAST_GAP, _LEAST_DEPTH = 1e-7, 1e-6
+"""Relative to a zero's size. Float64 splits a double zero by about 1e-8."""
+_LEAST_SHARE = 1e-9
+"""Of the largest zero. One that is smaller than this is lost in that one's rounding."""
+_CLUSTER_WIDTHS = (1e-6, 1e-4, 1e-2)
+"""Float64 splits a zero of order k by 10^(−16/k), so wider clusters are tried in turn."""
+_TIGHT, _LOOSE = 40, 20
+"""The zeros of a cluster are taken to lie within 2 to minus this power of the room around it."""
+
 
 def locate(calculus: Balls, equation: MatrixEquation, *, real: bool) -> list[Group]:
     pencil = Pencil(calculus, equation.kernel, equation.variable)
@@ -38,7 +52,7 @@ def locate(calculus: Balls, equation: MatrixEquation, *, real: bool) -> list[Gro
 def _for_precision(pencil: Pencil, groups: list[Group]) -> list[Group]:
     """Where a transform is an integral, many cheap steps cost more than a few of Newton's."""
     costly = not all(map(is_explicit, pencil.matrix.functions))
-    if not costly or pencil.calculus.bits < 500 or pencil.size > 12:
+    if not costly or pencil.calculus.bits < _BITS_WORTH_NEWTON or pencil.size > _LARGEST_IN_BALLS:
         return groups
     return [
         zero
@@ -97,11 +111,11 @@ def _polished(
 def _well_apart(pencil: Pencil, points: np.ndarray) -> np.ndarray:
     """From each other and from the edge of the region, by more than float64 can mistake."""
     scales = np.ones(len(points)) if pencil.variable == Z else abs(points)
-    floor = 1e-9 * (1 if pencil.variable == Z else abs(points).max(initial=0))
+    floor = _LEAST_SHARE * (1 if pencil.variable == Z else abs(points).max(initial=0))
     gaps = abs(points[:, None] - points)
     np.fill_diagonal(gaps, np.inf)
-    inside = depth(pencil.variable, points) > np.maximum(1e-6 * scales, floor)
-    result: np.ndarray = inside & (gaps.min(axis=1, initial=np.inf) > 1e-7 * scales)
+    inside = depth(pencil.variable, points) > np.maximum(_LEAST_DEPTH * scales, floor)
+    result: np.ndarray = inside & (gaps.min(axis=1, initial=np.inf) > _LEAST_GAP * scales)
     return result
 
 
@@ -110,9 +124,9 @@ def _with_clusters(
 ) -> list[Group] | None:
     """Gather zeros that nearly coincide, and count each cluster by the argument principle."""
     depths = depth(pencil.variable, zeros)
-    if not (depths > 1e-6 * abs(zeros).max()).all():
+    if not (depths > _LEAST_DEPTH * abs(zeros).max()).all():
         return None
-    for tolerance in (1e-6, 1e-4, 1e-2):
+    for tolerance in _CLUSTER_WIDTHS:
         near = abs(zeros[:, None] - zeros) < tolerance * np.minimum(depths[:, None], depths)
         for _ in range(len(zeros).bit_length()):
             near = near.astype(float) @ near > 0
@@ -134,7 +148,7 @@ def _with_clusters(
             centre = complex(each.mean())
             found.append(subdivision.Found(acb(centre), len(each), acb(abs(each - centre).max())))
         # A tighter circle needs fewer nodes, if the zeros are known well enough to lie in it.
-        for tightness in (40, 20):
+        for tightness in (_TIGHT, _LOOSE):
             clusters = _groups(pencil, found, real=real, first=len(points), tightness=tightness)
             if clusters and all(
                 isinstance(c, Cluster) and c.holds_its_count(pencil) for c in clusters
@@ -149,7 +163,7 @@ def _groups(
     *,
     real: bool,
     first: int = 0,
-    tightness: int = 20,
+    tightness: int = _LOOSE,
 ) -> list[Group] | None:
     """What refines found[first:]. A circle lies midway, in ratio, between its zeros and others."""
     groups: list[Group] = []
@@ -176,6 +190,7 @@ def _groups(
 
 
 def _by_subdivision(pencil: Pencil, equation: MatrixEquation, *, real: bool) -> list[Group]:
+    """The box spans `length` in log|s|, and leaves out a sliver of 2^−`sliver` at the edge."""
     on_edge = edge.find(pencil, equation, real=real) if equation.variable == Z else []
     calculus, outer = pencil.calculus, sum(1 + zero.paired for zero in on_edge)
     wanted = equation.zero_count - outer

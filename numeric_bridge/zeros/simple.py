@@ -1,6 +1,9 @@
 """Refine simple zeros z, each with its null vector v, by Newton's method on M(z) v = 0.
 
 One entry of v, the pivot, is held at 1, and the step in z takes its place among the unknowns.
+
+The error is estimated from the last step and the rate at which steps shrink; `krawczyk` turns that
+into a proof. It fails at zeros that nearly coincide, which `clusters` takes instead.
 """
 
 from __future__ import annotations
@@ -22,6 +25,31 @@ from symbolic.core.structures import Z
 
 _MOST_FLOAT_STEPS = 8
 _WORST_CONDITION = 1e9
+"""With float64's 16 digits, each step then still gains a few."""
+_SETTLED = 1e-9
+_NEARLY_SETTLED = 2e-6
+"""A step this small is followed by one that is below `_SETTLED`, unless M is sharply curved."""
+_STENCIL = 2.0**-11
+"""The spacing h of the five-point slope, near where its two errors, h⁴ and 2⁻⁵³/h, are equal."""
+_VALUE_ROUNDING = 2.0**-49
+"""The five-point weights sum to 3/2 in size, and a value is taken to be off by ten roundings."""
+_TRUNCATION_FACTOR = 100
+"""The five-point slope errs by h⁴f⁽⁵⁾/30, and differs from the three-point one by c = h²f‴/6.
+
+Relative to f′, the first is 1.2c² for an exponential and 4c² beside a pole. This is 25 times that.
+"""
+_STEP_SAFETY = 16
+"""On the next step, as the last one and the rate predict it."""
+_LEAST_GAIN = 8
+"""A step that gains fewer bits has met the rounding errors."""
+_BITS_A_STEP = 40
+_ROUNDING_BITS = 18
+"""Of the working precision, these are left to rounding, so that no step is spent on them."""
+_LOWEST_EXPONENT = -600
+"""A residual below this power of two is scaled up, so that float64 can hold it."""
+_TINY = 1e-300
+_MOST_BALL_STEPS = 40
+_BITS_WORTH_HALVING = 500
 LARGE = 16
 """From this size on, a step of Newton's method costs more than a start that needs none."""
 
@@ -64,7 +92,7 @@ class FloatZeros:
     """How far each zero's step can move when its rows are off by their own size."""
     paired: bool
     gain: float
-    """log₂ of a bound on the factor by which a step shrinks the error."""
+    """log₂ of an estimate, from above, of the factor by which a step shrinks the error."""
     refined: tuple[np.ndarray, np.ndarray] | None = None
 
     def refine(self, kernel: Pencil) -> tuple[np.ndarray, np.ndarray]:
@@ -74,18 +102,18 @@ class FloatZeros:
             zeros, vectors = map(balls.midpoints, self.refined)
         bits, columns = kernel.calculus.bits, np.arange(len(zeros))
         scales, exponent, last = scales_of(kernel, self.points), 0, None
-        wanted = bits - 18
-        for _ in range(bits // 8 + 4):
+        wanted = bits - _ROUNDING_BITS
+        for _ in range(bits // _LEAST_GAIN + 4):
             residual = kernel.apply(kernel.factors(zeros), vectors)
             if last is None and self.refined is not None:
                 exponent = int(max(-bits, min(0, max(map(balls.size, residual.flat)))))
-            if exponent < -600:
+            if exponent < _LOWEST_EXPONENT:
                 residual = residual * acb(balls.two_to(-exponent))
-            unit = exponent if exponent < -600 else 0
+            unit = exponent if exponent < _LOWEST_EXPONENT else 0
             step = _each_times(self.inverses, balls.to_floats(residual))
             if not np.isfinite(step).all():
                 raise Singular
-            size = math.log2(max(abs(step).max(), 1e-300)) + unit
+            size = math.log2(max(abs(step).max(), _TINY)) + unit
             sizes = abs(step).max(axis=0)
             shift = step[self.pivots, columns] * scales
             step[self.pivots, columns] = 0
@@ -94,18 +122,17 @@ class FloatZeros:
                 moves = [x * acb(balls.two_to(unit)) for x in moves]
             zeros, vectors = zeros - moves[0], vectors - moves[1]
             gain = self.gain if last is None else size - last
-            if (last is not None and gain > -8) or size + gain < -wanted:
+            if (last is not None and gain > -_LEAST_GAIN) or size + gain < -wanted:
                 break
-            last, exponent = size, int(size) - 40
+            last, exponent = size, int(size) - _BITS_A_STEP
         noise = self.condition * (balls.radii(residual) / self.rows).max(axis=0)
-        errors = balls.from_floats(2 * noise + 16 * sizes * 2.0 ** min(0, gain)) * balls.two_to(
-            unit
-        )
+        following = _STEP_SAFETY * sizes * 2.0 ** min(0, gain)
+        errors = balls.from_floats(2 * noise + following) * balls.two_to(unit)
         self.refined = zeros, vectors
         return balls.all_widened(zeros, errors * scales), balls.all_widened(vectors, errors)
 
     def in_balls(self, kernel: Pencil) -> list[BallZero]:
-        reaches = 1e-8 * scales_of(kernel, self.points)
+        reaches = 10 * _SETTLED * scales_of(kernel, self.points)
         columns = zip(
             self.points.tolist(), reaches, self.vectors.T.tolist(), self.pivots, strict=True
         )
@@ -136,7 +163,7 @@ def polish(
     sizes = np.ones(len(zeros))
     for count in range(_MOST_FLOAT_STEPS):
         scales = scales_of(pencil, zeros)
-        h = 2.0**-11 * np.minimum(scales, 4 * abs(depth(pencil.variable, zeros)))
+        h = _STENCIL * np.minimum(scales, 4 * abs(depth(pencil.variable, zeros)))
         points = np.concatenate([zeros + k * h for k in (0, 1, -1, 2, -2)])
         stencil = [array.reshape(len(array), 5, -1) for array in pencil.factors(points)]
         values = [f[:, 0] for f in stencil]
@@ -147,7 +174,7 @@ def polish(
         jacobians[columns, :, pivots] = pencil.apply(slopes, vectors).T
         residual = pencil.apply(values, vectors)
         final = (
-            sizes.max() < 2e-6
+            sizes.max() < _NEARLY_SETTLED
             or (count == 0 and pencil.size >= LARGE)
             or count == _MOST_FLOAT_STEPS - 1
         )
@@ -160,17 +187,28 @@ def polish(
         zeros = zeros - step[pivots, columns] * scales
         step[pivots, columns] = 0
         vectors = vectors - step
-        if final and (sizes.max() < 1e-9 or count > 0):
+        if final and (sizes.max() < _SETTLED or count > 0):
             break
-    rows = sum(abs(f) for f in values) + abs(pencil.apply(slopes, vectors)) + 1e-300
+    rows = sum(abs(f) for f in values) + abs(pencil.apply(slopes, vectors)) + _TINY
     condition = np.array([(abs(a) @ row).max() for a, row in zip(inverses, rows.T, strict=True)])
-    settled = (sizes < 1e-9) & (condition < _WORST_CONDITION)
-    # The Jacobians are off by the last step, and by the error of their differences.
-    crude = [(f[:, 1] - f[:, 2]) * (scales / (2 * h)) for f in stencil]
-    curvature = max(abs(a - b).max() for a, b in zip(crude, slopes, strict=True)) / rows.max()
-    differencing = 2.0**-49 * (scales / h).max() + 100 * curvature**2
-    gain = float(np.log2(condition.max() * (2 * sizes.max() + differencing)))
+    settled = (sizes < _SETTLED) & (condition < _WORST_CONDITION)
+    error = _jacobian_error(stencil, slopes, scales / h, sizes.max(), rows.max())
+    gain = float(np.log2(condition.max() * error))
     return FloatZeros(zeros, vectors, pivots, inverses, rows, condition, paired, gain), settled
+
+
+def _jacobian_error(
+    stencil: list[np.ndarray], slopes: list[np.ndarray], per_h: np.ndarray, step: float, unit: float
+) -> float:
+    """Relative to `unit`, the size of the terms. Times the condition, it is the rate of the steps.
+
+    The Jacobian was taken one step before the zero, in z and in v, and its slopes are differences.
+    """
+    crude = [(f[:, 1] - f[:, 2]) * (per_h / 2) for f in stencil]
+    third = max(abs(a - b).max() for a, b in zip(crude, slopes, strict=True)) / unit
+    second = max(abs((f[:, 1] - 2 * f[:, 0] + f[:, 2]) * per_h**2).max() for f in stencil) / unit
+    moved = (2 + second) * step
+    return float(moved + _VALUE_ROUNDING * per_h.max() + _TRUNCATION_FACTOR * third**2)
 
 
 def _is_rounding(step: acb, value: acb) -> bool:
@@ -190,7 +228,7 @@ class BallZero:
 
     def refine(self, kernel: Pencil) -> tuple[acb, acb_mat]:
         bits, size = kernel.calculus.bits, kernel.size
-        if bits > 500 and 3 * self.bits < bits:
+        if bits > _BITS_WORTH_HALVING and 3 * self.bits < bits:
             # Each step doubles the digits, so only the last needs them all.
             with kernel.calculus.deeper(0.55) as coarse, suppress(Undecided, Singular):
                 self.refine(Pencil(coarse, kernel.matrix, kernel.variable))
@@ -198,7 +236,7 @@ class BallZero:
         vector = self.vector if self.vector is not None else self.first_vector(kernel)
         h = acb((balls.two_to(-bits // 2) * self.reach.real).mid())
         moved = math.inf
-        for _ in range(40):
+        for _ in range(_MOST_BALL_STEPS):
             # The last step only measures the error, and an older slope serves for that.
             if moved > balls.size(h):
                 matrix, beside = kernel.at_each([z, z + h])

@@ -2,6 +2,9 @@
 
 The search runs in w = log s, where s = (1 − z)/(1 + z) for the disk. The region is then a strip,
 and zeros that crowd the regular point or span many orders of magnitude are spread out along it.
+
+The argument is followed from sample to sample, so the count is no proof: a zero and a pole that lie
+close together between two samples are missed. `counting` has the proof.
 """
 
 from __future__ import annotations
@@ -17,6 +20,7 @@ from flint import acb
 from numeric_bridge.core import balls
 from numeric_bridge.core.pencil import Pencil
 from numeric_bridge.errors import Undecided
+from symbolic.core import budget
 from symbolic.core.structures import Z
 
 Point = tuple[Fraction, Fraction]
@@ -25,6 +29,11 @@ Point = tuple[Fraction, Fraction]
 _MOST_SAMPLES = 400_000
 _LARGEST_IN_BALLS = 5
 _FLOAT_STEP = 2.0**-22
+_MOST_EXTRA_BITS = 50_000
+_SAMPLE_BITS = 50
+_LONGEST_STEP, _MOST_BEND, _MOST_MISS = 2.5, 0.7, 0.1
+"""A zero near a step changes the slope of log det M by about 1/step, and a lost turn is 2π."""
+_MOST_NEWTON_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -92,18 +101,19 @@ class Search:
         """log det M and its derivative in w, at a precision that gives a few digits of both."""
         if point in self.samples:
             return self.samples[point]
+        budget.checkpoint()
         if len(self.samples) > _MOST_SAMPLES:
             raise Undecided("the zeros of det M")
         if self.pencil.size > _LARGEST_IN_BALLS and (found := self.sample_in_floats(point)):
             self.samples[point] = found
             return found
         extra = self.extra // 2
-        while extra < 50_000:
+        while extra < _MOST_EXTRA_BITS:
             with self.pencil.calculus.deeper(extra=extra) as calculus:
                 pencil = Pencil(calculus, self.pencil.matrix, self.pencil.variable)
                 value = pencil.at(self.position(point)).det()
                 known = min(balls.accuracy(value), calculus.bits)
-                if known > 50:
+                if known > _SAMPLE_BITS:
                     h = acb(balls.two_to(-int(known) // 2))
                     change = pencil.at(self.position(point, h)).det() / value - 1
                     if balls.size(change) < -10:
@@ -135,7 +145,8 @@ class Search:
             expected = step * (slope + other) / 2
             miss = g - f - expected
             miss = complex(miss.real, math.remainder(miss.imag, math.tau))
-            if abs(step) <= 2.5 and abs(step * (slope - other)) < 0.7 and abs(miss) < 0.1:
+            is_straight = abs(step * (slope - other)) < _MOST_BEND and abs(miss) < _MOST_MISS
+            if abs(step) <= _LONGEST_STEP and is_straight:
                 self.turns[a, b] = (expected + miss).imag
             elif abs(step) < self.finest:
                 raise Undecided("on which side of a line a zero of det M lies")
@@ -165,7 +176,7 @@ class Search:
     def converge(self, box: Box, count: int) -> Found | None:
         """Newton's method for a zero of this multiplicity. A cluster looks like one from afar."""
         point, last = box.centre, math.inf
-        for _ in range(40):
+        for _ in range(_MOST_NEWTON_STEPS):
             slope = self.sample(point)[1]
             step = -count / slope if slope else cmath.inf
             if not abs(step) < min(last * 0.7, 2 * box.extent):
