@@ -1,9 +1,9 @@
 """Compile scalar functions, for the many points at which a search for zeros needs them.
 
 Functions that differ only in their constants, such as a hundred exponential laws, become a single
-array operation, on floats or on balls. Only arithmetic, exp and log are compiled; all else goes to a
-`Frame`, which is the one full interpreter. A `Frame` alone would do, but it cannot work on arrays,
-and even at single points it makes the benchmark row `lambdify` 35% slower.
+array operation, on floats or on balls. Only arithmetic, exp and log are compiled; all else goes to
+a `Frame`, which is the one full interpreter. A `Frame` alone would do, but it cannot work on
+arrays, and even at single points it makes the benchmark row `lambdify` 35% slower.
 """
 
 from __future__ import annotations

@@ -1,8 +1,10 @@
 """Limits at removable singularities, from the values one small step and two steps away.
 
 Each limit is taken where it arises and comes back with its own error. An error that is divided by
-an outer step then shows as a wide ball, and cannot pass for a value. The error is an estimate, which
-is too small if the function behaves as a power below 1/3 of the step, and the limit is one-sided.
+an outer step then shows as a wide ball, and cannot pass for a value.
+
+The limit is one-sided, and its error is an estimate. That is too small where the function nears its
+limit more slowly than the cube root of the step.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""`enclose` against `evaluate`. Each side gets a model of its own, so that no cache helps either."""
+"""`enclose` against `evaluate`. Each side gets a model of its own, so that no cache helps."""
 
 from fractions import Fraction
 from functools import partial

@@ -78,6 +78,13 @@ def test_quantities_with_zeros_and_eigenvalues():
         assert_encloses(quantity, quantity)
 
 
+def test_zeros_that_nearly_coincide():
+    third, e = Fraction(1, 3), Fraction(1, 10**12)
+    P = [[third + e * x for x in row] for row in ([1, -1, 0], [0, 2, -2], [-3, 0, 3])]
+    queue = SemiMarkovQueue(1, P, [Exponential(2), Deterministic(0.5), Uniform(0, 1)])
+    assert_encloses(sum(queue.equation.unknowns), half)
+
+
 def test_a_transform_where_its_formula_reads_zero_over_zero():
     A = sp.exp((z - 1) / 2)
     length = MatrixEquation(z, M=z * (z - A), R=[z * (z - 1) * A, z**3 - 1], kind="pgf")
