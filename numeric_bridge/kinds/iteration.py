@@ -17,7 +17,8 @@ from symbolic.core import limits
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered
 from symbolic.core.series import Series, terms_needed
-from symbolic.equations.iteration import IterationEquation, at_fixed_point
+from symbolic.equations.iteration import IterationEquation
+from symbolic.equations.tied import at_fixed_point
 from symbolic.errors import ModelError
 
 _MOST_FACTORS = 200_000
@@ -61,7 +62,7 @@ class Product:
             for f in (equation.K, equation.g)
         )
         self.require_convergence(calculus.head(factor), inner.terms.get(1, balls.ZERO))
-        self.tail = at_fixed_point(calculus, factor, inner)
+        self.tail = at_fixed_point(calculus, [(factor, inner)], balls.ONE)
         last = [
             (k, balls.size(c))
             for k, c in self.tail.terms.items()

@@ -9,17 +9,20 @@ from numeric_bridge.kinds.matrix import MatrixMethod
 from numeric_bridge.kinds.matrix_argument import MatrixArgumentMethod
 from numeric_bridge.kinds.matrix_function import MatrixFunctionMethod
 from numeric_bridge.kinds.recurrence import RecurrenceMethod
+from numeric_bridge.kinds.tied import TiedMethod
 from symbolic.core.sources import Source
 from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.equations.matrix_argument import MatrixArgumentEquation
 from symbolic.equations.recurrence import Recurrence
+from symbolic.equations.tied import TiedIteration
 from symbolic.errors import ModelError
 from symbolic.laws.matrix_function import MatrixFunction
 
 METHODS: dict[type[Source], type[Method]] = {
     MatrixEquation: MatrixMethod,
     IterationEquation: IterationMethod,
+    TiedIteration: TiedMethod,
     Recurrence: RecurrenceMethod,
     MatrixFunction: MatrixFunctionMethod,
     MatrixArgumentEquation: MatrixArgumentMethod,

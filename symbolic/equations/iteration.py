@@ -8,7 +8,10 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
+from symbolic.algebra.conditions import Reason
 from symbolic.algebra.exact import Exact, limit_at
+from symbolic.algebra.tidy import vanishes
+from symbolic.core import inputs
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.derivative import derivative_at
 from symbolic.core.formulas import formula
@@ -19,7 +22,9 @@ from symbolic.core.sources import named_coefficient, solution_name
 from symbolic.core.structures import Argument, field
 from symbolic.display.labels import Label, equality, written
 from symbolic.display.printing import latex
+from symbolic.equations import tied_statement
 from symbolic.equations.base import Equation, argument_for
+from symbolic.equations.tied import TiedIteration, at_fixed_point, require_contraction
 from symbolic.errors import ModelError
 from symbolic.variables.moment_recursion import INDEX, ORDER, MomentRecursion
 
@@ -30,6 +35,11 @@ class IterationEquation(Equation):
     `kind` is 'lst' or 'pgf'. The iterates of g must converge to a fixed point where K = 1, so that
     x is proportional to the infinite product of K(s), K(g(s)), K(g(g(s))), …
 
+    More generally x(s) = Σ K_m(s) x(g_m(s)) + u·R(s) + source(s), with lists `K` and `g`, and an
+    entry of `R` for each unknown in u. Each g must then keep the regular point fixed. The unknowns
+    make x analytic at the poles of K and R. `conditions(x, u)` gives further linear equations, in
+    u, in values `x(point)` and in coefficients `x.coefficient(k)`.
+
     >>> import sympy as sp
     >>> s = sp.Symbol("s")
     >>> halving = IterationEquation(s, K=1 / (1 + s), g=s / 2, kind="lst")
@@ -39,18 +49,32 @@ class IterationEquation(Equation):
 
     proved = False
 
-    def __new__(
-        cls, variable: Any, K: Any, g: Any, name: Any = "x", *, kind: Any = None
-    ) -> IterationEquation:
+    def __new__(  # type: ignore[misc]
+        cls,
+        variable: Any,
+        K: Any,
+        g: Any,
+        name: Any = "x",
+        *,
+        kind: Any = None,
+        R: Any = None,
+        source: Any = None,
+        conditions: Any = None,
+    ) -> IterationEquation | TiedIteration:
         if not isinstance(variable, Argument):
             argument = argument_for(kind)
+            if any(map(inputs.is_sequence, (K, g))) or any(
+                x is not None for x in (R, source, conditions)
+            ):
+                typed = {"K": K, "g": g, "R": R, "source": source}
+                return tied_statement.read(variable, argument, typed, conditions, str(name))
             K, g = (formula(x, key, variable, argument) for x, key in ((K, "K"), (g, "g")))
             variable = argument
         return sp.Basic.__new__(cls, variable, K, g, Str(str(name)))
 
     K: sp.Expr = field(1)
-
     g: sp.Expr = field(2)
+    name: Str = field(3)
 
     @property
     def size(self) -> int:
@@ -58,7 +82,7 @@ class IterationEquation(Equation):
 
     @property
     def letter(self) -> str:
-        return str(self.args[3].name)
+        return str(self.name.name)
 
     @cached_property
     def first_image(self) -> sp.Expr:
@@ -67,6 +91,21 @@ class IterationEquation(Equation):
 
     def recursion(self) -> MomentRecursion:
         return iteration_recursion(self)
+
+    def state_conditions(self, calculus: Exact) -> None:
+        variable = self.variable
+        if self.first_image == variable.regular_point:
+            require_contraction(calculus, self.g, variable, self.first_image)
+        elif self.proved:
+            return
+        elif not (slope := self.g.diff(variable)).has(variable):
+            require_contraction(calculus, self.g, variable, sp.S.Zero)
+            fixed = self.g.xreplace({variable: 0}) / (1 - slope)
+            if (factor := limit_at(self.K, variable, fixed)).is_number and not vanishes(factor - 1):
+                raise ModelError(f"the product diverges: K is {factor}, not 1, where g(x) = x")
+        else:
+            words = r"\text{the iterates of }g\text{ converge to a point where }K = 1"
+            calculus.conditions.state(written(words), Reason.CONVERGENCE)
 
     def values(self, frame: Frame) -> list[Any]:
         calculus = frame.calculus
@@ -85,7 +124,7 @@ class IterationEquation(Equation):
         calculus.record(Event(Action.EXPANDED, self, order))
         factor, inner = (calculus.taylor(f, variable, point, order) for f in (self.K, self.g))
         if (image := self.first_image) == point:
-            return at_fixed_point(calculus, factor, inner)
+            return at_fixed_point(calculus, [(factor, inner)], calculus.one)
         if calculus.is_nothing(calculus.head(factor)):
             raise ModelError("K is 0 at the regular point, so x cannot be 1 there")
         outer = calculus.taylor_near(self.total(variable), variable, calculus.number(image), order)
@@ -118,20 +157,6 @@ class ProvedIteration(IterationEquation):
     """A built-in iteration, whose solution is known to be a probability distribution."""
 
     proved = True
-
-
-def at_fixed_point(calculus: Calculus, factor: Series, inner: Series) -> Series:
-    """The series with constant term 1 that solves x = K·x(g) where g has its fixed point."""
-    order = min(factor.order, inner.order)
-    step = inner.positive_part()
-    slope = step.terms.get(1, calculus.zero)
-    terms, share = {0: calculus.one}, factor.truncated(order)
-    known = share
-    for k in range(1, order):
-        terms[k] = known.terms.get(k, calculus.zero) / (calculus.one - slope**k)
-        share = (share * step).truncated(order)
-        known = known + share * terms[k]
-    return Series(terms, order)
 
 
 class _Formulas:

@@ -25,7 +25,7 @@ _MOST_TERMS_TRACED = 16
 
 
 class Compound(Law):
-    """A law whose transform is exp(−amount·exponent(x)), if `amount` is not itself a law."""
+    """A law whose transform is a power of `amount`: by default exp(−amount·exponent(x))."""
 
     amount: Any = field(0)
 
@@ -82,9 +82,6 @@ class RandomSum(Compound):
         return sp.Basic.__new__(
             SumOfCounts if isinstance(law, CountLaw) else SumOfTimes, count, law
         )
-
-    def exponent(self, x: sp.Expr) -> sp.Expr:
-        return -sp.log(self.term.formula(x), evaluate=False)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
         each = self.term.formula(x)

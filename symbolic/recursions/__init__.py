@@ -1,0 +1,1 @@
+"""From a recursion, state′ = step, to the equation of its steady state."""

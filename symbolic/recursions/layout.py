@@ -1,0 +1,240 @@
+"""A recursion in cases: at each low level of its state, and at all the higher ones at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symbolic.core import limits
+from symbolic.core.chains import stationary
+from symbolic.core.matrices import Layered, Table
+from symbolic.core.structures import Argument, Z
+from symbolic.equations.base import Equation
+from symbolic.errors import ModelError
+from symbolic.recursions import expectation, signs
+from symbolic.recursions.cases import Case, Unsupported, first_cases, split
+from symbolic.recursions.draws import Move
+from symbolic.recursions.expectation import Group, Taken, Terms
+from symbolic.recursions.piecewise import Linear, Tie
+
+
+class Rule(Enum):
+    """How the equation was found."""
+
+    FINITE_ROOM = auto()
+    BOUNDED_FALL = auto()
+    ITERATION = auto()
+    """The state is thinned, scaled or branches, and no test is left."""
+    RATIONAL_FALL = auto()
+    """A reflection, in which what is subtracted has a rational transform."""
+    RATIONAL_RISE = auto()
+    """A reflection, in which what is added has one."""
+    SHARED_GAP = auto()
+    """A reflection, with an exponential gap on which the work that follows it depends."""
+
+
+class Expected(NamedTuple):
+    """One expectation that was taken, for `derive`."""
+
+    move: Move
+    case: Case
+    form: Linear
+    taken: list[Taken]
+    terms: Terms
+
+
+@dataclass(frozen=True)
+class Derived:
+    rule: Rule
+    equation: Equation
+    parts: Sequence[sp.Expr]
+    """The transform of the steady state, by the state of the chain."""
+    load: sp.Expr = sp.S.Zero
+    """Below 1 exactly if there is a steady state, and 0 if there always is one."""
+    whole: sp.Expr | None = None
+    """The sum of the parts, where the equation gives it more directly."""
+
+    @property
+    def total(self) -> sp.Expr:
+        return sp.Add(*self.parts) if self.whole is None else self.whole
+
+
+@dataclass
+class Layout:
+    state: sp.Symbol
+    step: sp.Expr
+    moves: Sequence[Move]
+    argument: Argument
+    chain: Table
+    expected: list[Expected] = field(default_factory=list)
+    memory: dict[Any, list[Case]] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return self.chain.shape[0]
+
+    @property
+    def name(self) -> str:
+        return str(self.state.name)
+
+    @cached_property
+    def shares(self) -> list[sp.Expr]:
+        return stationary(self.chain)
+
+    def first(self, move: Move) -> list[Case]:
+        if move.laws not in self.memory:
+            self.memory[move.laws] = first_cases(self.state, self.step, dict(move.laws))
+        return self.memory[move.laws]
+
+    def at(self, move: Move, level: int) -> list[Case]:
+        """The cases at one value of the state."""
+        if (move.laws, level) not in self.memory:
+            cases = split([case.at(self.state, level) for case in self.first(move)])
+            self.memory[move.laws, level] = self._checked(cases)
+        return self.memory[move.laws, level]
+
+    def _above(self, move: Move, levels: int) -> list[Case]:
+        if (move.laws, "from", levels) not in self.memory:
+            if self.argument == Z:
+                cases = split([case.above(self.state, levels) for case in self.first(move)])
+            else:
+                cases = split(self.first(move))
+                cases = split([_beyond_zero(case) for case in cases]) if levels else cases
+            self.memory[move.laws, "from", levels] = cases
+        return self.memory[move.laws, "from", levels]
+
+    @cached_property
+    def levels(self) -> int:
+        """How many values of the state, from 0 on, the step treats apart."""
+        levels = 0
+        while True:
+            tests = [
+                (case, choice)
+                for move in self.moves
+                for case in self._above(move, levels)
+                for choice in case.choices
+                if self.state in choice.form.terms
+            ]
+            if self.argument != Z:
+                return int(any(_is_at_zero(x.form) and x.tie is not Tie.EITHER for _, x in tests))
+            needed = max((case.threshold(x, self.state) or 0 for case, x in tests), default=0)
+            if needed <= levels:
+                return levels
+            if (levels := needed) > limits.STATES:
+                raise Unsupported(f"the threshold {levels} is past the limit of {limits.STATES}")
+
+    @cached_property
+    def high(self) -> list[tuple[Move, Case]]:
+        """The cases above those levels."""
+        levels = self.levels
+        return [(move, x) for move in self.moves for x in self._checked(self._above(move, levels))]
+
+    def low(self) -> Iterator[tuple[int, Move, Case]]:
+        for level in range(self.levels):
+            yield from ((level, move, case) for move in self.moves for case in self.at(move, level))
+
+    def _checked(self, cases: list[Case]) -> list[Case]:
+        for case in cases:
+            signs.require_nonnegative(case, is_count=self.argument == Z)
+            if self.argument == Z and isinstance(case.step, Linear):
+                _require_whole(case, case.step)
+        return cases
+
+    def linear(self, case: Case) -> Linear:
+        """The step of a case in which no test is left."""
+        if tests := case.choices:
+            raise Unsupported(
+                f"no rule settles the sign of {tests[0].form.expr}, which has no bound either way"
+            )
+        assert isinstance(case.step, Linear)
+        return case.step
+
+    def transform(
+        self, move: Move, case: Case, form: Linear, parts: Sequence[Group] | None = None
+    ) -> Terms:
+        """Of a form or of some of its groups, without the weight of the case. It is recorded."""
+        taken: list[Taken] = []
+        groups = expectation.groups(case, form) if parts is None else parts
+        terms = expectation.transform(groups, self.argument, taken)
+        self.expected.append(Expected(move, case, form, taken, terms))
+        return terms
+
+    def next_state(self, move: Move, case: Case) -> Terms:
+        terms = self.transform(move, case, self.linear(case))
+        return {image: case.weight * factor for image, factor in terms.items()}
+
+    def load(self, forms: Sequence[tuple[Move, Case, Linear]]) -> sp.Expr:
+        """What these forms add on average, over what they take away."""
+        rise, fall = [], []
+        for move, case, form in forms:
+            chance = self.shares[move.start] * sp.Add(*(p for _, p in move.targets))
+            up, down = expectation.flows(case, form, self.argument)
+            if up.has(sp.oo) or down.has(sp.oo):
+                if up.has(sp.oo):
+                    return sp.oo
+                raise Unsupported("what it subtracts has no finite mean")
+            rise.append((chance, up))
+            fall.append((chance, down))
+        return sp.oo if (bottom := self._average(fall)) == 0 else self._average(rise) / bottom
+
+    def _average(self, pairs: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+        """With the shares summed to 1 where they do not matter."""
+        total = sp.Add(*(chance * value for chance, value in pairs))
+        if self.size == 1:
+            return total
+        marks = {share: sp.Dummy() for share in self.shares}
+        linear = sp.expand_mul(total.xreplace(marks), deep=False)
+        by_state = {sp.expand_mul(linear.coeff(mark)) for mark in marks.values()}
+        return by_state.pop() if len(by_state) == 1 else total
+
+
+def _is_at_zero(form: Linear) -> bool:
+    return form.constant == 0 and len(form.terms) == 1
+
+
+def _beyond_zero(case: Case) -> Case:
+    for choice in case.choices:
+        if _is_at_zero(choice.form) and case.state in choice.form.terms:
+            case = case.with_answer(choice, not choice.form.terms[case.state].is_negative)
+    return case
+
+
+def _require_whole(case: Case, form: Linear) -> None:
+    for symbol, c in [(sp.S.One, form.constant), *form.terms.items()]:
+        if c.is_integer is False or (symbol in case.laws and case.laws[symbol].argument != Z):
+            raise ModelError(
+                f"the step of a count must be a whole number, and {c * symbol} need not be one; "
+                "for a time, give kind='lst'"
+            )
+
+
+class Entries:
+    """A matrix function that is summed up term by term, with each distinct function held once."""
+
+    def __init__(self, rows: int, columns: int, variable: Argument) -> None:
+        self.groups: list[dict[sp.Expr, list[sp.Expr]]] = [{} for _ in range(rows)]
+        self.columns, self.variable = columns, variable
+
+    def add(self, row: int, targets: Sequence[tuple[int, Any]], term: sp.Expr) -> None:
+        """The term, times each target's weight, in that target's column."""
+        if term != 0:
+            constant, function = sp.S(term).as_independent(self.variable, as_Add=False)
+            entries = self.groups[row].setdefault(function, [sp.S.Zero] * self.columns)
+            for column, weight in targets:
+                entries[column] += constant * weight
+
+    def __bool__(self) -> bool:
+        return any(self.groups)
+
+    @property
+    def layered(self) -> Layered:
+        return Layered.from_groups(self.groups, self.columns)
+
+    @property
+    def first_row(self) -> list[sp.Expr]:
+        return self.layered.tolist()[0]

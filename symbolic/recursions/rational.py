@@ -1,0 +1,154 @@
+"""Rational transforms: common denominators, their roots, and the ladder of a random walk."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy as sp
+from sympy.core.symbol import Str
+
+from symbolic.algebra.factoring import factor_list
+from symbolic.algebra.tidy import freeze, nodes_in, replaced
+from symbolic.core.matrices import Layered
+from symbolic.core.structures import Argument, Z, symbols_in
+from symbolic.equations.matrix import ABSENT, MatrixEquation, transient_equation
+from symbolic.recursions.layout import Entries
+
+
+class Denominator(NamedTuple):
+    """Irreducible polynomials that are 1 at the regular point, with their multiplicities."""
+
+    variable: Argument
+    factors: Counter[sp.Expr]
+
+    @classmethod
+    def common(cls, variable: Argument, fractions: Iterable[Fraction]) -> Denominator:
+        factors: Counter[sp.Expr] = Counter()
+        for fraction in fractions:
+            factors |= fraction.bottom.factors
+        return cls(variable, factors)
+
+    @property
+    def expr(self) -> sp.Expr:
+        return sp.Mul(*(factor**power for factor, power in self.factors.items()))
+
+    @property
+    def degree(self) -> int:
+        return sum(int(sp.degree(f, self.variable)) * power for f, power in self.factors.items())
+
+    @property
+    def coefficients(self) -> list[sp.Expr]:
+        """From the constant term up."""
+        return list(sp.Poly(self.expr, self.variable).all_coeffs()[::-1])
+
+    def over(self, other: Denominator) -> Denominator:
+        return Denominator(self.variable, self.factors - other.factors)
+
+    def roots(self) -> list[tuple[sp.Expr, int]]:
+        """Each root with each order below its multiplicity. They all lie in the region."""
+        found = []
+        for factor, power in self.factors.items():
+            *_, slope, constant = coefficients = sp.Poly(factor, self.variable).all_coeffs()
+            degree = len(coefficients) - 1
+            roots = [-constant / slope] if degree == 1 else zeros(factor, self.variable, degree)
+            found += [(root, order) for root in roots for order in range(power)]
+        return found
+
+
+class Fraction(NamedTuple):
+    top: sp.Expr
+    bottom: Denominator
+
+    def times(self, common: Denominator) -> sp.Expr:
+        return self.top * common.over(self.bottom).expr
+
+    @property
+    def vanishes_far_out(self) -> bool:
+        return bool(sp.degree(self.top, self.bottom.variable) < self.bottom.degree)
+
+
+def is_rational(expr: sp.Expr, variable: Argument) -> bool:
+    if any(variable in symbols_in(node) for node in nodes_in(expr)):
+        return False
+    frozen, thaw = freeze(expr)
+    is_hidden = any(variable in symbols_in(part) for part in thaw.values())
+    return not is_hidden and bool(frozen.is_rational_function(variable))
+
+
+@lru_cache(maxsize=1024)
+def fraction(expr: sp.Expr, variable: Argument) -> Fraction:
+    frozen, thaw = freeze(expr)
+    top, bottom = sp.fraction(sp.cancel(frozen))
+    point = {variable: variable.regular_point}
+    factors: Counter[sp.Expr] = Counter()
+    for factor, power in factor_list(sp.Poly(bottom, variable))[1]:
+        scale = factor.as_expr().xreplace(point)
+        terms = (sp.cancel(c / scale) * variable**k for (k,), c in factor.terms())
+        if factor.degree() > 0:
+            factors[replaced(sp.Add(*terms), thaw)] = power
+    return Fraction(replaced(top / bottom.xreplace(point), thaw), Denominator(variable, factors))
+
+
+def reflected(expr: sp.Expr, variable: Argument) -> sp.Expr:
+    """The transform of minus the variable."""
+    return sp.S(expr).xreplace({variable: 1 / Z if variable == Z else -variable})
+
+
+def reflected_polynomial(coefficients: Sequence[sp.Expr], variable: Argument) -> sp.Expr:
+    """For a count it is multiplied by z^degree, which keeps it a polynomial."""
+    if variable == Z:
+        return polynomial(coefficients[::-1], Z)
+    return polynomial(coefficients, -variable)
+
+
+def polynomial(coefficients: Sequence[sp.Expr], x: sp.Expr) -> sp.Expr:
+    return sp.Add(*(c * x**k for k, c in enumerate(coefficients)))
+
+
+def zeros(function: sp.Expr, variable: Argument, count: int) -> Sequence[sp.Expr]:
+    """Of a function that is known to have so many in the region, and none on its edge."""
+    if count == 0:
+        return ()
+    rows = Layered.from_entries([[variable**k] for k in range(count)], variable)
+    kernel = Layered.from_entries([[function]], variable)
+    source = [variable**count]
+    return transient_equation(variable, kernel, ("h", "q"), source=source, R=rows).zeros
+
+
+def ladder(
+    transposed: Layered, variable: Argument, degrees: Sequence[int], *, is_singular: bool
+) -> list[list[list[sp.Expr]]]:
+    """The polynomial factor Q of a Wiener–Hopf factorisation, as lists of coefficients.
+
+    For a matrix F with these row degrees, F = Q V with V invertible in the region: so Q has all the
+    zeros of det F there. Column k of V⁻¹ is analytic and solves F h = (column k of Q), which is a
+    matrix equation whose unknowns are Q's coefficients.
+    """
+    size, total = len(degrees), sum(degrees)
+    # V⁻¹ has a pole at the regular point if F is singular there.
+    lift = variable - variable.regular_point if is_singular else sp.S.One
+    rows, places = Entries(total, size, variable), []
+    for i, degree in enumerate(degrees):
+        for k in range(degree):
+            rows.add(len(places), [(i, 1)], lift * variable**k)
+            places.append(i)
+    columns = []
+    for k, degree in enumerate(degrees):
+        source = [lift * variable**degree * int(i == k) for i in range(size)]
+        names = ("h", "q") if size == 1 else (f"h_{k + 1}", f"q^{k + 1}")
+        unknowns: Sequence[sp.Expr] = ()
+        if total and is_singular:
+            parts = (transposed, rows.layered, Layered.row(source), ABSENT)
+            equation = MatrixEquation(variable, *parts, sp.Tuple(*map(Str, names)))
+        elif total:
+            equation = transient_equation(
+                variable, transposed, names, source=source, R=rows.layered
+            )
+        if total:
+            unknowns = [-equation.zeros[0]] if size == total == 1 else equation.unknowns
+        own = [[u for u, at in zip(unknowns, places, strict=True) if at == i] for i in range(size)]
+        columns.append([[*each, sp.Integer(i == k)] for i, each in enumerate(own)])
+    return [list(row) for row in zip(*columns, strict=True)]
