@@ -1,128 +1,132 @@
-"""Prove that a difference of quantities is identically zero, from its closed form.
-
-The closed form is a rational function of symbols, transforms, unknowns, zeros and roots. It is zero
-if its numerator is, given what is known of those parts: the boundary conditions, det M = 0 at a
-zero, the square of a root, and x(s) = K(s) x(g(s)). The arithmetic is exact.
-"""
+"""Prove that differences of quantities are zero wherever they exist. No step uses a sample."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.relational import Relational
 
-from derivations.checking.rational import Field, TooFewVariables
-from derivations.checking.watchdog import within
-from symbolic import IterationEquation, MatrixEquation, ModelError
-from symbolic.algebra.exact import Exact
-from symbolic.algebra.tidy import all_nodes, vanishes
-from symbolic.core.sources import Solution
-from symbolic.equations.matrix import Unknown, Zero
+from derivations.checking.comparisons import Comparison
+from derivations.checking.reduction import is_zero
+from derivations.checking.time_limit import within
+from symbolic import ModelError
+from symbolic.algebra.conditions import Condition, Conditions, Reason
+from symbolic.algebra.exact import Exact, is_explicit
+from symbolic.algebra.tidy import nodes_in
+from symbolic.core.constraints import Fact
+from symbolic.core.structures import symbols_in
+from symbolic.variables.measures import Characteristic
 
 SECONDS = 10
 
-_WIDTHS = (24, 64, 256)
-_MOST_UNKNOWNS_SOLVED = 2
+_DEEPEST_CASE = 4
 
-Rules = dict[sp.Expr, sp.Expr]
+
+class Attempt(NamedTuple):
+    succeeded: bool = False
+    conditions: tuple[Condition, ...] = ()
+    forks: tuple[sp.Expr, ...] = ()
+    """Formulas at whose change of sign the closed form changes, for points to be tried there."""
+
+
+def attempt_proof(
+    differences: Sequence[sp.Expr], where: Sequence[Comparison] = (), seconds: float = SECONDS
+) -> Attempt:
+    """A failure means only that no proof was found in this processor time."""
+    try:
+        return within(seconds, lambda: _attempt(differences, where))
+    except TimeoutError:
+        return Attempt()
 
 
 def proves_zero(*differences: sp.Expr, seconds: float = SECONDS) -> bool:
-    """Whether all are zero. False means only that no proof was found in this processor time."""
-
-    def attempt() -> bool:
-        calculus = Exact()
-        return all(_is_zero(calculus, calculus.number(each)) for each in differences)
-
-    try:
-        return within(seconds, attempt)
-    except (ModelError, ArithmeticError, NotImplementedError, RecursionError, TimeoutError):
-        return False
+    return attempt_proof(differences, seconds=seconds).succeeded
 
 
-def _is_zero(calculus: Exact, formula: sp.Expr) -> bool:
-    for rules, unfold in _stages(calculus, formula):
-        for width in _WIDTHS:
-            try:
-                if _reduces_to_zero(calculus, Field(width, rules, unfold=unfold), formula):
-                    return True
-                break
-            except TooFewVariables:
-                continue
-    return False
+def _attempt(differences: Sequence[sp.Expr], where: Sequence[Comparison]) -> Attempt:
+    calculus, succeeded = Exact(), False
+    # Whatever stops SymPy, the claim is still tried at points.
+    with suppress(Exception):
+        calculus.conditions.facts += _premises(where)
+        premises = list(calculus.conditions.facts)
+        succeeded = all(_vanishes(calculus, each, premises, _DEEPEST_CASE) for each in differences)
+    conditions = calculus.conditions
+    forks = (x for x in conditions.forks if is_explicit(x))
+    return Attempt(succeeded, tuple(map(_portable, conditions.listed())), tuple(forks))
 
 
-def _stages(calculus: Exact, formula: sp.Expr) -> Iterator[tuple[Rules, bool]]:
-    """More is written out at each stage, so that an easy proof stays small."""
-    nodes = all_nodes(formula)
-    rules = _iteration_steps(calculus, nodes)
-    yield rules, False
-    if nodes:
-        yield rules, True
-    equations = {x.equation for x in nodes if isinstance(x, Unknown)}
-    if normalised := {u: x for each in equations for u, x in _normalisation(calculus, each)}:
-        yield rules | normalised, True
-    if equations and all(len(each.unknowns) <= _MOST_UNKNOWNS_SOLVED for each in equations):
-        unknowns = (u for each in equations for u in each.unknowns)
-        yield rules | {u: calculus.number(u.definition) for u in unknowns}, True
+def _portable(condition: Condition) -> Condition:
+    """Without the models in it, which need not pickle."""
+    is_plain = condition.fact is not None and is_explicit(condition.fact.margin)
+    return Condition(condition.reason, condition.fact if is_plain else None, condition.label)
 
 
-def _normalisation(calculus: Exact, equation: MatrixEquation) -> list[tuple[sp.Expr, sp.Expr]]:
-    """The last unknown in terms of the others, if the regular point gives that."""
-    if not equation.weights:
-        return []
-    *weights, weight, constant = equation.regular_point(calculus).conditions()[-1]
-    *others, last = equation.unknowns
-    rest = sp.Add(constant, *(w * u for w, u in zip(weights, others, strict=True)))
-    return [] if vanishes(weight) else [(last, -rest / weight)]
+def _premises(where: Sequence[Comparison]) -> Iterator[Fact]:
+    """The inequalities in symbols and loads. Others only restrict the points."""
+    for each in where:
+        is_cheap = all(isinstance(x, Characteristic) for x in nodes_in(each.claimed - each.derived))
+        if is_cheap and each.operator not in ("==", "!="):
+            with suppress(ModelError):
+                margin = Exact().formula(each.claimed - each.derived)
+                yield Fact(margin if ">" in each.operator else -margin, "=" not in each.operator)
 
 
-def _iteration_steps(calculus: Exact, nodes: list[Any]) -> Rules:
-    """x(s) = K(s) x(g(s)), where x(g(s)) is in the formula too, or is explicit."""
-    values = [
-        x for x in nodes if isinstance(x, Solution) and isinstance(x.source, IterationEquation)
-    ]
-    rules: Rules = {}
-    for value in values:
-        equation, _, point = value.args
-        K, g = (f.xreplace({equation.variable: point}) for f in (equation.K, equation.g))
-        following = calculus.number(equation.total(g))
-        # Leaving out the values that have a rule keeps the rules free of cycles.
-        others = [x for x in values if x != value and x not in rules and x.source == equation]
-        if isinstance(following, Solution):
-            same = (x for x in others if vanishes(x.argument - calculus.number(g)))
-            following = next(same, None)
-        if following is not None:
-            rules[value] = calculus.number(K) * following
-    return rules
-
-
-def _reduces_to_zero(calculus: Exact, field: Field, formula: sp.Expr) -> bool:
-    top, bottom = field(formula)
-    if top == 0:
+def _vanishes(calculus: Exact, difference: sp.Expr, premises: list[Fact], depth: int) -> bool:
+    """A formula with a corner is proved on each side of it, and derived anew there."""
+    conditions, corners = calculus.conditions, list[Fact]()
+    for node in nodes_in(difference):
+        conditions.admit(node)
+    formula = calculus.number(_without_corners(difference, conditions, []))
+    if is_zero(calculus, _without_corners(formula, conditions, corners)):
         return True
-    # Outer parts go first, since their relations bring in the inner ones.
-    for place, part in reversed(list(enumerate(field.parts))):
-        if part.is_Pow:
-            square = field(part.base)
-            modulus = field.context.gen(place) ** 2 * square.bottom - square.top
-        elif isinstance(part, Zero) and field.unfold:
-            modulus = _condition(calculus, field, part)
-        else:
-            continue
-        lead = field.leading(modulus, place)
-        if modulus.degrees()[place] > 0 and not any(x.has(part) for x in field.parts_of(lead)):
-            top, bottom = (field.remainder(x, modulus, place) for x in (top, bottom))
-        elif modulus != 0:
-            top, bottom = top % modulus, bottom % modulus
-    return bool(top == 0 and bottom != 0)
+    if not corners or not depth:
+        return False
+    conditions.forks[corners[0].margin] = None
+    conditions.take_positive(symbols_in(corners[0].margin))
+    for case in (corners[0], corners[0].negated):
+        if not conditions.excludes(case):
+            known = [*premises, *(x.fact for x in conditions.found if x.fact), case]
+            inner = Exact(premises=known)
+            if not _vanishes(inner, difference, known, depth - 1):
+                return False
+            conditions.found |= {x: None for x in inner.conditions.found if x.reason is Reason.SIGN}
+    return True
 
 
-def _condition(calculus: Exact, field: Field, zero: Zero) -> Any:
-    """det M at a zero, without the factor that vanishes only at the regular point."""
-    modulus = field(calculus.number(zero.condition.lhs)).top
-    regular = field(zero - zero.equation.variable.regular_point).top
-    while modulus != 0 and modulus % regular == 0:
-        modulus /= regular
-    return modulus.primitive()[1]
+def _without_corners(expr: sp.Expr, conditions: Conditions, undecided: list[Fact]) -> sp.Expr:
+    """With each branch chosen that the conditions decide. The others' tests go to `undecided`."""
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def holds(fact: Fact, opposite: Fact | None = None) -> bool | None:
+        if conditions.implies(fact) or conditions.implies(opposite or fact.negated):
+            return conditions.implies(fact)
+        undecided.append(fact)
+        return None
+
+    def is_at_least(a: sp.Expr, b: sp.Expr) -> bool | None:
+        """Where they are equal, either answer will do."""
+        return holds(Fact(a - b, strict=False), Fact(b - a, strict=False))
+
+    def rebuilt(part: sp.Basic) -> sp.Basic:
+        args = tuple(map(visit, part.args))
+        is_choice = isinstance(part, sp.Max | sp.Min) and len(args) == 2
+        if isinstance(part, Relational) and part.rel_op not in ("==", "!="):
+            margin = args[0] - args[1] if ">" in part.rel_op else args[1] - args[0]
+            if (known := holds(Fact(margin, "=" not in part.rel_op))) is not None:
+                return sp.S(known)
+        elif isinstance(part, sp.Abs) and (known := is_at_least(args[0], sp.S.Zero)) is not None:
+            return args[0] if known else -args[0]
+        elif is_choice and (known := is_at_least(*args)) is not None:
+            return args[known != isinstance(part, sp.Max)]
+        return part if args == part.args else part.func(*args)
+
+    def visit(part: sp.Basic) -> sp.Basic:
+        if part not in done:
+            is_leaf = part.is_Atom or isinstance(part, sp.Sum | sp.Product | sp.Subs | sp.Lambda)
+            done[part] = part if is_leaf else rebuilt(part)
+        return done[part]
+
+    return visit(expr)

@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import sympy as sp
 from flint import fmpz_mpoly_ctx
 
 from symbolic.algebra.factoring import factored
 from symbolic.algebra.tidy import size, unfolded
+from symbolic.core import budget
 from symbolic.core.nodes import Named
 from symbolic.core.sources import Solution
 
 _MOST_TERMS, _MOST_PRODUCTS, _HIGHEST_POWER = 100_000, 5_000_000, 200
 _WORTH_FACTORING = 200
+_WIDTHS = (24, 64, 256)
+_POWER = sp.Function("power")
+
+T = TypeVar("T")
+Rules = dict[sp.Expr, sp.Expr]
 
 
 class OutOfBounds(ArithmeticError):
     """The polynomials would be too large, or the formula divides by zero."""
 
 
-class TooFewVariables(Exception):
+class _TooFewVariables(Exception):
     pass
 
 
@@ -56,6 +63,7 @@ class Ratio(NamedTuple):
 
 
 def _product(a: Any, b: Any) -> Any:
+    budget.checkpoint()
     if len(a) * len(b) > _MOST_PRODUCTS or len(result := a * b) > _MOST_TERMS:
         raise OutOfBounds
     return result
@@ -109,7 +117,7 @@ class Field:
         key = (kind, *(str(self(x)) if isinstance(x, sp.Expr) else x for x in arguments))
         if key not in self.places:
             if len(self.parts) == self.context.nvars():
-                raise TooFewVariables
+                raise _TooFewVariables
             self.places[key] = len(self.parts)
             self.parts.append(part)
         return Ratio(self.context.gen(self.places[key]), self.one)
@@ -137,23 +145,45 @@ class Field:
             if unit == 1 and base is not sp.E:
                 factors.append(self(base).power(whole))
             else:
-                part = sp.Function("power")(base, unit)
+                part = _POWER(base, unit)
                 factors.append(
                     self._variable(part, "power", *part.args[base is sp.E :]).power(whole)
                 )
         return reduce(Ratio.times, factors)
 
-    def remainder(self, polynomial: Any, modulus: Any, place: int) -> Any:
-        """The pseudo-remainder in one variable, which ignores factors `leading(modulus, place)`."""
+    def remainder(self, polynomial: Any, modulus: Any, place: int) -> tuple[Any, int]:
+        """The remainder in one variable times a power of the modulus's lead, and that power."""
         x, degree = self.context.gen(place), modulus.degrees()[place]
-        lead = self.leading(modulus, place)
+        lead, steps = self.leading(modulus, place), 0
         while polynomial != 0 and (excess := polynomial.degrees()[place] - degree) >= 0:
             multiple = self.leading(polynomial, place) * x**excess
             polynomial = _product(polynomial, lead) - _product(multiple, modulus)
-        return polynomial
+            steps += 1
+        return polynomial, steps
 
     def leading(self, polynomial: Any, place: int) -> Any:
         return polynomial // self.context.gen(place) ** polynomial.degrees()[place]
 
+    def written(self, polynomial: Any) -> sp.Expr:
+        """A polynomial as a formula again, in its factors."""
+        parts = [x.args[0] ** x.args[1] if x.func == _POWER else x for x in self.parts]
+        content, factors = polynomial.factor()
+
+        def term(powers: Any, coefficient: Any) -> sp.Expr:
+            return sp.Mul(
+                int(coefficient), *(x ** int(k) for x, k in zip(parts, powers, strict=False))
+            )
+
+        sums = (sp.Add(*(term(*each) for each in f.terms())) ** int(k) for f, k in factors)
+        return sp.Mul(int(content), *sums)
+
     def parts_of(self, polynomial: Any) -> list[sp.Expr]:
         return [x for x, k in zip(self.parts, polynomial.degrees(), strict=False) if k > 0]
+
+
+def in_a_field(work: Callable[[Field], T], rules: Rules, *, unfold: bool = True) -> T:
+    """FLINT fixes the number of variables beforehand, and is faster with few."""
+    for width in _WIDTHS:
+        with suppress(_TooFewVariables):
+            return work(Field(width, rules, unfold=unfold))
+    raise OutOfBounds

@@ -4,97 +4,177 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import product
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import sympy as sp
 
-from symbolic import (
-    CompoundPoisson,
-    Deterministic,
-    Discrete,
-    Drift,
-    Exponential,
-    Gamma,
-    GammaProcess,
-    Geometric,
-    Mixture,
-)
+from derivations.checking import landmarks
+from derivations.checking.comparisons import Point
+from derivations.checking.trial_laws import Family, Temper, family, fraction
+from symbolic import Discrete
+from symbolic.algebra.signs import in_order
+from symbolic.core import constraints
 from symbolic.core.open_laws import MomentSymbol, general_laws
-from symbolic.core.structures import Z, distinct_parts
+from symbolic.core.structures import Z, distinct_parts, symbols_in
 from symbolic.errors import ModelError, NotWholeError
-from symbolic.queues.base import Queue
+from symbolic.laws.general import specialise
 from symbolic.variables.measures import Characteristic, Measure
 from symbolic.variables.quantities import Moment, Probability
 
 # Small values make a queue stable, and large ones reach past 1, where some slips first show.
 _SCALES = [sp.Rational(x) for x in ("1", "4", "1", "1/4", "2", "16", "1/16")]
 _LAW_SCALES = [sp.Rational(x) for x in ("1", "1/4", "1/16", "1", "4")]
-_LARGEST_INTEGER, _ATTEMPTS_NEAR_ONE = 5, 100
-_FARTHEST, _NEAR_EDGE, _HALVINGS = sp.Integer(128), sp.Rational(103, 100), 12
+_LARGEST_INTEGER, _ATTEMPTS_NEAR_ONE, _ATTEMPTS_WITHOUT_MODEL_SCALES = 5, 100, 6
+_PAST_A_CUT = sp.Rational(1, 13)
 
 
-def _fraction(generator: random.Random) -> sp.Rational:
-    return sp.Rational(generator.randint(3, 94), 97)
+class Space:
+    """The symbols and general laws of an expression, and ways to give them values."""
 
+    def __init__(self, expr: sp.Basic) -> None:
+        self.expr, self.whole = expr, whole_symbols(expr)
+        self.laws = sorted(general_laws(expr), key=str)
+        self.batches = {x for x in self.laws if x.kind == "count" and _must_be_positive(expr, x)}
+        self.model_scales = [x**k for x in landmarks.scales(expr) for k in (1, -1)]
+        # Probabilities that share a row must be small to sum to less than 1.
+        rows = [symbols_in(m) for m, _ in constraints.of(expr) if m + sp.Add(*symbols_in(m)) == 1]
+        self.shares = {x: sp.Rational(1, len(row)) for row in sorted(rows, key=len) for x in row}
+        orders = [x.law_and_order[1] for x in symbols_in(expr) if isinstance(x, MomentSymbol)]
+        orders += [x.moment_order + 1 for x in distinct_parts(expr) if hasattr(x, "moment_order")]
+        self.finite_moments = max(orders, default=1)
+        self.drawn: dict[Any, tuple[Family, sp.Expr]] = {}
+        """Each law that was drawn, with its family and its scale in it."""
 
-def _value(
-    symbol: sp.Symbol, generator: random.Random, scale: sp.Rational, *, whole: bool
-) -> sp.Expr:
-    if whole:
-        size = sp.Integer(generator.randint(1 if symbol.is_nonzero else 0, _LARGEST_INTEGER))
-        size = 2 * size if symbol.is_even else 2 * size + 1 if symbol.is_odd else size
-    else:
-        size = _fraction(generator) * scale
-    return -size if symbol.is_nonpositive else size
-
-
-def _time(generator: random.Random, scale: sp.Expr) -> Any:
-    """Never an exponential law, for which many a wrong formula is right."""
-    mean, weight = _fraction(generator) * scale, _fraction(generator)
-    return generator.choice(
-        [
-            lambda: Gamma(sp.Rational(generator.choice([1, 3, 5, 8]), 2), mean=mean),
-            lambda: Mixture(
-                [(weight, Exponential(mean=mean)), (1 - weight, Deterministic(mean / 2))]
-            ),
-            lambda: Deterministic(mean / 3) + Exponential(mean=mean / 2),
+    def points(self, attempts: int, given: Point, temper: Temper = Temper.MILD) -> Iterator[Point]:
+        """Points that extend `given`. One that has nothing to choose is yielded once."""
+        fixed_laws = {key.law_and_order[0] for key in given if isinstance(key, MomentSymbol)}
+        laws = [x for x in self.laws if x not in given and x not in fixed_laws]
+        symbols = [
+            x
+            for x in in_order(self.expr.free_symbols - set(given))
+            if not isinstance(x, MomentSymbol) or x.law_and_order[0] in fixed_laws
         ]
-    )()
+        generator = random.Random(2016 + temper.value)
+        for attempt in range(attempts if symbols or laws else 1):
+            scales = self._scales(symbols, generator, attempt)
+            point = {x: self._value(x, generator, scales[x], attempt) for x in symbols}
+            scale = _LAW_SCALES[attempt % len(_LAW_SCALES)]
+            scale *= self._far_scale(generator, attempt)
+            yield given | point | {x: self._law(x, temper, generator, scale) for x in laws}
+
+    def _scales(self, symbols: list[Any], generator: random.Random, attempt: int) -> dict[Any, Any]:
+        """Each symbol has a scale of its own in some attempts, and all share one in the others."""
+        common = _SCALES[attempt // 3 % len(_SCALES)]
+        scales = {x: generator.choice(_SCALES) if attempt % 3 else common for x in symbols}
+        far = self._far_scale(generator, attempt)
+        if far != 1:
+            scales = {x: scale * generator.choice([1, far]) for x, scale in scales.items()}
+        return scales | self.shares if attempt % 4 < 3 else scales
+
+    def _far_scale(self, generator: random.Random, attempt: int) -> sp.Expr:
+        """The model's own numbers, or the conditions, may put the admissible points far from 1."""
+        if attempt >= _ATTEMPTS_NEAR_ONE and attempt % 2:
+            return sp.Integer(10) ** generator.randint(-12, 12)
+        if attempt >= _ATTEMPTS_WITHOUT_MODEL_SCALES and self.model_scales:
+            return generator.choice([sp.S.One, *self.model_scales])
+        return sp.S.One
+
+    def _value(self, x: sp.Symbol, generator: random.Random, scale: Any, attempt: int) -> sp.Expr:
+        if x in self.whole:
+            largest = _LARGEST_INTEGER * (1 + attempt // _ATTEMPTS_NEAR_ONE) ** 3
+            size = sp.Integer(generator.randint(1 if x.is_nonzero else 0, largest))
+            size = 2 * size if x.is_even else 2 * size + 1 if x.is_odd else size
+        else:
+            size = fraction(generator) * scale
+        has_both_signs = x.is_real and not x.is_nonnegative and attempt > 1
+        return (
+            -size if x.is_nonpositive or (has_both_signs and generator.random() < 1 / 2) else size
+        )
+
+    def _law(self, general: Any, temper: Temper, generator: random.Random, scale: sp.Expr) -> Any:
+        is_batch, moments = general in self.batches, self.finite_moments
+        shapes = family(general.kind, temper, generator, is_batch=is_batch, finite_moments=moments)
+        self.drawn[law := shapes(scale)] = shapes, scale
+        return law
+
+    def scaled(self, point: Point, key: Any, factor: sp.Expr) -> Point:
+        """The point with one symbol, or the scale of one law, multiplied."""
+        if isinstance(key, sp.Symbol):
+            return point | {key: point[key] * factor}
+        shapes, scale = self.drawn[point[key]]
+        return point | {key: shapes(scale * factor)}
+
+    def across(self, point: Point, cut: sp.Expr, side: int, free: set[Any]) -> Iterator[Point]:
+        """The point with one symbol moved just to that side of a cut."""
+        for x in in_order(symbols_in(cut) & free):
+            for root in _roots(at_point(cut, {k: v for k, v in point.items() if k != x}), x):
+                if x in self.whole:
+                    values = [sp.ceiling(root) - 1, sp.floor(root) + 1]
+                else:
+                    step = _PAST_A_CUT * (abs(root) or abs(point[x]) or 1)
+                    values = [root + k * step for k in (1, -1, _PAST_A_CUT**2, -(_PAST_A_CUT**2))]
+                moved = (point | {x: value} for value in values if _may_take(x, value))
+                yield from (each for each in moved if side_of(cut, each) == side)
 
 
-def _count(generator: random.Random, scale: sp.Expr, *, is_batch: bool) -> Any:
-    p = _fraction(generator) * min(scale, 1)
-    if not is_batch and generator.random() < 0.7:
-        return Discrete({0: 1 - p, 1: p / 2, 2: p / 3, 3: p / 6})
-    if generator.random() < 0.3:
-        return Geometric(1 + p)
-    return Discrete({1: 1 - p, 2: 2 * p / 3, 4: p / 3})
+def _may_take(symbol: sp.Symbol, value: sp.Expr) -> bool:
+    if symbol.is_real is None and value < 0:
+        return False
+    return all(
+        getattr(value, f"is_{x}") in (holds, None)
+        for x, holds in symbol.assumptions0.items()
+        if holds
+    )
 
 
-def _law(kind: str, generator: random.Random, scale: sp.Expr, *, is_batch: bool) -> Any:
-    if kind == "time":
-        return _time(generator, scale)
-    if kind == "count":
-        return _count(generator, scale, is_batch=is_batch)
-    p = _fraction(generator)
-    other = generator.choice([Drift(p / 4), GammaProcess(p / 4)])
-    return CompoundPoisson(_fraction(generator), _time(generator, scale)) + other
+def _roots(cut: sp.Expr, x: sp.Symbol) -> list[sp.Rational]:
+    """Near each real zero, if it is a rational function with rational coefficients."""
+    top = sp.numer(sp.together(cut)).as_poly(x)
+    if top is None or top.degree() < 1 or not all(c.is_Rational for c in top.coeffs()):
+        return []
+    return [root if root.is_Rational else sp.Rational(str(root.n(8))) for root in top.real_roots()]
 
 
-def queues_in(expr: sp.Basic) -> list[Any]:
-    return [part for part in distinct_parts(expr) if isinstance(part, Queue)]
+def at_point(formula: sp.Expr, point: Point) -> sp.Expr:
+    laws = {key: law for key, law in point.items() if not isinstance(key, sp.Symbol)}
+    has_laws = laws and general_laws(formula)
+    return (specialise(formula, laws) if has_laws else formula).xreplace(point)
+
+
+def side_of(cut: sp.Expr, point: Point) -> int:
+    """+1 or −1, and 0 on the cut or where it has no real value."""
+    value = sp.S(at_point(cut, point))
+    return 1 if value.is_positive else -1 if value.is_negative else 0
+
+
+def edge(
+    moved: Callable[[sp.Expr], Point], admits: Callable[[Point], bool], farthest: int, gap: float
+) -> tuple[Point, bool]:
+    """As far as is admissible, up to a factor `farthest`, and whether an edge was met before it.
+
+    Random points seldom have a load near 1, and that is where many a bound fails. The point ends
+    within the relative distance `gap` of the edge.
+    """
+    inside, outside = sp.S.One, sp.Integer(farthest)
+    if admits(far := moved(outside)):
+        return far, False
+    while outside > inside * (1 + gap):
+        factor = sp.Rational(math.sqrt(inside * outside)).limit_denominator(round(8 / gap))
+        inside, outside = (factor, outside) if admits(moved(factor)) else (inside, factor)
+    return moved(inside), True
 
 
 def whole_symbols(expr: sp.Basic) -> set[sp.Symbol]:
     """Those declared to be integers, and those that stand as a count, an order, a step or a lag."""
-    found = {x for x in expr.free_symbols if x.is_integer}
+    found = {x for x in symbols_in(expr) if x.is_integer}
     for part in distinct_parts(expr):
         if isinstance(part, Probability) and part.subject.argument == Z:
-            found |= part.at.free_symbols
+            found |= symbols_in(part.at)
         elif isinstance(part, Moment):
-            found |= part.args[1].free_symbols
+            found |= symbols_in(part.power)
+        elif isinstance(part, sp.Sum | sp.Product):
+            found |= symbols_in(sp.Tuple(*(end for limit in part.limits for end in limit[1:])))
         elif isinstance(part, Measure | Characteristic):
             found |= {x for x in part.args[2:] if x.is_Symbol and _must_be_whole(part, x)}
     return found
@@ -109,64 +189,10 @@ def _must_be_whole(part: Any, symbol: sp.Symbol) -> bool:
     return False
 
 
-def points(expr: sp.Basic, attempts: int, given: dict[Any, Any]) -> Iterator[dict[Any, Any]]:
-    """Points that extend `given`. One that has nothing to choose is yielded once."""
-    fixed_laws = {key.law_and_order[0] for key in given if isinstance(key, MomentSymbol)}
-    laws = sorted(general_laws(expr) - set(given) - fixed_laws, key=str)
-    symbols = sorted(
-        (
-            x
-            for x in expr.free_symbols - set(given)
-            if not isinstance(x, MomentSymbol) or x.law_and_order[0] in fixed_laws
-        ),
-        key=sp.default_sort_key,
-    )
-    queues = queues_in(expr)
-    batches = {queue.batch for queue in queues if hasattr(queue, "batch")}
-    # Symbols in a transition matrix are likely to be probabilities that share a row.
-    chains = [queue.chain for queue in queues if hasattr(queue, "chain")]
-    shares = {x: sp.Rational(1, max(1, P.shape[0] - 1)) for P in chains for x in P.free_symbols}
-    generator, whole = random.Random(2017), whole_symbols(expr)
-    for attempt in range(attempts if symbols or laws else 1):
-        # Each symbol has a scale of its own in some attempts, and all share one in the others.
-        common = _SCALES[attempt // 3 % len(_SCALES)]
-        scales = {x: generator.choice(_SCALES) if attempt % 3 else common for x in symbols}
-        if attempt >= _ATTEMPTS_NEAR_ONE and attempt % 2:
-            # The model's own numbers may put its stable region far from 1.
-            power = sp.Integer(10) ** generator.randint(-12, 12)
-            scales = {x: scale * generator.choice([1, power]) for x, scale in scales.items()}
-        if attempt % 4 < 3:
-            scales |= shares
-        point = {x: _value(x, generator, scales[x], whole=x in whole) for x in symbols}
-        scale = _LAW_SCALES[attempt % len(_LAW_SCALES)]
-        chosen = {x: _law(x.kind, generator, scale, is_batch=x in batches) for x in laws}
-        yield given | point | chosen
-
-
-def edges(
-    point: dict[Any, Any], symbols: Iterable[sp.Symbol], admits: Callable[[dict[Any, Any]], bool]
-) -> Iterator[dict[Any, Any]]:
-    """An admissible point with one symbol moved far up or down, or nearly as far as is admissible.
-
-    Random points seldom have a load near 1, and that is where many a bound fails.
-    """
-    for symbol, direction in product(symbols, (1, -1)):
-        inside, outside, factor = sp.S.One, _FARTHEST, _FARTHEST
-        for _ in range(_HALVINGS):
-            if admits(point | {symbol: point[symbol] * factor**direction}):
-                inside = factor
-            else:
-                outside = factor
-            if outside < inside * _NEAR_EDGE:
-                break
-            factor = sp.Rational(round(256 * math.sqrt(inside * outside)), 256)
-        yield point | {symbol: point[symbol] * inside**direction}
-
-
-def regions(point: Mapping[Any, Any]) -> set[tuple[Any, int]]:
-    """Where each value lies: below or above 1, or for an integer at 0, 1, 2 or beyond."""
-    return {
-        (symbol, min(int(abs(value)), 3 if symbol.is_integer else 1))
-        for symbol, value in point.items()
-        if isinstance(symbol, sp.Symbol) and isinstance(value, sp.Rational)
-    }
+def _must_be_positive(expr: sp.Basic, law: Any) -> bool:
+    """Whether a model refuses a count that can be 0 in this place, as it does for a batch."""
+    try:
+        specialise(expr, {law: Discrete({0: sp.S.Half, 1: sp.S.Half})})
+    except ModelError:
+        return True
+    return False

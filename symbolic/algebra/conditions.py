@@ -63,7 +63,7 @@ class Condition(NamedTuple):
 
     @property
     def label(self) -> Label:
-        if self.fact is None:
+        if self.words or self.fact is None:
             return self.words or Label("", "")
         margin = self.fact.margin
         if self.subject is not None and (size(margin) > _LONGEST_LOAD_SHOWN or nodes_in(margin)):

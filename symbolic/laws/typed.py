@@ -20,6 +20,7 @@ from symbolic.algebra.validity import stieltjes_margins
 from symbolic.core import constraints, engines, formulas, inputs
 from symbolic.core.derivative import derivative_at
 from symbolic.core.open_laws import general_laws
+from symbolic.core.printed import NORMALISED, Repairs
 from symbolic.core.structures import Argument, S, Z, symbols_in
 from symbolic.errors import ModelError
 
@@ -41,7 +42,8 @@ def checked_transform(expr: Any, variable: Any, argument: Argument, at_regular: 
     point = argument.regular_point
     value = _with_lambert_undone(limit_at(formula, argument, point))
     if value != at_regular and sp.simplify(value - at_regular) != 0:
-        near = value.is_comparable and abs(value - at_regular) <= 16 * inputs.rounding([expr])
+        with Repairs() as repairs:
+            near = repairs.allow("expr", value - at_regular, [expr], sp.S.One, NORMALISED)
         if not near:
             raise ModelError(
                 f"expr: the transform must be {at_regular} at {variable} = {point}, "

@@ -10,7 +10,7 @@ import sympy as sp
 from derivations import check
 from derivations.checking import sampling
 from derivations.checking.proof import proves_zero
-from derivations.checking.watchdog import within
+from derivations.checking.time_limit import within
 from numeric_bridge import evaluate
 from symbolic import (
     BulkServiceQueue,
@@ -133,7 +133,8 @@ def test_lists_are_compared_entry_by_entry():
 
 def test_inequalities():
     least = RHO * G.mean() / (2 * (1 - RHO))
-    assert check(least < MG1_WAIT) == "agrees"
+    assert check(least <= MG1_WAIT) == "agrees"
+    assert isinstance(check(least < MG1_WAIT).parameters[G], Deterministic)
     assert check(MG1_WAIT <= 2 * least) == "refuted"  # noqa: SIM300
     assert check(sp.And(MM1.load() > 0, MM1.load() < MM1.queue_length().mean()))
     assert check(MM1.queue_length().mean() < 5) == "refuted"
@@ -240,7 +241,7 @@ def test_a_general_inflow():
         ((1, MM1_WAIT), {"points": [1]}, "points must be"),
         ((1, MM1_WAIT), {"points": [{lam: -1}]}, "lambda"),
         ((1, MM1_WAIT), {"proof_seconds": -1}, "proof_seconds"),
-        (("__import__('os').getcwd()", MM1_WAIT), {}, "number"),
+        (("__import__('os').getcwd()", MM1_WAIT), {}, "cannot stand here"),
     ],
 )
 def test_bad_input_is_named(arguments, options, message):
@@ -302,7 +303,7 @@ def test_endless_work_is_stopped():
 
 
 def test_points_are_seeded_and_reach_both_sides_of_one():
-    first, second = (list(sampling.points(MG1_WAIT, 12, {})) for _ in range(2))
+    first, second = (list(sampling.Space(MG1_WAIT).points(12, {})) for _ in range(2))
     assert first == second
     assert {point[lam] > 1 for point in first} == {sp.true, sp.false}
     assert not any(isinstance(point[G], Exponential) for point in first)

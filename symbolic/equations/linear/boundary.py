@@ -43,7 +43,7 @@ def _numerator(equation: MatrixForm) -> sp.Matrix:
     return right * cofactors(equation).adjugate
 
 
-def _condition_rows(calculus: Exact, equation: MatrixForm) -> list[Row]:
+def condition_rows(calculus: Exact, equation: MatrixForm) -> list[Row]:
     """From the regular point, then from repeated zeros, then from simple ones by their names."""
     rows = equation.regular_point(calculus).conditions() if equation.is_singular else []
     if not equation.zero_count:
@@ -75,7 +75,7 @@ def _rows_at(calculus: Exact, equation: MatrixForm, roots: Sequence[sp.Expr]) ->
 
 def boundary_conditions(equation: MatrixForm) -> list[sp.Eq]:
     equations = []
-    for *weights, constant in _condition_rows(Exact(), equation):
+    for *weights, constant in condition_rows(Exact(), equation):
         left = sp.Add(*(w * u for w, u in zip(weights, equation.unknowns, strict=True)))
         equations.append(sp.Eq(sp.factor_terms(left), -constant, evaluate=False))
     return equations
@@ -84,7 +84,7 @@ def boundary_conditions(equation: MatrixForm) -> list[sp.Eq]:
 @lru_cache(maxsize=32)
 def unknowns_in_zeros(equation: MatrixForm) -> list[sp.Expr]:
     require_small(len(equation.unknowns))
-    system = sp.Matrix(_condition_rows(Exact(), equation))
+    system = sp.Matrix(condition_rows(Exact(), equation))
     return [sp.factor_terms(x) for x in CofactorSolver(system[:, :-1]).right(-system[:, -1])]
 
 
