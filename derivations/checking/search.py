@@ -28,7 +28,7 @@ _MOST_FAILURES, _MOST_REFUSALS = 3, 100
 _FAR, _VERY_FAR = 2**7, 2**24
 _NEAR_EDGE, _VERY_NEAR_EDGE = 0.03, 1e-6
 _SCALE_OF_A_TIME = 16
-"""A point of a distribution is drawn in units of its mean, if that is further than this from 1."""
+"""A time's point is drawn in units of E[X²]/E[X], if that is further than this from 1."""
 
 
 class Search:
@@ -99,15 +99,15 @@ class Search:
     def _candidates(self, attempts: int, temper: Temper = Temper.MILD) -> Iterator[Point]:
         streams = [self.space.points(attempts, point, temper) for point in self.given or [{}]]
         found = (x for batch in zip_longest(*streams) for x in batch if x is not None)
-        return map(self._in_units_of_the_mean, found) if self.space.model_scales else found
+        return map(self._in_its_units, found) if self.space.model_scales else found
 
-    def _in_units_of_the_mean(self, point: Point) -> Point:
+    def _in_its_units(self, point: Point) -> Point:
         """Far out in a tail, or near 0, wrong formulas agree with right ones to many digits."""
         times = (x for x in distinct_parts(self.expr) if isinstance(x, Probability))
         for node in (x for x in times if x.subject.argument == S and x.at.is_Symbol):
             if node.at not in self.fixed and node.at not in symbols_in(node.subject):
                 with suppress(ModelError, PrecisionError):
-                    mean = evaluate(node.subject.mean(), point, 3)
+                    mean = evaluate(node.subject.moment(2) / node.subject.mean(), point, 3)
                     if 0 < mean < mpmath.inf and not 1 / _SCALE_OF_A_TIME < mean < _SCALE_OF_A_TIME:
                         unit = sp.Integer(2) ** int(mpmath.log(mean, 2))
                         return point | {node.at: unit * min(abs(point[node.at]), 4)}

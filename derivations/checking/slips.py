@@ -57,7 +57,11 @@ def _shortest(expr: sp.Expr) -> sp.Expr | None:
 def _is_readable(form: sp.Expr) -> bool:
     """A name would need its definition beside it."""
     has_names = any(isinstance(x, Named) for x in nodes_in(form))
-    return size(form) <= _LONGEST and not has_names and not form.has(sp.nan, sp.zoo, sp.oo)
+    return (
+        size(form) <= _LONGEST
+        and not has_names
+        and not form.has(sp.nan, sp.zoo, sp.oo, sp.Piecewise)
+    )
 
 
 def _forms(calculus: Exact, field: Field, ratio: Ratio) -> Iterator[sp.Expr]:

@@ -122,6 +122,7 @@ def _unknowns(calculus: Exact, equation: MatrixForm) -> tuple[Fixing, list[sp.Ex
     if explicit and (
         found := _from_zeros(calculus, equation, rows, [x.value for x in explicit.roots])
     ):
+        numbered_zeros(calculus, equation)  # `derive` shows them.
         return Fixing.EXPLICIT_ZEROS, found
     if len(rows) == 1 and len(set(rows[0][:-1])) == 1:
         # The normalisation gives the last.

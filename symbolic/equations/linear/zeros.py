@@ -63,7 +63,7 @@ class Explicit(NamedTuple):
 def explicit_zeros(calculus: Exact, equation: MatrixForm) -> Explicit | None:
     """The zeros in the region, if they are always the same roots of linear or quadratic factors."""
     calculus.admit(equation)
-    return calculus.remember(("zeros", equation), lambda: _explicit_zeros(calculus, equation))
+    return calculus.remember(("roots", equation), lambda: _explicit_zeros(calculus, equation))
 
 
 def numbered_zeros(calculus: Exact, equation: MatrixForm) -> list[sp.Expr]:
@@ -74,7 +74,7 @@ def numbered_zeros(calculus: Exact, equation: MatrixForm) -> list[sp.Expr]:
         found = ordered(explicit.roots, calculus.conditions) if explicit else None
         return [sp.S.Zero] * _order_at_origin(calculus, equation) if found is None else found
 
-    return calculus.remember(("numbered zeros", equation), find)
+    return calculus.remember(("zeros", equation), find)
 
 
 def _order_at_origin(calculus: Exact, equation: MatrixForm) -> int:
