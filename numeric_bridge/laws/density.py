@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import acb
+from flint import acb, arb
 
 from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
@@ -22,7 +23,7 @@ from symbolic.laws.integrals import TIME
 
 _BITS_AT_A_TIME = 64
 """Precisions are rounded up to this, so that attempts share their panels."""
-_INTEGRALS_KEPT = 32
+_INTEGRALS_KEPT = 16
 _KEPT: OrderedDict[Any, _Integral] = OrderedDict()
 _CELLS_PER_PANEL = 512
 
@@ -50,6 +51,11 @@ class _Integral:
         with calculus.deeper(extra=max(0, self.working_bits - calculus.bits)) as deeper:
             yield deeper
 
+    @cached_property
+    def at_zero(self) -> acb:
+        with balls.precision(self.working_bits):
+            return sum((each.integral() for each, _, _ in self.ranges), balls.ZERO)
+
     def at(self, s: acb) -> acb:
         with balls.precision(self.working_bits):
             parts = [each.transform(s * way, -s * end) for each, end, way in self.ranges]
@@ -75,16 +81,17 @@ def _integral(calculus: Balls, law: FromPDF, k: int) -> _Integral:
         # Exact values show what cancels at the ends.
         values = {x: calculus.problem.values[x] for x in symbols_in(law)}
         law = calculus.remember((law, "values"), lambda: law.with_values(values))
-    if (law, k, bits) not in _KEPT:
-        _KEPT[law, k, bits] = _Integral(calculus, law, k, bits)
-        while len(_KEPT) > _INTEGRALS_KEPT:
-            _KEPT.popitem(last=False)
-    return _KEPT[law, k, bits]
+    if (law, k) not in _KEPT or _KEPT[law, k].bits < bits:
+        _KEPT[law, k] = _Integral(calculus, law, k, bits)
+    _KEPT.move_to_end((law, k))
+    while len(_KEPT) > _INTEGRALS_KEPT:
+        _KEPT.popitem(last=False)
+    return _KEPT[law, k]
 
 
 def _typed_mass(calculus: Balls, law: FromPDF) -> acb:
     try:
-        return calculus.remember((law, "mass"), lambda: _integral(calculus, law, 0).at(balls.ZERO))
+        return _integral(calculus, law, 0).at_zero
     except Divergent:
         raise ModelError("expr has an infinite integral, so it is no density") from None
 
@@ -103,7 +110,7 @@ def moment(calculus: Balls, node: DensityMoment) -> Any:
         return _typed_mass(calculus, law)
     mass = _mass(calculus, law)
     try:
-        return _integral(calculus, law, k).at(balls.ZERO) / mass
+        return _integral(calculus, law, k).at_zero / mass
     except Divergent:
         return calculus.infinity
 
@@ -122,8 +129,9 @@ def cells(calculus: Balls, law: FromPDF) -> tuple[np.ndarray, np.ndarray, np.nda
     integral = _integral(calculus, law, 0)
     with balls.precision(integral.working_bits):
         for each, end, direction in integral.ranges:
-            for panel in each.leaves():
-                assert panel.fit is not None
+            for panel in each.leaves(each.root(arb(0))[0]):
+                if panel.is_negligible or panel.fit is None:
+                    continue
                 half, centre = float(panel.half), float(panel.centre)
                 density = np.polynomial.Polynomial(
                     [float(c) for c in panel.fit.polynomial.coeffs()]

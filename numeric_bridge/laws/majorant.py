@@ -26,6 +26,7 @@ Terms = dict[Order, arb]
 
 _CONSTANT, _LINEAR, _LOGARITHM = ((Fraction(a), Fraction(b)) for a, b in ((0, 0), (1, 0), (0, 1)))
 _HIGHEST_POWER_MULTIPLIED = 4
+_STEEPEST = 16
 _BOUNDED = {sp.sin: 1, sp.cos: 1, sp.erf: 1, sp.atan: 2}
 _UNKNOWN = arb("inf")
 
@@ -208,6 +209,8 @@ class Majorant:
         return _Growth(_sum(settled, {_LOGARITHM: _real(a)}, argument.exponent), {})
 
     def function(self, function: Any, argument: _Growth) -> _Growth:
+        if function is sp.exp and argument.exponent and self.leading(argument.exponent)[1] > 0:
+            return self.steep(argument)
         terms = self.faded(*argument) if argument.exponent else argument.factor
         growing = {order: c for order, c in terms.items() if order > _CONSTANT}
         if function is sp.exp or not growing:
@@ -221,3 +224,12 @@ class Majorant:
         if function is not sp.erfc and function not in _BOUNDED:
             raise _NoBound
         return _Growth({_CONSTANT: arb(0, _BOUNDED.get(function, 2))}, {})
+
+    def steep(self, argument: _Growth) -> _Growth:
+        """exp(−e^x) and the like, which are below exp(−x^n) for a suitable n."""
+        (a, b), size = self.leading(argument.factor)
+        rise = self.fall(_scaled(argument.exponent, -1)).min(_STEEPEST)
+        order = a + math.floor(float(rise.lower())), b
+        if not (size < 0 and order > _CONSTANT):
+            raise _NoBound
+        return _Growth({_CONSTANT: arb(0, 1)}, {order: size.upper()})

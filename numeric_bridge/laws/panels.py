@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -39,7 +39,12 @@ _MOST_WEIGHT = 256
 _DOUBLINGS_PER_BIT = 32
 """Of the range, so a density may fall as slowly as t^(−1 − 1/32)."""
 _SIGNS_CHECKED = 9
+_PROBE, _MOST_BITS_LOST = 96, 4
+"""Whether a formula cancels near 0 is seen at 2^−96."""
 _SQUARE = acb(arb(0, 1), arb(0, 1))
+_TILES = [acb(x, y) + _SQUARE for y in range(1, _REACH, 2) for x in range(1 - _REACH, _REACH, 2)]
+"""They cover the upper half of that circle, which a real f mirrors. One ball is too coarse."""
+_HALF = arb_poly([0, 0.5])
 
 
 class Divergent(ArithmeticError):
@@ -109,10 +114,14 @@ class Panel:
     def halves(self) -> list[Panel]:
         return [self.whole.panel(self.level - 1, 2 * self.index + i) for i in (0, 1)]
 
+    def precision(self) -> AbstractContextManager[None]:
+        return balls.precision(flint.ctx.prec + self.whole.bits_lost * max(0, -self.level))
+
     @cached_property
     def bound(self) -> arb:
         """On ∫ |f|."""
-        largest = abs(self.whole.function(self.centre + self.half * arb(0, 1)))
+        with self.precision():
+            largest = abs(self.whole.function(self.centre + self.half * arb(0, 1)))
         if largest.is_finite():
             return (2 * self.half * largest).upper()
         return self.whole.near_start(2 * self.half) if self.index == 0 else arb("inf")
@@ -120,22 +129,35 @@ class Panel:
     @cached_property
     def fit(self) -> Approximation | None:
         """f in v = (u − centre)/half, if the panel is narrow enough."""
+        with self.precision():
+            return self._fitted()
+
+    def _fitted(self) -> Approximation | None:
         function, shape, half = self.whole.function, self.whole.shape, self.half
         values = [function(self.centre + half * v) for v in (-0.5, 0, 0.5)]
         self.whole.require_sign(values)
-        around = function(self.centre + half * _REACH * _SQUARE)
         allowed = max(x.abs_lower() for x in values) * balls.two_to(_GROWTH_BITS)
-        if not (around.is_finite() and around.abs_upper() <= allowed):
+        if (around := self.largest_around(allowed)) is None:
             return None
         with _series_length(shape.degree):
             series = function(arb_series([self.centre, half], prec=shape.degree))
         coefficients = series.coeffs() if isinstance(series, arb_series) else [series]
         polynomial = arb_poly(coefficients)
-        error = around.abs_upper() / arb(_REACH) ** shape.degree * _REACH / (_REACH - 1)
+        error = around / arb(_REACH) ** shape.degree * _REACH / (_REACH - 1)
         points = (arb(2 * k) / (_SIGNS_CHECKED - 1) - 1 for k in range(_SIGNS_CHECKED))
         self.whole.require_sign([polynomial(v) + error for v in points])
         size = sum((abs(c) for c in coefficients), arb(0))
         return Approximation(polynomial, 2 * half * size, 2 * half * error)
+
+    def largest_around(self, allowed: arb) -> arb | None:
+        """A bound on |f| within Cauchy's circle, if f is analytic there and below `allowed`."""
+        largest = arb(0)
+        for tile in _TILES:
+            value = self.whole.function(self.centre + self.half * tile)
+            if not (value.is_finite() and value.abs_upper() <= allowed):
+                return None
+            largest = max(largest, value.abs_upper())
+        return largest
 
     @cached_property
     def by_parts(self) -> list[arb_poly]:
@@ -176,10 +198,9 @@ class Panel:
 def _joined(shape: Shape, halves: list[Approximation]) -> Approximation:
     total = arb_poly()
     for half, shift in zip(halves, shape.shifts, strict=True):
-        scaled = [c * balls.two_to(-j) for j, c in enumerate(half.polynomial.coeffs())]
-        total += arb_poly(scaled) * shift
+        total += half.polynomial(_HALF) * shift
     first, second = halves
-    polynomial = arb_poly(total.coeffs()[: shape.terms])
+    polynomial = total.truncate(shape.terms)
     return Approximation(polynomial, first.size + second.size, first.error + second.error)
 
 
@@ -196,6 +217,9 @@ class Range:
         self.function = compiled(calculus, expr, u)
         self.is_endless = length is sp.oo
         self.unit = arb(1) if self.is_endless else calculus.number(length).real
+        near = self.function(self.unit * balls.two_to(-_PROBE)).rel_accuracy_bits()
+        self.bits_lost = min(_MOST_BITS_LOST, (bits - near) // _PROBE + 2) if near < bits else 0
+        """For each halving of u, where a difference such as 1 − exp(−u) cancels near 0."""
         self.panels: dict[tuple[int, int], Panel] = {}
         self.series: dict[Panel, Approximation] = {}
         self.tails: dict[int, Majorant] = {}
@@ -280,13 +304,24 @@ class Range:
         is_real = balls.is_real(s) and balls.is_real(offset)
         return acb(total.real + arb(0, error)) if is_real else total + _SQUARE * error
 
-    def leaves(self) -> Iterator[Panel]:
-        """The panels that have a polynomial and are not negligible, from left to right."""
-        waiting = [self.root(arb(0))[0]]
+    def integral(self) -> acb:
+        """The transform at 0, which needs no series."""
+        root, error = self.root(arb(0))
+        total = arb(0)
+        for panel in self.leaves(root):
+            if panel.is_negligible:
+                error += panel.bound
+            elif fit := panel.fit:
+                primitive = fit.polynomial.integral()
+                total += panel.half * (primitive(arb(1)) - primitive(arb(-1)))
+                error += fit.error
+        return acb(total + arb(0, error))
+
+    def leaves(self, root: Panel) -> Iterator[Panel]:
+        """The panels that are negligible or have a polynomial."""
+        waiting = [root]
         while waiting:
-            if (panel := waiting.pop()).is_negligible:
-                continue
-            if panel.fit is None:
-                waiting += reversed(panel.halves)
-            else:
+            if (panel := waiting.pop()).is_negligible or panel.fit:
                 yield panel
+            else:
+                waiting += panel.halves

@@ -93,6 +93,12 @@ class FromPDF(FittedLaw):
         return integrals.tail_of(last.density) if last.high is sp.oo else integrals.Tail(sp.oo)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
+        start = self.pieces[0].low
+        if self._elementary is None and start != 0:
+            # A delay that stands outside the node can be taken out exactly by the inversion.
+            density, end = self.density.xreplace({TIME: TIME + start}), self.support[1] - start
+            moved = sp.Basic.__new__(FromPDF, density, TIME, sp.Tuple(0, end))
+            return sp.exp(-start * x) * moved.formula(x)
         if self._elementary is None:
             return super().formula(x)
         value = self._elementary.xreplace({S: x})

@@ -144,8 +144,24 @@ def _real(expr: sp.Expr) -> sp.Expr:
 
 def elementary_moment(pieces: Sequence[Piece], k: sp.Expr) -> sp.Expr | None:
     """∫ t^k f(t) dt, if each term's integral is finite and has a formula."""
-    found = _by_end([x._replace(density=x.density * TIME**k) for x in pieces], sp.S.Zero)
+    weighted = [_in_its_base(x._replace(density=x.density * TIME**k)) for x in pieces]
+    found = _by_end(weighted, sp.S.Zero)
     return None if found is None else sp.Add(*found.values())
+
+
+def _in_its_base(piece: Piece) -> Piece:
+    """The same integral in u = a·t + b, if that is the one base of a root or a denominator."""
+    powers = (x for x in piece.density.atoms(sp.Pow) if not (x.exp.is_Integer and x.exp > 0))
+    bases = {x.base for x in powers if x.base.has(TIME)}
+    if len(bases) != 1 or not (base := bases.pop()).is_Add or (slope := base.diff(TIME)).has(TIME):
+        return piece
+    if not (slope.is_positive or slope.is_negative):
+        return piece
+    time = (TIME - base.xreplace({TIME: 0})) / slope
+    ends = [sp.expand(base.xreplace({TIME: x})) for x in (piece.low, piece.high)]
+    low, high = ends if slope.is_positive else reversed(ends)
+    density = piece.density.xreplace({base: TIME, TIME: time}) / abs(slope)
+    return Piece(density, low, high) if low.is_nonnegative else piece
 
 
 def elementary_transform(pieces: Sequence[Piece]) -> sp.Expr | None:

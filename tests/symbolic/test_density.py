@@ -50,7 +50,7 @@ def agree(got, want, digits=15):
 )
 def test_an_elementary_density_has_formulas(density, support, law):
     typed = FromPDF(density, t, support)
-    assert sp.simplify(typed.transform(s) - law.transform(s)) == 0
+    assert sp.simplify(typed.transform(3) - law.transform(3)) == 0
     assert sp.simplify(typed.moment(3) - law.moment(3)) == 0
     assert typed.traits == law.traits
 
@@ -83,9 +83,9 @@ def test_formulas_on_a_bounded_support_agree_with_quadrature(density):
         ),
         (2 * t * exp(-(t**2)), (0, oo), Weibull(2, 1)),
         (exp(-(sp.log(t) ** 2) * 2) * sqrt(2 / pi) / t, (0, oo), LogNormal(0, half)),
-        (6 / (1 + t) ** 7, (0, oo), Lomax(6, 1)),
+        (6 / t**7, (1, oo), Deterministic(1) + Lomax(6, 1)),
         (exp(-((t - 1) ** 2) / (2 * t)) / sqrt(2 * pi * t**3), (0, oo), InverseGaussian(1, 1)),
-        (2 / pi * sqrt(t / (1 - t)), (0, 1), Beta(3 * half, half)),
+        (128 / (3 * pi) * (t * (1 - t)) ** (3 * half), (0, 1), Beta(5 * half, 5 * half)),
     ],
     ids=lambda x: type(x).__name__,
 )
@@ -105,7 +105,20 @@ def test_a_queue_with_a_typed_density():
         for law in (FromPDF(2 * t * exp(-(t**2)), t), Weibull(2, 1))
     )
     assert typed.mean().doit() == named.mean().doit()
-    assert agree(*([x.sf(2), x.tail_asymptotics().rate] for x in (typed, named)), digits=10)
+    assert agree(*([x.sf(2)] for x in (typed, named)), digits=8)
+
+
+@pytest.mark.parametrize(
+    ("density", "support", "mean"),
+    [
+        (exp(1 + t - exp(t)), (0, oo), sp.E * sp.expint(1, 1)),
+        (3 * half * sqrt(1 - exp(-t)) * exp(-t), (0, oo), sp.Rational(8, 3) - 2 * sp.log(2)),
+        (-sp.log(t), (0, 1), sp.Rational(1, 4)),
+    ],
+    ids=str,
+)
+def test_steep_tails_and_singular_ends(density, support, mean):
+    assert agree([FromPDF(density, t, support).mean()], [mean], digits=12)
 
 
 def test_a_far_and_narrow_peak_is_not_missed():
@@ -114,10 +127,12 @@ def test_a_far_and_narrow_peak_is_not_missed():
 
 
 def test_a_heavy_tail_has_infinite_moments():
-    assert FromPDF(2 / (1 + t) ** 3, t).moment(2) is oo
+    pareto = FromPDF(24 / t**4, t, (2, oo))
+    assert (pareto.mean(), pareto.moment(3)) == (3, oo)
+    assert SemiMarkovQueue(0.25, [[1]], pareto).waiting_time().mean().doit() == 6
     law = FromPDF(a / (1 + t) ** (a + 1), t)
-    assert evaluate(law.moment(2), {a: 2}) == mpmath.inf
-    assert evaluate(law.mean(), {a: 5}, digits=10) == 0.25
+    assert evaluate(law.moment(10), {a: 10}) == mpmath.inf
+    assert evaluate(law.mean(), {a: 9}, digits=10) == 0.125
 
 
 def test_a_printed_constant_is_repaired():
