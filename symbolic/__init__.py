@@ -10,9 +10,11 @@ from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
 from symbolic.laws.combinations import Mixture
 from symbolic.laws.compound import Poisson, RandomSum
 from symbolic.laws.counts import Discrete, FromPGF, Geometric
+from symbolic.laws.density import FromPDF
 from symbolic.laws.fitted import Empirical, LogNormal, Lomax, Weibull
 from symbolic.laws.general import General, GeneralCount, GeneralInflow
 from symbolic.laws.inflows import CompoundPoisson, Drift, FromExponent, GammaProcess, Subordinated
+from symbolic.laws.markovian import MAP
 from symbolic.laws.times import (
     Deterministic,
     Erlang,
@@ -26,11 +28,14 @@ from symbolic.queues.bulk_service import BulkServiceQueue
 from symbolic.queues.gated import GatedQueue
 from symbolic.queues.markov_dependent import MarkovDependentQueue
 from symbolic.queues.semi_markov import SemiMarkovQueue
+from symbolic.queues.single_server import SingleServerQueue
+from symbolic.recursions.recursion import StochasticRecursion
 from symbolic.renewal.process import MarkovRenewalProcess
 
 old_paths.install()
 
 __all__ = [
+    "MAP",
     "BulkServiceQueue",
     "ClosedFormError",
     "CompoundPoisson",
@@ -42,6 +47,7 @@ __all__ = [
     "Exponential",
     "FromExponent",
     "FromLST",
+    "FromPDF",
     "FromPGF",
     "Gamma",
     "GammaProcess",
@@ -62,6 +68,8 @@ __all__ = [
     "Poisson",
     "RandomSum",
     "SemiMarkovQueue",
+    "SingleServerQueue",
+    "StochasticRecursion",
     "Subordinated",
     "Uniform",
     "UnstableQueueError",
