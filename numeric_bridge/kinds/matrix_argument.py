@@ -102,7 +102,7 @@ class MatrixArgumentMethod(Method):
             return centre, {**terms, 0: first - arb_mat(size, size, 1) * centre}
 
         centre, terms = exponent(_at_origin(self.calculus, highest))
-        norm = sum(map(row_norm, terms.values())).upper()
+        norm = sum(map(row_norm, terms.values()), arb(0)).upper()
         loss = float(centre + norm) / math.log(2)
         if not count * loss < _MOST_LOST_IN_EXPONENTIAL:
             return None
@@ -147,7 +147,7 @@ def _with_exponential(
 
     If the norms of Q's terms sum to ν, the powers beyond n add at most max‖x_j‖·e^ν·ν^(n+1)/(n+1)!.
     """
-    size, norm = terms[0].nrows(), sum(map(row_norm, terms.values())).upper()
+    size, norm = terms[0].nrows(), sum(map(row_norm, terms.values()), arb(0)).upper()
     nothing, interval = arb_mat(1, size), arb_mat([[arb(0, 1)] * size])
     weights, rests = [centre.exp()], [(centre + norm).exp() * norm]
     while balls.log2(rests[-1]) > -bits_at(0):

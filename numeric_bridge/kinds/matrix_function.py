@@ -6,12 +6,14 @@ import math
 import random
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
+import flint
 import sympy as sp
 from flint import acb, acb_mat, arb
 
 from numeric_bridge.core import balls, proofs
+from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.removable import is_finite
 from numeric_bridge.errors import Singular
 from numeric_bridge.kinds.base import Method
@@ -73,7 +75,7 @@ class MatrixFunctionMethod(Method):
         They are at most 1 in their region. So by Cauchy's bound, at the depth d in it, their k-th
         Taylor coefficients move by at most (k + 1)/d^(k + 1) times the step.
         """
-        calculus, source = frame.calculus, self.source
+        calculus, source = cast(Balls, frame.calculus), self.source
         with suppress(Singular):
             if is_finite(found := source.at_eigenvalue(frame, value)):
                 return found
@@ -102,7 +104,7 @@ class MatrixFunctionMethod(Method):
         dependent, which costs the length of the step for each term of a series.
         """
         proofs.estimated(_REPEATED)
-        calculus, size = frame.calculus, self.source.size
+        calculus, size = cast(Balls, frame.calculus), self.source.size
         terms = matrix.terms if isinstance(matrix, Series) else {}
         entries = [x for each in (head, *terms.values()) for x in each.entries()]
         if not is_finite(entries):
@@ -161,7 +163,7 @@ class _Exponentials(MatrixAlgebra):
         halvings = max(0, math.ceil(balls.log2(norm + 0.5)))
         small, norm = exponent * acb(balls.two_to(-halvings)), norm * balls.two_to(-halvings)
         length, rest = 1, 2 * norm
-        while balls.log2(rest) > -self.frame.calculus.bits:
+        while balls.log2(rest) > -flint.ctx.prec:
             length += 1
             rest *= norm / length
         total = Series({0: self.identity}, exponent.order)
@@ -178,7 +180,7 @@ class _Exponentials(MatrixAlgebra):
 
 def row_norm(matrix: Any) -> arb:
     """A bound on the largest sum of the sizes in a row."""
-    return max(sum(map(abs, row)).upper() for row in matrix.tolist())
+    return max(sum(map(abs, row), arb(0)).upper() for row in matrix.tolist())
 
 
 def _direction(size: int) -> acb_mat:
