@@ -203,8 +203,6 @@ class Sampler:
             sums.append(np.bincount(owners, self.draw(law, len(owners)), len(block)))
         return np.concatenate(sums).astype(int if isinstance(law, CountLaw) else float)
 
-    _sums = sums
-
     def _absorption_times(self, alpha: np.ndarray, T: np.ndarray, n: int) -> np.ndarray:
         size, rates = len(alpha), -np.diag(T)
         visits = np.linalg.solve(-T.T, alpha) @ rates

@@ -14,7 +14,7 @@ from symbolic.core import constraints, engines, formulas, inputs
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
 from symbolic.core.printed import Repairs, mantissas
-from symbolic.core.structures import S, field
+from symbolic.core.structures import S, field, symbols_in
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.errors import ModelError
@@ -163,12 +163,14 @@ def _mass(law: FromPDF) -> sp.Expr:
     if not law.pieces:
         return sp.S.Zero
     exact = integrals.elementary_moment(law.pieces, sp.S.Zero)
-    if law.free_symbols:
-        return sp.S.One if exact is None else sp.simplify(exact)
+    if exact is not None and exact != 1:
+        exact = sp.simplify(exact)
+    if symbols_in(law):
+        return sp.S.One if exact is None else exact
     # Even where the mass has a formula, the integration finds where the density is negative.
     value = engines.evaluate(DensityMoment(law, 0), digits=15)
     if exact is not None:
-        return sp.simplify(exact)
+        return exact
     return sp.S.One if abs(value - 1) < MASS_TOLERANCE / 2 else inputs.number(float(value), "mass")
 
 

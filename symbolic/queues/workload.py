@@ -13,7 +13,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symbolic.core import inputs
-from symbolic.core.chains import require_irreducible
+from symbolic.core.chains import reached_from, require_irreducible
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.structures import S, Z
 from symbolic.equations.matrix import MatrixEquation, ServerEquation, steady_equation
@@ -128,6 +128,7 @@ class ModulatedWorkload:
 
     def __init__(self, arrivals: MAP, services: MAP) -> None:
         self.arrivals, self.D, self.services = Arrivals.of_map(arrivals), arrivals.D, services.D
+        self._tables, self._supports = arrivals.tables, [x.support for x in services.tables]
         self.starts = sorted(set().union(*services.tables[1].support))
         self.states = list(product(range(arrivals.size), range(len(self.starts))))
 
@@ -152,7 +153,24 @@ class ModulatedWorkload:
         return Layered.from_groups(rows, len(rows))
 
     def require_one_class(self) -> None:
-        moves = [[j for j, x in enumerate(row) if x != 0] for row in self._moves.tolist()]
+        """Which states follow one another shows in the supports alone."""
+        hidden, ending = self._supports
+        once = {j: {b for x in reached_from(j, hidden) for b in ending[x]} for j in self.starts}
+        after = [{j: {j} for j in self.starts}]
+        for _ in self.D[1:]:
+            after.append({j: {b for x in after[-1][j] for b in once[x]} for j in self.starts})
+        place = {(i, self.starts[j]): n for n, (i, j) in enumerate(self.states)}
+        moves = [
+            sorted(
+                {
+                    place[a, b]
+                    for table, following in zip(self._tables, after, strict=True)
+                    for a in table.support[i]
+                    for b in following[j]
+                }
+            )
+            for i, j in place
+        ]
         try:
             require_irreducible(moves, "the chain of both phases")
         except ModelError:

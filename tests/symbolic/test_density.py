@@ -50,8 +50,8 @@ def agree(got, want, digits=15):
 )
 def test_an_elementary_density_has_formulas(density, support, law):
     typed = FromPDF(density, t, support)
-    assert sp.simplify(typed.transform(3) - law.transform(3)) == 0
-    assert sp.simplify(typed.moment(3) - law.moment(3)) == 0
+    assert sp.cancel(typed.transform(3) - law.transform(3)) == 0
+    assert sp.cancel(typed.moment(3) - law.moment(3)) == 0
     assert typed.traits == law.traits
 
 
