@@ -15,7 +15,7 @@ from numeric_bridge.core import balls, differences, functions, linear, proofs
 from numeric_bridge.core.problem import ZERO_MARGIN, Problem
 from numeric_bridge.core.removable import value_or_limit
 from numeric_bridge.errors import Singular, Undecided
-from symbolic.algebra.exact import explicit_series, has_exact_series
+from symbolic.algebra.exact import explicit_series, has_exact_series, is_explicit
 from symbolic.core import budget
 from symbolic.core.arithmetic import Calculus, Displacement
 from symbolic.core.frame import Frame
@@ -168,10 +168,22 @@ class Balls(Calculus):
         value = self.number(self.problem.values[symbol])
         if self.nudge is None or symbol.is_integer:
             return value
-        # Each symbol moves by a different amount, so that two equal values come apart.
         self.problem.stepped_aside = True
-        place = sorted(self.problem.values, key=str).index(symbol)
-        return value + self.nudge * (abs(value) if 0 not in value else 1) / arb(place + 2).sqrt()
+        return value + self.nudge * self.direction(symbol) * (abs(value) if 0 not in value else 1)
+
+    def direction(self, symbol: sp.Symbol) -> arb:
+        """Each symbol moves by a different amount, so that two equal values come apart.
+
+        The second direction has other ratios. It also turns back where no model and no assumption
+        of the symbol may forbid that side.
+        """
+        problem = self.problem
+        place = sorted(problem.values, key=str).index(symbol)
+        if not problem.other_way:
+            return 1 / arb(place + 2).sqrt()
+        at_edge = symbol.is_nonnegative and problem.values[symbol] == 0
+        one_sided = at_edge or not all(map(is_explicit, problem.expressions))
+        return (1 if one_sided else -1) * arb(place + 3).log()
 
     def function(self, function: Any, *arguments: Any) -> Any:
         budget.checkpoint()

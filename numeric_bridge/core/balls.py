@@ -166,6 +166,8 @@ class Infinity:
         factor = acb(other)
         if factor.is_zero():
             raise ModelError("the quantity is undefined: it is zero times an infinite moment")
+        if 0 not in factor.imag:
+            raise ModelError("the quantity is undefined: it is a complex infinity")
         if 0 in factor.real:
             raise Undecided("the sign of a factor of an infinite moment")
         return self if factor.real > 0 else -self
@@ -178,9 +180,17 @@ class Infinity:
         return ZERO
 
     def __pow__(self, exponent: Any) -> Any:
+        is_whole = isinstance(exponent, int)
+        if isinstance(exponent, Infinity) or not (
+            is_whole or (self.sign > 0 and 0 in exponent.imag and 0 not in exponent.real)
+        ):
+            return self.__rpow__(exponent)
         if acb(exponent).real < 0:
             return 1 / self
-        return INFINITY if isinstance(exponent, int) and exponent % 2 == 0 else self
+        return INFINITY if is_whole and exponent % 2 == 0 else self
+
+    def __rpow__(self, base: Any) -> Any:
+        raise ModelError("the quantity is undefined: it has an infinite moment in a power")
 
     __radd__ = __add__
     __rmul__ = __mul__

@@ -14,15 +14,17 @@ from symbolic.errors import ModelError
 
 def _whole(rounding: Callable[[arb], arb]) -> Callable[[acb], acb]:
     def apply(x: acb) -> acb:
-        if not (result := rounding(x.real)).is_exact():
+        if not (result := acb(rounding(x.real), 0 if 0 in x.imag else rounding(x.imag))).is_exact():
             raise Undecided("which side of a whole number a value lies on")
-        return acb(result)
+        return result
 
     return apply
 
 
 def _extreme(choose: Callable[[arb, arb], arb]) -> Callable[..., acb]:
     def apply(first: acb, *others: acb) -> acb:
+        if any(0 not in x.imag for x in (first, *others)):
+            raise ModelError("complex numbers have no largest or smallest")
         result = first.real
         for other in others:
             result = choose(result, other.real)

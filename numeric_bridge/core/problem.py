@@ -31,6 +31,8 @@ class Problem:
     probed_decay: float = 0
     """The same with the probes, but without those that stand for a limit such as s → ∞."""
     stepped_aside: bool = False
+    other_way: bool = False
+    """Whether the symbols step aside in their second direction."""
     open_limits: int = 0
     shortfall: str = ""
     """Why a method stopped short of its target, if one did."""

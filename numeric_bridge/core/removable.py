@@ -1,10 +1,7 @@
 """Limits at removable singularities, from the values one small step and two steps away.
 
 Each limit is taken where it arises and comes back with its own error. An error that is divided by
-an outer step then shows as a wide ball, and cannot pass for a value.
-
-The limit is one-sided, and its error is an estimate. That is too small where the function nears its
-limit more slowly than the cube root of the step.
+an outer step then shows as a wide ball, and cannot pass for a value. That error is an estimate.
 """
 
 from __future__ import annotations
@@ -26,6 +23,9 @@ if TYPE_CHECKING:
     from numeric_bridge.core.arithmetic import Balls
 
 LIMIT = "the limit at a point where a formula reads 0/0"
+_SAFETY = 4
+"""The gap is 2^a − 1 times the error for a power a of the step, so this covers a ≥ 1/3."""
+_GAP_BITS = 8
 
 
 def value_or_limit(calculus: Balls, compute: Callable[[Displacement], Any]) -> Any:
@@ -66,7 +66,25 @@ def limit(near: Any, far: Any, step_bits: float) -> Any:
         return near
     if balls.accuracy(near) < step_bits / 2 and balls.radius(near) > -step_bits / 2:
         raise Singular
-    return balls.widened(near, 4 * (abs(near.mid() - far.mid()) + near.rad() + far.rad()), LIMIT)
+    return balls.widened(
+        near, _SAFETY * (abs(near.mid() - far.mid()) + near.rad() + far.rad()), LIMIT
+    )
+
+
+def limit_in_symbols(near: Any, far: Any, further: Any, other: Any, step_bits: float) -> Any:
+    """From the values after one, two and four steps, and after one in another direction.
+
+    Aitken's ratio of the gaps allows for a limit that is neared as a low power of the step.
+    """
+    value = limit(near, far, step_bits)
+    if not all(isinstance(x, acb) for x in (value, further, other)):
+        return value
+    first, second = far - near, further - far
+    slowness = arb(1)
+    if balls.accuracy(first) > _GAP_BITS:
+        slowness = abs(first) / abs(second - first).abs_lower().max(abs(first.rad()))
+    error = abs(first) * slowness + abs(other - near)
+    return balls.widened(value, _SAFETY * error, LIMIT)
 
 
 def _moved(value: Any, step: arb) -> Any:

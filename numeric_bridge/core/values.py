@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import decimal
+import math
 import re
 import sys
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 import mpmath
 from flint import acb, arb
 from mpmath import libmp
+
+from numeric_bridge.core import balls
 
 Raw = tuple[int, int, int, int]
 """mpmath's (sign, mantissa, exponent, length). Unlike an `mpf`, unpickling never rounds it."""
@@ -148,9 +151,15 @@ def _native(raw: Raw) -> Raw:
 
 
 def _rounded(raw: Raw, digits: int, rounding: str = decimal.ROUND_CEILING) -> str:
+    """The power of ten is taken out in balls, since a tiny number has a huge denominator."""
+    sign, mantissa, exponent, length = raw
+    with balls.precision(4 * digits + length + 64):
+        shift = int((exponent + length) * math.log10(2)) - digits if mantissa else 0
+        exact = arb(((-1) ** sign * int(mantissa), exponent))
+        scaled = exact / arb(10) ** shift if shift > 0 else exact * arb(10) ** -shift
+        end = scaled.upper().ceil() if rounding == decimal.ROUND_CEILING else scaled.lower().floor()
     context = decimal.Context(digits, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX)
-    top, bottom = map(int, libmp.to_rational(raw))
-    return str(context.divide(top, bottom)).lower()
+    return str(context.scaleb(int(end.unique_fmpz()), shift)).lower()
 
 
 def _serve_old_pickles() -> None:

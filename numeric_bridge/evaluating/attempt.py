@@ -116,6 +116,8 @@ def _transform(calculus: Balls, node: Transform, frame: Frame) -> Any:
     from numeric_bridge.distributions import tails
 
     variable, point = node.subject, frame(node.at)
+    if isinstance(point, balls.Infinity):
+        raise ModelError(f"a transform is taken at a finite point, not at {node.at}")
     tails.require_convergence(calculus, variable, point)
     try:
         return frame.apply(lambda inner: inner(variable.expression), variable.argument, node.at)

@@ -38,6 +38,8 @@ _SECONDS_FOR_CLOSED_FORM = 20
 _GUARD_BITS = 28
 """For the rounding of an ordinary evaluation, so that one attempt usually does."""
 _SPARE_BITS = 4
+_STEP_BITS = 8
+"""A step aside is this far below the target, so that a slope of 1 leaves it met."""
 _WORST_SINGULARITY = 64
 _ORDINARY_SINGULARITY = 8
 _FAULTS = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
@@ -129,13 +131,8 @@ class _Search:
             if not self.pending:
                 return [self.results[i] for i in sorted(self.results)]
             first = self.pending[0]
-            if (
-                self.depth > 1
-                and found
-                and first in earlier
-                and _grows(earlier[first], self.best[first])
-            ):
-                raise self.no_value()
+            if self.depth > 1 and found and first in earlier and not problem.shortfall:
+                self.require_limit(earlier[first], self.best[first])
             if is_last:
                 raise self.failure(problem.shortfall or reason)
             self.target = max(self.next_target() if found else following, least)
@@ -159,8 +156,13 @@ class _Search:
     def attempt(self) -> list[Any]:
         problem, bits = self.problem, self.target * self.depth + _GUARD_BITS
 
-        def run(nudge: Any) -> list[Any]:
-            calculus = Attempt(problem, bits, self.target, nudge)
+        # A quotient in the symbols divides the error of each quantity in it by the step too.
+        target = self.target * (self.depth if problem.values else 1)
+
+        def run(steps: int, *, other_way: bool = False) -> list[Any]:
+            problem.other_way = other_way
+            nudge = steps * balls.two_to(-self.target - _STEP_BITS) if steps else None
+            calculus = Attempt(problem, bits, target, nudge)
             found = [calculus.result(problem.expressions[i]) for i in self.pending]
             if not removable.is_finite(found):
                 raise Singular
@@ -168,12 +170,12 @@ class _Search:
 
         with balls.precision(bits):
             if self.depth == 1 or proofs.are_demanded():
-                return run(None)
+                return run(0)
             problem.stepped_aside = False
-            near = run(balls.two_to(-self.target - 8))
             if not problem.values:
-                return near
-            return list(removable.limit(near, run(balls.two_to(-self.target - 7)), self.target))
+                return run(1)
+            runs = zip(run(1), run(2), run(4), run(1, other_way=True), strict=True)
+            return [removable.limit_in_symbols(*each, self.target) for each in runs]
 
     def step_aside(self) -> None:
         """A division by a ball around zero: more precision cures it, or a small step does."""
@@ -190,6 +192,14 @@ class _Search:
         is_beyond_scales = is_no_rounding and self.target * self.depth > 4 * problem.zero_bits
         if self.depth > _WORST_SINGULARITY or (is_beyond_scales and not problem.stepped_aside):
             raise self.no_value()
+
+    def require_limit(self, earlier: acb, later: acb) -> None:
+        """A smaller step must leave a smaller error."""
+        growth = balls.radius(later) - balls.radius(earlier)
+        if growth > 16:
+            raise self.no_value()
+        if self.problem.values and abs(growth) < 2**-10:
+            raise NoValue(f"{self.first} has no value: it reads 0/0, and has no single limit there")
 
     def settle(self, is_last: bool) -> None:
         for i in self.pending:
@@ -251,7 +261,3 @@ def _is_never_a_difference(expr: sp.Expr) -> bool:
     return any(isinstance(x, Probability | Moment | Variance | Transform) for x in factors) and (
         not any(x.is_Add for x in factors)
     )
-
-
-def _grows(earlier: acb, later: acb) -> bool:
-    return balls.radius(later) > balls.radius(earlier) + 16

@@ -71,6 +71,27 @@ def test_a_limit_moves_the_point_of_a_probability_and_nothing_beside_it():
     assert mpmath.almosteq(evaluate(queue.sojourn_time().cdf(x) / x, {x: 0}, 10), 0.5, 1e-10)
     both = [queue.queue_length().pmf(x), (x**2 - 1) / (x - 1)]
     assert evaluate(both, {x: 1}, 10) == [0.25, 2]
+    wait = queue.waiting_time()
+    assert str(evaluate((wait.cdf(x) - wait.cdf(0)) / x, {x: 0}, 8)) == "0.25"
+
+
+def test_a_limit_must_be_the_same_from_all_sides_and_be_reached():
+    assert evaluate(abs(x) / sp.sin(x), {x: 0}) == 1
+    assert str(evaluate(sp.sin(x) / x + x ** sp.Rational(1, 50), {x: 0}, 10)) == "1.0"
+    for quantity, point in [(abs(s) / s, {s: 0}), (sp.sin(s) / (s + x), {s: 0, x: 0})]:
+        with pytest.raises(ModelError, match="no single limit"):
+            evaluate(quantity, point)
+    with pytest.raises((ModelError, PrecisionError)):
+        evaluate(sp.sin(x) / x + x ** sp.Rational(1, 10**6), {x: 0}, 3)
+
+
+def test_an_infinite_moment_where_it_has_no_meaning():
+    wait = mg1(half, Lomax(2, 1)).waiting_time()
+    mean = wait.mean()
+    for quantity in (2**mean, mean**sp.I, sp.I * mean, sp.sqrt(1 - mean), wait.transform(mean)):
+        with pytest.raises(ModelError):
+            evaluate(quantity)
+    assert evaluate([sp.sqrt(mean), 1 / mean]) == [mpmath.inf, 0]
 
 
 @pytest.mark.parametrize(

@@ -58,3 +58,5 @@ def test_an_interval_prints_its_ends_rounded_outward():
     assert isinstance(interval, mpmath.iv.mpf) and low < Fraction(PI) < high < low + Fraction(
         1, 10**29
     )
+    assert str(enclose(-sp.exp(-(10**9)), digits=3)).startswith("[-1.24")
+    assert str(enclose(sp.Rational(3, 2), digits=2)) == "[1.500, 1.500]"
