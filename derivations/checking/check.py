@@ -20,7 +20,7 @@ from symbolic.algebra.conditions import Condition, Reason
 from symbolic.core import constraints, inputs
 from symbolic.display.labels import label
 
-_POINTS_BEFORE_PROOF, _FEWEST_POINTS = 2, 3
+_FEWEST_POINTS = 3
 
 
 def check(
@@ -63,7 +63,8 @@ def check(
 
 def _decide(search: Search, conditions: list[Comparison], seconds: float) -> Verdict:
     ordinary = search.ordinary()
-    found = _until_failure(islice(ordinary, max(_POINTS_BEFORE_PROOF, len(search.given))))
+    # One admissible point refutes most slips, and shows that a proof is not about nothing.
+    found = _until_failure(islice(ordinary, max(1, len(search.given))))
     proof, stated = Attempt(), _stated(search, conditions)
     if found and found[-1].holds:
         if seconds and all(each.operator == "==" for each in search.comparisons):

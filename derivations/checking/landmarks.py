@@ -23,7 +23,15 @@ _CORNERS = (sp.Abs, sp.Max, sp.Min, sp.Piecewise, sp.Heaviside, sp.sign, sp.floo
 
 
 def has_corners(expr: sp.Basic) -> bool:
-    return any(isinstance(x, _CORNERS) for x in distinct_parts(expr))
+    return any(isinstance(x, _CORNERS) for x in _free_parts(expr))
+
+
+def _free_parts(expr: sp.Basic) -> list[sp.Basic]:
+    """Not those in a recursion's state and draws, whose corners the expectation smooths out."""
+    parts = list(distinct_parts(expr))
+    bound = {x for part in parts if isinstance(part, Structure) for x in part.bound}
+    bound -= symbols_in(expr)
+    return [x for x in parts if bound.isdisjoint(symbols_in(x))] if bound else parts
 
 
 def _model_parts(expr: sp.Basic) -> list[sp.Basic]:
@@ -52,7 +60,7 @@ def scales(expr: sp.Basic) -> list[sp.Rational]:
 
 def cuts(expr: sp.Basic) -> list[sp.Expr]:
     """Formulas in the symbols. Points are sought on both sides of each."""
-    symbols, found = in_order(set(symbols_in(expr))), [*corner_cuts(expr), *_delay_cuts(expr)]
+    symbols, found = in_order(set(symbols_in(expr))), [*_corner_cuts(expr), *_delay_cuts(expr)]
     for x in symbols:
         size = -x if x.is_nonpositive else x
         if x.is_real and not (x.is_nonnegative or x.is_nonpositive):
@@ -61,11 +69,13 @@ def cuts(expr: sp.Basic) -> list[sp.Expr]:
             found += [size - k - sp.S.Half for k in range(3)]
         else:
             found += [size - 1, *(size - y**k for y in scales(expr) for k in (1, -1))]
-    return [x for x in dict.fromkeys(found) if is_explicit(x) and symbols_in(x)]
+    return [
+        x for x in dict.fromkeys(found) if is_explicit(x) and set() < symbols_in(x) <= {*symbols}
+    ]
 
 
-def corner_cuts(expr: sp.Basic) -> Iterator[sp.Expr]:
-    for part in distinct_parts(expr):
+def _corner_cuts(expr: sp.Basic) -> Iterator[sp.Expr]:
+    for part in _free_parts(expr):
         if isinstance(part, Relational):
             yield part.lhs - part.rhs
         elif isinstance(part, sp.Max | sp.Min):

@@ -44,10 +44,12 @@ def note(margin: sp.Expr, *, strict: bool = False) -> None:
 
 @lru_cache(maxsize=1024)
 def of(expr: sp.Basic) -> tuple[Fact, ...]:
-    """What all the laws, models and measures in an expression ask, the innermost first."""
+    """What all the laws, models and measures in an expression ask, but not of their bound symbols."""
     parts = distinct_parts(expr) if symbols_in(expr) else ()
     asking = [x for x in parts if isinstance(x, Part) and symbols_in(x)]
-    return tuple(dict.fromkeys(fact for part in reversed(asking) for fact in _own(part)))
+    facts = dict.fromkeys(fact for part in reversed(asking) for fact in _own(part))
+    bound = {x for part in asking for x in part.bound}
+    return tuple(fact for fact in facts if bound.isdisjoint(symbols_in(fact.margin)))
 
 
 @lru_cache(maxsize=1024)
