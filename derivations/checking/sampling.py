@@ -106,14 +106,16 @@ class Space:
         return point | {key: shapes(scale * factor)}
 
     def across(self, point: Point, cut: sp.Expr, side: int, free: set[Any]) -> Iterator[Point]:
-        """The point with one symbol moved just to that side of a cut."""
+        """The point with one symbol moved just to that side of a cut, or with 0 onto it."""
         for x in in_order(symbols_in(cut) & free):
             for root in _roots(at_point(cut, {k: v for k, v in point.items() if k != x}), x):
                 if x in self.whole:
-                    values = [sp.ceiling(root) - 1, sp.floor(root) + 1]
+                    values = [sp.floor(root) + k for k in (1, 0, -1)]
                 else:
                     step = _PAST_A_CUT * (abs(root) or abs(point[x]) or 1)
-                    values = [root + k * step for k in (1, -1, _PAST_A_CUT**2, -(_PAST_A_CUT**2))]
+                    values = [
+                        root + k * step for k in (0, 1, -1, _PAST_A_CUT**2, -(_PAST_A_CUT**2))
+                    ]
                 moved = (point | {x: value} for value in values if _may_take(x, value))
                 yield from (each for each in moved if side_of(cut, each) == side)
 

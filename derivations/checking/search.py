@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import chain, islice, product, zip_longest
+from itertools import islice, product, zip_longest
 from typing import Any
 
 import mpmath
@@ -14,15 +14,16 @@ import sympy as sp
 from derivations.checking import landmarks, sampling
 from derivations.checking.admission import Admission, owners
 from derivations.checking.comparisons import Comparison, Outcome, Point, compare, sides
-from derivations.checking.trial_laws import Temper
+from derivations.checking.trial_laws import EXTREME, WILD, Temper
 from numeric_bridge import PrecisionError, evaluate
 from numeric_bridge.evaluating.confirmation import NoValue
 from symbolic import ModelError
+from symbolic.algebra.exact import is_explicit
 from symbolic.core.structures import S, distinct_parts, symbols_in
 from symbolic.variables.measures import Characteristic, Measure
 from symbolic.variables.quantities import Probability, Quantile, TailParameter
 
-_ENOUGH_POINTS, _POINTS_IF_ROUGH, _WILD_POINTS_IF_ROUGH = 4, 24, 3
+_ENOUGH_POINTS, _POINTS_IF_ROUGH, _WILD_POINTS_IF_ROUGH = 4, 24, 2
 _ATTEMPTS, _ATTEMPTS_AT_A_CUT, _ATTEMPTS_WITH_WILD_LAWS = 400, 8, 40
 _MOST_FAILURES, _MOST_REFUSALS = 3, 100
 _FAR, _VERY_FAR = 2**7, 2**24
@@ -46,6 +47,8 @@ class Search:
         """Analytic functions that agree at a random point agree all around it; others need not."""
         self.is_smooth &= not landmarks.has_corners(sp.Tuple(*sides(comparisons)))
         self.is_costly = any(map(_needs_inversion, distinct_parts(compared)))
+        self.is_thorough = not self.is_costly and not self.is_smooth
+        self.conditions = conditions
         self.fixed = {key for point in given for key in point}
         self.visited: list[Point] = []
         self.tried, self.missed_a_given = 0, False
@@ -70,7 +73,7 @@ class Search:
     def unusual(self, forks: Iterable[sp.Expr]) -> Iterator[Outcome]:
         """A point here that gives no value is passed over, and a few of them end the search."""
         failures = 0
-        for candidates in chain(self._across_cuts(forks), self._with_wild_laws(), self._extremes()):
+        for candidates in self._unusual_candidates(forks):
             for point in filter(self.admits, candidates):
                 try:
                     outcome = self._compare(point)
@@ -88,6 +91,21 @@ class Search:
                 break
             if self.is_costly and failures >= _MOST_FAILURES:
                 return
+
+    def _unusual_candidates(self, forks: Iterable[sp.Expr]) -> Iterator[Iterable[Point]]:
+        """Groups of points, of which the first that is admissible is tried."""
+        yield from self._across_cuts(forks)
+        yield from self._extremes(self.visited[0], every_dial=not self.is_smooth)
+        yield from () if self.is_smooth else self._on_closed_edges()
+        if any(law not in self.fixed for law in self.space.laws):
+            for temper in WILD + EXTREME * self.is_thorough:
+                stream, before = (
+                    self._candidates(_ATTEMPTS_WITH_WILD_LAWS, temper),
+                    len(self.visited),
+                )
+                yield from [stream] * (1 if self.is_smooth else _WILD_POINTS_IF_ROUGH)
+                if self.is_thorough and temper in WILD[:2] and len(self.visited) > before:
+                    yield from self._extremes(self.visited[-1], every_dial=False)
 
     def _compare(self, point: Point) -> Outcome:
         outcome = compare(self.comparisons, point)
@@ -132,11 +150,12 @@ class Search:
                 factors = [(2 * abs(change) ** sp.sign(abs(change) - 1)) ** k for k in (1, -1)]
                 yield from (self.space.scaled(moved, x, f) for x in others for f in factors)
 
-    def _with_wild_laws(self) -> Iterator[Iterable[Point]]:
-        if any(law not in self.fixed for law in self.space.laws):
-            for temper in list(Temper)[1:]:
-                stream = self._candidates(_ATTEMPTS_WITH_WILD_LAWS, temper)
-                yield from [stream] * (1 if self.is_smooth else _WILD_POINTS_IF_ROUGH)
+    def _on_closed_edges(self) -> Iterator[Iterable[Point]]:
+        """Where a symbol that is declared nonnegative is 0, or a weak condition is an equality."""
+        weak = [x.claimed - x.derived for x in self.conditions if x.operator in ("<=", ">=")]
+        weak += [x for x in self._dials() if getattr(x, "is_nonnegative", 0) and not x.is_positive]
+        free = set(self.visited[0]) - self.fixed
+        return (self.space.across(self.visited[0], x, 0, free) for x in weak if is_explicit(x))
 
     def _dials(self) -> list[Any]:
         """What can be scaled: the symbols that are not whole, and the laws that were drawn."""
@@ -144,32 +163,26 @@ class Search:
         free = (x for x in start if x not in self.fixed and x not in whole)
         return [x for x in free if isinstance(x, sp.Symbol) or start[x] in self.space.drawn]
 
-    def _extremes(self) -> Iterator[Iterable[Point]]:
-        """Each dial far up and down. For an identity, just one that takes the load near 1 and 0."""
-        is_thorough = not self.is_costly and not self.is_smooth
-        gap = _VERY_NEAR_EDGE if is_thorough else _NEAR_EDGE
+    def _extremes(self, start: Point, *, every_dial: bool) -> Iterator[Iterable[Point]]:
+        """Each dial far up and down, or else just one that takes the load near 1 and near 0."""
         for dial in self._dials():
-            if self.is_smooth and (dial in self.space.shares or not self.admits.depends_on(dial)):
-                continue
-            ends = [self._end(dial, direction, _FAR, gap) for direction in (1, -1)]
-            met_an_edge = any(is_edge for _, is_edge in ends)
-            if is_thorough:
-                open_ends = (
-                    k for k, (_, is_edge) in zip((1, -1), ends, strict=True) if not is_edge
-                )
-                ends += [
-                    self._end(dial, direction, _VERY_FAR, gap) for direction in list(open_ends)
-                ]
-            if met_an_edge or not self.is_smooth:
-                yield from ([point] for point, _ in ends)
-                if self.is_smooth:
-                    return
+            if every_dial or (dial not in self.space.shares and self.admits.depends_on(dial)):
+                ends = [end for side in (1, -1) for end in self._ends(start, dial, side)]
+                if every_dial or any(is_edge for _, is_edge in ends):
+                    yield from ([point] for point, _ in ends)
+                    if not every_dial:
+                        return
 
-    def _end(self, dial: Any, direction: int, farthest: int, gap: float) -> tuple[Point, bool]:
+    def _ends(self, start: Point, dial: Any, direction: int) -> Iterator[tuple[Point, bool]]:
         def moved(factor: sp.Expr) -> Point:
-            return self.space.scaled(self.visited[0], dial, factor**direction)
+            return self.space.scaled(start, dial, factor**direction)
 
-        return sampling.edge(moved, partial(self.admits, probing=True), farthest, gap)
+        gap = _VERY_NEAR_EDGE if self.is_thorough else _NEAR_EDGE
+        for farthest in (_FAR, _VERY_FAR)[: 1 + self.is_thorough]:
+            point, is_edge = sampling.edge(moved, partial(self.admits, probing=True), farthest, gap)
+            yield point, is_edge
+            if is_edge:
+                return
 
 
 def _needs_inversion(part: sp.Basic) -> bool:

@@ -25,19 +25,28 @@ from symbolic import (
 Family = Callable[[sp.Expr], Any]
 """A law for each scale, with one shape."""
 
-_RARE = sp.Rational(1, 2000)
-"""A time that is this rare carries half the mean, which makes the variance 500 times its square."""
-_LARGE_COUNT = 24
+_RARE, _VERY_RARE = sp.Rational(1, 2**11), sp.Rational(1, 2**30)
+_LARGE_COUNT, _HUGE_COUNT = 24, 200
 
 
 class Temper(Enum):
-    """What sort of law is tried. All but the first are wild."""
+    """What sort of law is tried. All but the first are wild, and the last five extreme."""
 
     MILD = auto()
     VERY_VARIABLE = auto()
     LATTICE = auto()
     ATOM_AT_ZERO = auto()
     HEAVY_TAILED = auto()
+    MOST_VARIABLE = auto()
+    SKEWED = auto()
+    """Its variance is ordinary, and its higher moments are huge."""
+    TWO_VALUES = auto()
+    MOSTLY_ZERO = auto()
+    BARELY_FINITE = auto()
+    """The last moment that the claim needs is only just finite."""
+
+
+WILD, EXTREME = list(Temper)[1:5], list(Temper)[5:]
 
 
 def fraction(generator: random.Random) -> sp.Rational:
@@ -64,26 +73,41 @@ def family(
 def _times(temper: Temper, generator: random.Random, finite_moments: int) -> Family:
     """Never an exponential law, for which many a wrong formula is right."""
     size, weight = fraction(generator), fraction(generator)
-    shape, tail = sp.Rational(generator.choice([1, 3, 5, 8]), 2), finite_moments + sp.S.Half
+    shape = sp.Rational(generator.choice([1, 3, 5, 8]), 2)
     shapes: dict[Temper, list[Family]] = {
         Temper.MILD: [
             lambda m: Gamma(shape, mean=m),
             lambda m: Mixture([(weight, Exponential(mean=m)), (1 - weight, Deterministic(m / 2))]),
             lambda m: Deterministic(m / 3) + Exponential(mean=m / 2),
         ],
-        Temper.VERY_VARIABLE: [
-            lambda m: Mixture(
-                [(_RARE, Exponential(mean=m / 2 / _RARE)), (1 - _RARE, Exponential(mean=m / 2))]
-            )
-        ],
+        Temper.VERY_VARIABLE: [lambda m: _seldom_long(_RARE, m / _RARE, m)],
+        Temper.MOST_VARIABLE: [lambda m: _seldom_long(_VERY_RARE, m / _VERY_RARE, m)],
+        Temper.SKEWED: [lambda m: _seldom_long(_VERY_RARE, m / sp.sqrt(_VERY_RARE), m)],
         Temper.LATTICE: [Deterministic],
-        Temper.ATOM_AT_ZERO: [
-            lambda m: Mixture([(weight / 2, Gamma(2, mean=m)), (1 - weight / 2, Deterministic(0))])
+        Temper.TWO_VALUES: [
+            lambda m: Mixture([(weight, Deterministic(m / 4)), (1 - weight, Deterministic(m))])
         ],
-        Temper.HEAVY_TAILED: [lambda m: Lomax(tail, m * (tail - 1))],
+        Temper.ATOM_AT_ZERO: [lambda m: _or_zero(weight / 2, Gamma(2, mean=m))],
+        Temper.MOSTLY_ZERO: [lambda m: _or_zero(_RARE, Deterministic(m / _RARE))],
+        Temper.HEAVY_TAILED: [lambda m: _lomax(finite_moments + sp.S.Half, m)],
+        Temper.BARELY_FINITE: [lambda m: _lomax(finite_moments + _RARE, m)],
     }
     chosen = generator.choice(shapes[temper])
     return lambda scale: chosen(size * scale)
+
+
+def _seldom_long(chance: sp.Expr, long: sp.Expr, short: sp.Expr) -> Mixture:
+    return Mixture(
+        [(chance, Exponential(mean=long / 2)), (1 - chance, Exponential(mean=short / 2))]
+    )
+
+
+def _or_zero(chance: sp.Expr, law: Any) -> Mixture:
+    return Mixture([(chance, law), (1 - chance, Deterministic(0))])
+
+
+def _lomax(shape: sp.Expr, mean: sp.Expr) -> Lomax:
+    return Lomax(shape, mean * (shape - 1))
 
 
 def _counts(temper: Temper, generator: random.Random, *, is_batch: bool) -> Family:
@@ -98,9 +122,11 @@ def _counts(temper: Temper, generator: random.Random, *, is_batch: bool) -> Fami
         p = size * min(scale, sp.S.One)
         if temper is Temper.VERY_VARIABLE:
             return Discrete({least: 1 - p / _LARGE_COUNT, _LARGE_COUNT: p / _LARGE_COUNT})
-        if temper is Temper.LATTICE:
+        if temper in (Temper.MOST_VARIABLE, Temper.SKEWED):
+            return Discrete({least: 1 - p * _RARE, _HUGE_COUNT: p * _RARE})
+        if temper in (Temper.LATTICE, Temper.TWO_VALUES):
             return Discrete({step: 1} if is_batch else {0: 1 - p / step, step: p / step})
-        if temper is Temper.ATOM_AT_ZERO:
+        if temper in (Temper.ATOM_AT_ZERO, Temper.MOSTLY_ZERO):
             return Discrete({least: 1 - p, least + 1: p})
         if temper is Temper.HEAVY_TAILED and is_batch:
             return Geometric(1 + _LARGE_COUNT * p)

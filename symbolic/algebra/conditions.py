@@ -147,6 +147,14 @@ class Conditions:
             self.facts.append(fact)
         self.found[condition] = None
 
+    def assume_near(self, symbol: sp.Symbol, value: sp.Expr) -> None:
+        """Require that the symbol can approach a value, as it must for a derivative there."""
+        for reason, fact, *_ in list(self.found):
+            if fact and symbol in symbols_in(fact.margin) and not nodes_in(fact.margin):
+                margin = fact.margin.xreplace({symbol: value})
+                if reason is not Reason.SIGN and not margin.has(sp.nan, sp.zoo):
+                    self.assume(margin, reason, strict=False)
+
     def state(self, words: Label, reason: Reason) -> None:
         """Require something that no inequality expresses."""
         self.found[Condition(reason, words=words)] = None

@@ -33,7 +33,7 @@ from symbolic.core.nodes import Named, Node
 from symbolic.core.open_laws import general_laws, law_of
 from symbolic.core.record import Event
 from symbolic.core.series import Series, ShortSeries, compose, terms_needed
-from symbolic.core.structures import symbols_in
+from symbolic.core.structures import Argument, symbols_in
 from symbolic.display.labels import Label
 from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
 
@@ -231,6 +231,8 @@ class Exact(Calculus):
         if not isinstance(node, DerivativeAt):
             return node.closed_form(self, frame)
         variable, formula = node.curve.variable, self.formula(node.curve.body)
+        if node.point.is_number and not isinstance(variable, Argument):
+            self.conditions.assume_near(variable, node.point)
         if any(variable in symbols_in(inner) for inner in nodes_in(formula)):
             return derivative_through_nodes(node, formula, self.formula)
         return self.scalar_taylor(formula, variable, self.number(node.point), int(node.order))

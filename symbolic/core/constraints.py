@@ -44,11 +44,11 @@ def note(margin: sp.Expr, *, strict: bool = False) -> None:
 
 @lru_cache(maxsize=1024)
 def of(expr: sp.Basic) -> tuple[Fact, ...]:
-    """What all the laws, models and measures in an expression ask, but not of their bound symbols."""
+    """What all the laws, models and measures in an expression ask of its free symbols."""
     parts = distinct_parts(expr) if symbols_in(expr) else ()
     asking = [x for x in parts if isinstance(x, Part) and symbols_in(x)]
     facts = dict.fromkeys(fact for part in reversed(asking) for fact in _own(part))
-    bound = {x for part in asking for x in part.bound}
+    bound = {x for part in asking for x in part.bound} - symbols_in(expr)
     return tuple(fact for fact in facts if bound.isdisjoint(symbols_in(fact.margin)))
 
 

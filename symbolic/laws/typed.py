@@ -50,6 +50,9 @@ def checked_transform(expr: Any, variable: Any, argument: Argument, at_regular: 
                 f"but {inputs.show(expr)} is {inputs.show(value)} there"
             )
         formula = formula / value if at_regular else formula - value
+    if argument == Z and symbols_in(formula) != {Z} and formula.is_polynomial(Z):
+        for probability in sp.Poly(formula, Z).coeffs():
+            constraints.note(probability)
     if fault := _fault_in_moments(formula, argument, at_regular) or (
         _fault_in_signs(formula, argument, at_regular)
     ):

@@ -101,22 +101,31 @@ def _require_convergence(
         with suppress(ArithmeticError):
             engines.evaluate(node, digits=3)
             return
+    refusal = Reason.CONVERGENCE.refusal(f"{node} lies at or beyond a singularity of the transform")
+    if (
+        is_real
+        and not at.has(sp.I)
+        and not formula.has(sp.I)
+        and formula.xreplace({x: at}).has(sp.I)
+    ):
+        raise refusal
     factors = _poles(formula, x) if is_real else None
     for factor in factors or ():
         if sp.degree(factor, x) <= 2:
-            margins = [each.margin for each in _none_up_to(factor, x, reach)]
-        else:
-            margins = [
-                factor.xreplace({x: abs(reach) if x == Z else reach})
-                * factor.xreplace({x: x.regular_point})
-            ]
-        for margin in margins:
-            refusal = Reason.CONVERGENCE.refusal(
-                f"{node} lies at or beyond a pole of the transform"
-            )
-            conditions.assume(conditions.reduced(margin), Reason.CONVERGENCE, refusal=refusal)
+            for margin, _ in _none_up_to(factor, x, reach):
+                conditions.assume(conditions.reduced(margin), Reason.CONVERGENCE, refusal=refusal)
+        elif conditions.excludes(*_needed_for_none(factor, x, reach)):
+            raise refusal
     if factors is None or any(sp.degree(f, x) > 2 for f in factors):
         conditions.state(written(r"#0\text{ converges}", node), Reason.CONVERGENCE)
+
+
+def _needed_for_none(factor: sp.Expr, x: Argument, edge: sp.Expr) -> list[Fact]:
+    """A polynomial with no root in the closed right half-plane has coefficients of one sign."""
+    y = sp.Dummy()
+    moved = factor.xreplace({x: edge * (1 - y) / (1 + y) if x == Z else edge + y})
+    coefficients = sp.Poly(sp.numer(sp.together(moved)), y).all_coeffs()
+    return [Fact(c * coefficients[0]) for c in coefficients[1:]]
 
 
 def _poles(formula: sp.Expr, x: Argument) -> list[sp.Expr] | None:
