@@ -59,7 +59,7 @@ class SingleServerQueue(ServesSingly):
         arrivals, service = self.arrivals, self.service
         if isinstance(arrivals, MAP):
             if isinstance(service, MAP):
-                return _modulated(arrivals, service)
+                return ModulatedWorkload(arrivals, service)
             return Workload(Arrivals.of_map(arrivals), service)
         if isinstance(service, MAP):
             return Ages(arrivals, *map(sp.Matrix, service.D), self.load(), sp.S.Zero)
@@ -134,13 +134,3 @@ def _side(value: Any, name: str) -> TimeLaw | MAP:
             f"{name} must be the law of a time or a MAP, not {inputs.show(value)}; write {hint}"
         )
     return require_law(value, TimeLaw, name)
-
-
-def _modulated(arrivals: MAP, service: MAP) -> ModulatedWorkload:
-    if (states := arrivals.size * service.size) > limits.STATES:
-        raise ModelError(
-            f"the two MAPs have {states} pairs of phases, past the limit of {limits.STATES} states"
-        )
-    route = ModulatedWorkload(arrivals, service)
-    route.require_one_class()
-    return route

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symbolic.core import inputs
-from symbolic.core.chains import reached_from, require_irreducible
+from symbolic.core import inputs, limits
+from symbolic.core.chains import reached_from
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.structures import S, Z
 from symbolic.equations.matrix import MatrixEquation, ServerEquation, steady_equation
@@ -127,74 +127,70 @@ class ModulatedWorkload:
     basis = _FOUND
 
     def __init__(self, arrivals: MAP, services: MAP) -> None:
-        self.arrivals, self.D, self.services = Arrivals.of_map(arrivals), arrivals.D, services.D
-        self._tables, self._supports = arrivals.tables, [x.support for x in services.tables]
+        self.arrivals, self.services = arrivals, services
+        if (pairs := arrivals.size * services.size) > limits.STATES:
+            raise ModelError(
+                f"the two MAPs have {pairs} pairs of phases, past the limit of {limits.STATES}"
+            )
         self.starts = sorted(set().union(*services.tables[1].support))
         self.states = list(product(range(arrivals.size), range(len(self.starts))))
+        self._require_one_class()
 
-    @cached_property
-    def _powers(self) -> list[sp.Matrix]:
-        """G(s)^k up to the largest batch, where G(s) = (sI − S0)⁻¹ S1 is a service, by phase."""
-        hidden, ending = self.services
-        left, right = (S * sp.eye(hidden.rows) - hidden).to_DM().unify(ending.to_DM())
-        top, bottom = left.solve_den(right)
-        G = (top.to_field() / bottom).extract(self.starts, self.starts)
-        return [(G**k).to_Matrix() for k in range(len(self.D))]
-
-    @cached_property
-    def _moves(self) -> Layered:
-        """Σ Dₖ ⊗ G(s)^k."""
-        rows: list[dict[sp.Expr, list[sp.Expr]]] = [{} for _ in self.states]
-        for (row, (i, j)), (column, (a, b)) in product(enumerate(self.states), repeat=2):
-            for rates, power in zip(self.D, self._powers, strict=True):
-                if rates[i, a] != 0 and power[j, b] != 0:
-                    constants = rows[row].setdefault(power[j, b], [sp.S.Zero] * len(rows))
-                    constants[column] += rates[i, a]
-        return Layered.from_groups(rows, len(rows))
-
-    def require_one_class(self) -> None:
-        """Which states follow one another shows in the supports alone."""
-        hidden, ending = self._supports
+    def _require_one_class(self) -> None:
+        """No state is transient, so it is enough that one reaches all."""
+        hidden, ending = (table.support for table in self.services.tables)
         once = {j: {b for x in reached_from(j, hidden) for b in ending[x]} for j in self.starts}
-        after = [{j: {j} for j in self.starts}]
-        for _ in self.D[1:]:
-            after.append({j: {b for x in after[-1][j] for b in once[x]} for j in self.starts})
         place = {(i, self.starts[j]): n for n, (i, j) in enumerate(self.states)}
-        moves = [
-            sorted(
-                {
-                    place[a, b]
-                    for table, following in zip(self._tables, after, strict=True)
-                    for a in table.support[i]
-                    for b in following[j]
-                }
-            )
-            for i, j in place
-        ]
-        try:
-            require_irreducible(moves, "the chain of both phases")
-        except ModelError:
+        moves: list[set[int]] = [set() for _ in place]
+        for (i, j), n in place.items():
+            following = {j}
+            for table in self.arrivals.tables:
+                moves[n] |= {place[a, b] for a in table.support[i] for b in following}
+                following = {b for x in following for b in once[x]}
+        if len(reached_from(0, list(map(list, moves)))) < len(moves):
             raise ModelError(
                 "the phases of the arrivals and of the services cycle in step, so the steady state "
                 "depends on how they start; use MarkovDependentQueue, with one chain for both"
-            ) from None
+            )
+
+    @cached_property
+    def _powers(self) -> list[list[list[sp.Expr]]]:
+        """G(s)^k up to the largest batch, with the sum of each row as its last entry.
+
+        G(s) = (sI − S0)⁻¹ S1 is the transform of a service, by its first phase and the next one's.
+        """
+        hidden, ending = self.services.D
+        left, right = (S * sp.eye(hidden.rows) - hidden).to_DM().unify(ending.to_DM())
+        top, bottom = left.solve_den(right)
+        top, below = top.extract(self.starts, self.starts), top.domain.to_sympy(bottom)
+        ones = top.ones((len(self.starts), 1), top.domain)
+        powers = (top**k for k in range(len(self.arrivals.tables)))
+        return [
+            [[entry / below**k for entry in row] for row in x.hstack(x * ones).to_Matrix().tolist()]
+            for k, x in enumerate(powers)
+        ]
 
     @cached_property
     def equation(self) -> MatrixEquation:
         """V(s) (sI + Σ Dₖ ⊗ G(s)^k) = s u."""
-        return _draining(self._moves)
+        width, size = len(self.starts), len(self.states)
+        rows: list[dict[sp.Expr, list[sp.Expr]]] = [{} for _ in self.states]
+        for row, (i, j) in zip(rows, self.states, strict=True):
+            for table, power in zip(self.arrivals.tables, self._powers, strict=True):
+                for (a, rate), b in product(table.nonzero[i], range(width)):
+                    if power[j][b] != 0:
+                        row.setdefault(power[j][b], [sp.S.Zero] * size)[a * width + b] += rate
+        return _draining(Layered.from_groups(rows, size))
+
+    @cached_property
+    def _finders(self) -> list[sp.Expr]:
+        return Arrivals.of_map(self.arrivals).finders
 
     def _work_found(self, own: int) -> sp.Expr:
         """With the services of those ahead in the batch, and `own` more."""
-        services = [[sp.cancel(sum(row)) for row in power.tolist()] for power in self._powers]
+        ahead = [sp.Poly(x, Z).terms() for x in self._finders]
         weights = [
-            sp.Add(
-                *(
-                    sum(rates[i, :]) / self.arrivals.rate * services[ahead + own][j]
-                    for k, rates in enumerate(self.D)
-                    for ahead in range(k)
-                )
-            )
+            sp.Add(*(weight * self._powers[k + own][j][-1] for (k,), weight in ahead[i]))
             for i, j in self.states
         ]
         return dot(self.equation.entries(S), weights)
@@ -213,20 +209,22 @@ class ModulatedWorkload:
 
         L(z) (z D(z) ⊗ I + I ⊗ (z S0 + S1)) = u (I ⊗ (z S0 + S1)), here with its sign changed.
         """
-        outer, inner = self.arrivals.size, self.services[0].rows
+        outer, inner = self.arrivals.size, self.services.size
         size = outer * inner
 
-        def layer(power: int, first: sp.Matrix, second: sp.Matrix) -> Layered:
-            table = Table.of(sp.kronecker_product(first, second).tolist())
+        def layer(power: int, first: Any, second: Any) -> Layered:
+            pairs = product(first.tolist(), second.tolist())
+            table = Table.of([[x * y for x, y in product(*pair)] for pair in pairs])
             return Layered.of(size, [([-(Z**power)] * size, table)])
 
-        hidden, ending = self.services
+        hidden, ending = self.services.tables
         serving = layer(1, sp.eye(outer), hidden) + layer(0, sp.eye(outer), ending)
-        M = sum((layer(k + 1, rates, sp.eye(inner)) for k, rates in enumerate(self.D)), serving)
+        arriving = (layer(k + 1, x, sp.eye(inner)) for k, x in enumerate(self.arrivals.tables))
         empty = [sp.S.Zero] * size
         for (i, j), unknown in zip(self.states, self.equation.unknowns, strict=True):
             empty[i * inner + self.starts[j]] = unknown
-        return steady_equation(Z, M, ("L", "u"), source=serving.weighted_rows(empty))
+        source = serving.weighted_rows(empty)
+        return steady_equation(Z, sum(arriving, serving), ("L", "u"), source=source)
 
     @property
     def length(self) -> sp.Expr:
@@ -234,7 +232,7 @@ class ModulatedWorkload:
 
     @property
     def length_found(self) -> sp.Expr:
-        finders = [x for x in self.arrivals.finders for _ in range(self.services[0].rows)]
+        finders = [x for x in self._finders for _ in range(self.services.size)]
         return dot(self._lengths.entries(Z), finders)
 
 
