@@ -2,29 +2,24 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
-from derivations.derivation.abbreviations import abbreviated
 from derivations.derivation.equation_steps import steps_of
 from derivations.derivation.quantity_steps import model_step, quantity_step, transform_step
+from derivations.derivation.result import one_quantity, result_step
 from derivations.derivation.route import Route
 from derivations.derivation.steps import Derivation, Step
-from derivations.derivation.where import LONGEST_FORMULA, numbered, shown, with_definitions
-from symbolic import ClosedFormError, ModelError
-from symbolic.algebra.exact import Exact, is_explicit
-from symbolic.algebra.tidy import all_nodes, nodes_in, replaced, size
-from symbolic.closed_forms.results import closed_form, with_names
-from symbolic.core import inputs
-from symbolic.core.nodes import Named
-from symbolic.core.structures import Structure
-from symbolic.display.labels import Label, equality, label, written
+from derivations.derivation.where import numbered, shown
+from symbolic import ClosedFormError
+from symbolic.algebra.exact import is_explicit
+from symbolic.algebra.tidy import nodes_in, replaced
+from symbolic.closed_forms.results import Forms, is_closed
+from symbolic.display.labels import Label, label, written
+from symbolic.display.printing import told_apart
 from symbolic.variables.quantities import Moment
-
-_LONGEST_WITHOUT_NAMES = 45
 
 
 def derive(quantity: Any) -> Derivation:
@@ -36,22 +31,21 @@ def derive(quantity: Any) -> Derivation:
     >>> from symbolic import General, SemiMarkovQueue
     >>> queue = SemiMarkovQueue(sp.Symbol("lambda", positive=True), [[1]], General("G"))
     >>> print(derive(queue.waiting_time().mean()).steps[-1].formulas[0].text)
-    E[W] = lambda*E[G^2]/(2*(1 - lambda*E[G]))
+    E[W] = lambda*E[G^2]/(2*(1 - rho))
     """
-    if isinstance(quantity, Structure) or inputs.is_sequence(quantity):
-        raise ModelError(
-            "derive takes one quantity, such as queue.waiting_time().mean(), "
-            f"not {inputs.show(quantity)}"
-        )
-    expr = inputs.number(quantity, "quantity", real=False)
-    route, nodes = Route(expr), sorted(nodes_in(expr), key=str)
+    expr = one_quantity(quantity, "derive")
+    route, nodes = (
+        Route(expr),
+        sorted(nodes_in(expr), key=lambda x: (str(x), told_apart(expr).get(x, ()))),
+    )
     letters = [source.letter for source in route.sources]
-    if len(nodes) > 1 and (len(route.models) > 1 or len(set(letters)) < len(letters)):
+    is_mixed = len(route.models) > 1 or len(set(letters)) < len(letters)
+    if len(nodes) > 1 and is_mixed and not is_closed(expr):
         return _in_parts(expr, nodes)
-    calculus = Exact()
-    last, result = _result(expr, calculus)
+    forms = Forms(expr)
+    last, result = _result(forms)
     steps = [model_step(model, is_first=i == 0) for i, model in enumerate(route.models)]
-    steps += [step for source in route.sources for step in steps_of(source, route, calculus)]
+    steps += [step for source in route.sources for step in steps_of(source, route, forms.calculus)]
     pending = dict(route.variables)
     for node in route.quantities:
         needed = Route(node).variables if pending else {}
@@ -62,37 +56,17 @@ def derive(quantity: Any) -> Derivation:
     return Derivation(expr, (*dict.fromkeys(steps), last), result)
 
 
-def _result(expr: sp.Expr, calculus: Exact) -> tuple[Step, sp.Expr | None]:
-    name = label(expr)
+def _result(forms: Forms) -> tuple[Step, sp.Expr | None]:
+    expr, name = forms.quantity, label(forms.quantity)
     if is_explicit(expr):
         return Step("Result", written("This is explicit as it stands."), (shown(expr),)), expr
     if any(isinstance(x, Moment) and not x.power.is_Integer for x in nodes_in(expr)):
         reason = "For an order that is left open, the steps above give $#0$ order by order."
         return Step("Result", written(reason, name)), None
     try:
-        named = result = with_names(expr, calculus)
+        return result_step(forms), forms.authors
     except ClosedFormError as error:
         return _no_closed_form(name, error), None
-    with suppress(ClosedFormError):
-        result = closed_form(expr)
-    parts = _parts(named)
-    if is_explicit(result) and size(result) <= max(
-        _LONGEST_WITHOUT_NAMES, sum(map(size, parts)) / 2
-    ):
-        named = result
-    named = named if named == expr else abbreviated(named)
-    reason = "Put the steps together."
-    if max(map(size, _parts(named))) > LONGEST_FORMULA:
-        reason += r" \texttt{doit()} has what is too long to show, and \texttt{evaluate} the value."
-    lines, where = with_definitions([(name, named)])
-    # A closed form that comes back as a quantity only needs its names explained.
-    return Step(
-        "Result", written(reason), (shown(expr),) if named == expr else lines, where
-    ), result
-
-
-def _parts(expr: sp.Expr) -> list[sp.Expr]:
-    return [expr, *(x.definition for x in all_nodes(expr) if isinstance(x, Named))]
 
 
 def _no_closed_form(name: Label, error: ClosedFormError) -> Step:
@@ -108,11 +82,10 @@ def _in_parts(expr: sp.Expr, nodes: list[Any]) -> Derivation:
         for i, node in enumerate(nodes, 1)
         for step in derive(node).steps
     ]
-    whole, result = label(replaced(expr, dict(names))), None
+    whole, forms = label(replaced(expr, dict(names))), Forms(expr)
     try:
-        result = closed_form(expr)
+        last = result_step(forms, whole)
     except ClosedFormError as error:
         return Derivation(expr, (*steps, _no_closed_form(whole, error)), None)
-    line = equality(whole, shown(result)) if is_explicit(result) else whole
     reason = written("Combine the results, which are numbered as above.")
-    return Derivation(expr, (*steps, Step("Result", reason, (line,))), result)
+    return Derivation(expr, (*steps, replace(last, reason=reason)), forms.authors)

@@ -14,7 +14,7 @@ from symbolic.core import inputs
 from symbolic.display.breaking import LINE, aligned_rows
 from symbolic.display.labels import Label
 
-_NOTEBOOK_LINE, _NARROWEST_LINE, _TERMINAL_COLUMNS = 440, 200, 100
+NOTEBOOK_LINE, _NARROWEST_LINE, _TERMINAL_COLUMNS = 440, 200, 100
 
 
 @dataclass(frozen=True)
@@ -27,31 +27,48 @@ class Step:
     where: tuple[Label, ...] = ()
     remark: str = ""
     """Plain text after the reason, such as the message of an error."""
+    provided: tuple[Label, ...] = ()
+    """The conditions under which the formulas hold."""
 
-    def _blocks(self, width: float) -> Iterator[tuple[str, str]]:
-        for lead, labels in (("", self.formulas), ("where", self.where)):
-            if labels:
-                yield lead, aligned_rows([x.latex for x in labels], width, packed=bool(lead))
+    @property
+    def _lists(self) -> list[tuple[str, tuple[Label, ...]]]:
+        lists = [("", self.formulas), ("where", self.where), ("provided that", self.provided)]
+        return [(lead, labels) for lead, labels in lists if labels]
+
+    def blocks(self, width: float) -> Iterator[tuple[str, str]]:
+        for lead, labels in self._lists:
+            yield lead, aligned_rows([x.latex for x in labels], width, packed=bool(lead))
+
+    def displays(self, width: float) -> str:
+        parts = (
+            [lead, r"\begin{align*}", rows, r"\end{align*}"] for lead, rows in self.blocks(width)
+        )
+        return "\n".join(line for part in parts for line in part if line)
 
     def latex(self, width: float = LINE) -> str:
         heading = rf"\medskip\noindent\textbf{{{text_latex(self.title)}.}}"
-        lines = [f"{heading} {self.reason.latex} {text_latex(self.remark)}".rstrip()]
-        for lead, rows in self._blocks(width):
-            lines += [lead, r"\begin{align*}", rows, r"\end{align*}"]
-        return "\n".join(filter(None, lines))
+        sentence = f"{heading} {self.reason.latex} {text_latex(self.remark)}".rstrip()
+        return f"{sentence}\n{self.displays(width)}".rstrip()
 
     def markdown(self) -> str:
         reason = re.sub(r"\\texttt\{([^{}]*)\}", r"`\1`", self.reason.latex)
         parts = [f"**{text_markdown(self.title)}.** {reason} {text_markdown(self.remark)}".rstrip()]
-        for lead, rows in self._blocks(_NOTEBOOK_LINE):
+        for lead, rows in self.blocks(NOTEBOOK_LINE):
             parts += [lead, "$$\\begin{aligned}" + rows.replace("\n", " ") + "\\end{aligned}$$"]
         return "\n\n".join(filter(None, parts))
 
+    def text_lines(self, indent: int) -> Iterator[str]:
+        for lead, labels in self._lists:
+            yield from [" " * (indent // 2) + lead] * bool(lead)
+            yield from (_wrapped(x.text, indent or 2 * bool(lead)) for x in labels)
+
     def __str__(self) -> str:
-        lines = [_wrapped(f"{self.title}. {self.reason.text} {self.remark}", 0)]
-        lines += [_wrapped(x.text, 4) for x in self.formulas]
-        lines += ["  where"] * bool(self.where) + [_wrapped(x.text, 4) for x in self.where]
-        return "\n".join(lines)
+        sentence = _wrapped(f"{self.title}. {self.reason.text} {self.remark}", 0)
+        return "\n".join([sentence, *self.text_lines(indent=4)])
+
+
+def room_for(width: float) -> int:
+    return inputs.integer(round(inputs.positive(width, "width")), "width", _NARROWEST_LINE)
 
 
 def _wrapped(line: str, indent: int) -> str:
@@ -59,7 +76,7 @@ def _wrapped(line: str, indent: int) -> str:
         line.strip(),
         _TERMINAL_COLUMNS,
         initial_indent=" " * indent,
-        subsequent_indent=" " * 2 * indent,
+        subsequent_indent=" " * (indent + 4),
         break_long_words=False,
         break_on_hyphens=False,
     )
@@ -78,7 +95,7 @@ class Derivation:
 
         `width` is the line's in points, at a font size of 10 pt.
         """
-        room = inputs.integer(round(inputs.positive(width, "width")), "width", _NARROWEST_LINE)
+        room = room_for(width)
         body = "\n\n".join(step.latex(room) for step in self.steps)
         return f"\\par\\begingroup\\allowdisplaybreaks\\sloppy\n{body}\n\\par\\endgroup\n"
 

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from contextlib import suppress
+from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symbolic import ClosedFormError
 from symbolic.algebra.tidy import nodes_in, replaced, size, vanishes
+from symbolic.closed_forms.abbreviations import numbered as with_numbers
+from symbolic.closed_forms.meanings import value_of, vanishing_at_zeros, without_working
+from symbolic.closed_forms.notation import NamedTransform
+from symbolic.core.derivative import DerivativeAt
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Named, Node
+from symbolic.core.sources import Solution, Source, solution_name
+from symbolic.core.structures import Z, distinct_parts
 from symbolic.display.labels import (
     LARGEST_MATRIX,
     Label,
@@ -21,14 +26,14 @@ from symbolic.display.labels import (
     matrix_formulas,
     written,
 )
+from symbolic.display.namesakes import with_number
 from symbolic.equations.matrix import Unknown, Zero
 
 LONGEST_FORMULA = 600
 """In operations: about half a page."""
 
-_LONGEST_IMPLICIT = 60
+_LONGEST_IMPLICIT, _LONGEST_EQUATION = 100, 300
 _MOST_DEFINITIONS = 80
-_MOST_STATES_SOLVED = 2
 
 
 def shown(expr: sp.Expr) -> Label:
@@ -45,67 +50,168 @@ def matrix_lines(template: str, matrix: Table | Layered) -> list[Label]:
     return [equality(written(template, Label("", "")), matrix.label)]
 
 
-def _meaning(node: Node) -> sp.Expr | None:
-    """What a name stands for, where that is short enough to help. For a zero, what vanishes."""
-    if isinstance(node, Named):
-        return node.definition
-    if isinstance(node, Unknown | Zero):
-        equation = node.equation
-        if max(equation.size, len(equation.unknowns)) <= _MOST_STATES_SOLVED:
-            with suppress(ClosedFormError):
-                formula = node.definition if isinstance(node, Unknown) else node.condition.lhs
-                return formula if size(formula) <= _LONGEST_IMPLICIT else None
-    return None
-
-
-def _natural(node: Node) -> list[str]:
-    return [x.zfill(6) if x.isdigit() else x for x in re.split(r"(\d+)", node.label.text)]
-
-
-def _family(node: Node) -> str:
-    return re.sub(r"\d+", "", node.label.text)
-
-
-def _precedence(node: Node) -> tuple[bool, int, list[str]]:
-    return node.label.text != "rho", len(_family(node)), _natural(node)
-
-
-def _names(exprs: Iterable[sp.Expr], skip: Collection[Node]) -> dict[Node, sp.Expr | None]:
-    """The nodes of the formulas, then those of their definitions, and so on."""
-    found: dict[Node, sp.Expr | None] = {}
-    layer = list(exprs)
-    while layer:
-        fresh = [x for expr in layer for x in nodes_in(expr) if x not in found and x not in skip]
-        meanings = {node: _meaning(node) for node in sorted(dict.fromkeys(fresh), key=_precedence)}
-        found |= meanings
-        layer = [x for x in meanings.values() if x is not None and size(x) <= LONGEST_FORMULA]
-    # Names that differ only in their numbers stand together, and the zeros come last.
-    families = list(dict.fromkeys(map(_family, found)))
-    order = sorted(
-        found, key=lambda x: (isinstance(x, Zero), families.index(_family(x)), _natural(x))
-    )
-    return {node: found[node] for node in order}
-
-
-def _renaming(names: Iterable[Node]) -> dict[sp.Expr, sp.Expr]:
-    """Parts with one name are merged if they are equal, and numbered if they are not."""
-    rule: dict[sp.Expr, sp.Expr] = {}
-    distinct: dict[str, list[Node]] = {}
-    for node in (x for x in names if isinstance(x, Named)):
-        others = distinct.setdefault(node.label.text, [])
-        same = next((x for x in others if vanishes(x - node)), None)
-        if same is not None:
-            rule[node] = rule.get(same, same)
-            continue
-        others.append(node)
-        if len(others) > 1:
-            rule[node] = numbered(node, len(others), node.definition)
-    return rule
-
-
 def numbered(node: Node, number: int, definition: sp.Expr) -> Named:
-    text, tex = node.label
-    return Named(f"{text}[{number}]", f"{{{tex}}}^{{[{number}]}}", definition)
+    return Named(*with_number(node.label, number), definition)
+
+
+class _Entry(NamedTuple):
+    """One line. Without a `formula`, the template is all that is said."""
+
+    name: Label
+    template: str = "#0 = #1"
+    formula: sp.Expr | None = None
+    place: int = 0
+    """What is implicit comes after the formulas that are ready for it."""
+
+
+class Glossary:
+    """The names in some formulas, then those in their definitions, and so on."""
+
+    def __init__(
+        self, exprs: Iterable[sp.Expr], skip: Collection[Node] = (), context: sp.Expr = sp.S.Zero
+    ) -> None:
+        """`context` is the quantity, whose model has the names for the unknowns' formulas."""
+        self._skip, self._context = skip, context
+        self._same: dict[sp.Expr, sp.Expr] = {}
+        self._spelled: dict[str, list[sp.Expr]] = {}
+        self._entries: dict[Any, _Entry] = {}
+        self._uses: dict[Any, list[Any]] = {}
+        self._open: dict[Any, list[Node]] = {}
+        self._formulas = list(exprs)
+        pending = [key for expr in self._formulas for key in self._keys(expr)]
+        for key in pending:
+            if key not in self._entries:
+                entry = self._entries[key] = self._entry(key)
+                inner = [] if entry.formula is None else self._keys(entry.formula)
+                self._uses[key] = [x for x in inner if x != key]
+                pending += inner
+
+    def distinct(self, expr: sp.Expr) -> sp.Expr:
+        """Parts with one name are merged if they are equal, and numbered if they are not."""
+        for node in nodes_in(expr):
+            if isinstance(node, Named) and node not in self._same:
+                others = self._spelled.setdefault(node.label.text, [])
+                same = next((x for x in others if vanishes(x - node)), None)
+                if same is None:
+                    same = numbered(node, len(others) + 1, node.definition) if others else node
+                    others.append(same)
+                self._same[node] = self._same[same] = same
+        return replaced(expr, {x: y for x, y in self._same.items() if x != y})
+
+    def _keys(self, expr: sp.Expr) -> list[Any]:
+        """What needs a line: a name, a function for all its points, the zeros of an equation."""
+        keys: list[Any] = []
+        for node in nodes_in(self.distinct(expr)) if size(expr) <= LONGEST_FORMULA else ():
+            if node in self._skip:
+                continue
+            if isinstance(getattr(node, "subject", None), NamedTransform):
+                keys += [node.subject, *self._keys(node.args[-1])]
+            elif isinstance(node, Solution | DerivativeAt):
+                inner = (x for x in distinct_parts(node) if isinstance(x, Solution))
+                keys += [x.source for x in list(inner)[:1]] + self._keys(
+                    node.args[2 if isinstance(node, Solution) else 1]
+                )
+            elif isinstance(node, Named) or (
+                isinstance(node, Unknown | Zero) and self._value(node) is not None
+            ):
+                keys.append(node)
+            elif isinstance(node, Unknown | Zero):
+                keys.append(key := (type(node), node.equation))
+                self._open.setdefault(key, []).append(node)
+        return keys
+
+    def _value(self, node: Node) -> sp.Expr | None:
+        value = value_of(node, self._context)
+        return value if value is not None and size(value) <= _LONGEST_IMPLICIT else None
+
+    def _entry(self, key: Any) -> _Entry:
+        if isinstance(key, Named):
+            return _Entry(key.label, formula=key.definition)
+        if isinstance(key, Node):
+            (value,) = with_numbers([self._value(key)], beside=self._formulas)
+            self._formulas.append(value)
+            return _Entry(key.label, formula=value)
+        if isinstance(key, NamedTransform):
+            return _Entry(label(key.transform(Z)), formula=key.expression, place=2)
+        if isinstance(key, Source):
+            return _equation(key)
+        kind, equation = key
+        if kind is Zero:
+            return _zeros(equation, [x for x in equation.zeros if self._value(x) is None])
+        return _Entry(Label("", ""), place=1)
+
+    def _line(self, key: Any) -> Label:
+        name, template, formula, _ = self._entries[key]
+        if key in self._open and key[0] is Unknown:
+            unknowns = sorted(set(self._open[key]), key=lambda x: x.index)
+            verb = "follow" + "s" * (len(unknowns) == 1)
+            template = rf"#0\ \text{{{verb} from the boundary conditions}}"
+            name = joined([x.label for x in unknowns])
+        return written(
+            template, name, *([] if formula is None else [shown(self.distinct(formula))])
+        )
+
+    def lines(self) -> tuple[Label, ...]:
+        """Each before those that its definition uses. Names of one family stay together."""
+        entries = self._entries
+        families = list(dict.fromkeys(_family(x.name) for x in entries.values()))
+        left, lines, last = list(entries), [], ""
+
+        def precedence(key: Any) -> tuple[Any, ...]:
+            name, _, _, place = entries[key]
+            waiting = any(_family(entries[x].name) == _family(name) for x in left if x not in ready)
+            return (
+                place,
+                _family(name) != last,
+                waiting,
+                families.index(_family(name)),
+                _natural(name),
+            )
+
+        while left:
+            needed = {x for key in left for x in self._uses[key]}
+            ready = [key for key in left if key not in needed] or left
+            key = min(ready, key=precedence)
+            left.remove(key)
+            lines.append(self._line(key))
+            last = _family(entries[key].name)
+        if (more := len(lines) - _MOST_DEFINITIONS) > 0:
+            lines[-more:] = [written(rf"\text{{and {more} more definitions}}")]
+        return tuple(lines)
+
+    def meanings(self) -> list[str]:
+        """Clauses in LaTeX that say what the field's names are."""
+        found = (getattr(key, "meaning", "") for key in self._entries)
+        return list(dict.fromkeys(filter(None, found)))
+
+
+def _zeros(equation: Any, zeros: Sequence[Zero]) -> _Entry:
+    z, names = equation.variable, [x.label for x in zeros]
+    name = joined(names if len(names) <= 3 else [names[0], written(r"\dots"), names[-1]])
+    formula = vanishing_at_zeros(equation)
+    if formula is not None and size(formula) > _LONGEST_IMPLICIT:
+        formula = None
+    left = rf"\det M({z})" if formula is None else "#1"
+    region = "|z| < 1" if z == Z else r"\operatorname{Re} s > 0"
+    verb = "solve" + "s" * (len(zeros) == 1)
+    return _Entry(name, rf"#0\text{{ {verb}}}\ {left} = 0\ \text{{with}}\ {region}", formula, 1)
+
+
+def _equation(source: Source) -> _Entry:
+    whole = source.label
+    if source.size > 1 or len(whole.text) > _LONGEST_EQUATION:
+        return _Entry(
+            solution_name(source), r"#0\ \text{is the solution of the model's equation}", place=1
+        )
+    return _Entry(written(r"#0\text{ solves}\ #1", solution_name(source), whole), "#0", place=1)
+
+
+def _natural(name: Label) -> list[str]:
+    return [x.zfill(6) if x.isdigit() else x for x in re.split(r"(\d+)", name.text)]
+
+
+def _family(name: Label) -> str:
+    return re.sub(r"[\d^]+", "", name.text)
 
 
 def with_definitions(
@@ -113,32 +219,14 @@ def with_definitions(
 ) -> tuple[tuple[Label, ...], tuple[Label, ...]]:
     """The lines left = right, and the "where" list for the names in them."""
     sides = [x for pair in equalities for x in pair if not isinstance(x, Label)]
-    sides = [x for x in sides if size(x) <= LONGEST_FORMULA]
-    rule = _renaming(_names(sides, skip))
+    readable = dict(zip(sides, with_numbers([without_working(x) for x in sides]), strict=True))
+    glossary = Glossary(readable.values(), skip)
 
-    def renamed(side: Label | sp.Expr) -> Label:
-        return side if isinstance(side, Label) else shown(replaced(side, rule))
+    def side(part: Label | sp.Expr) -> Label:
+        return part if isinstance(part, Label) else shown(glossary.distinct(readable[part]))
 
-    where: list[Label] = []
-    listed: set[sp.Expr] = set()
-    open_unknowns = []
-    for node, meaning in _names([replaced(x, rule) for x in sides], skip).items():
-        if (name := rule.get(node, node)) in listed:
-            continue
-        listed.add(name)
-        if meaning is None:
-            open_unknowns += [node.label] * isinstance(node, Unknown)
-        elif isinstance(node, Zero):
-            where.append(written(r"#0\text{ solves}\ #1 = 0", node, renamed(meaning)))
-        else:
-            where.append(equality(name, renamed(meaning)))
-    if (more := len(where) - _MOST_DEFINITIONS) > 0:
-        where[-more:] = [written(rf"\text{{and {more} more definitions}}")]
-    if open_unknowns:
-        together = joined(open_unknowns)
-        verb = "follow" + "s" * (len(open_unknowns) == 1)
-        where.append(written(rf"#0\ \text{{{verb} from the boundary conditions}}", together))
-    return tuple(equality(*map(renamed, pair)) for pair in equalities), tuple(where)
+    lines = [(side(left), side(right)) for left, right in equalities]
+    return tuple(equality(*pair) for pair in lines if pair[0] != pair[1]), glossary.lines()
 
 
 def definitions(exprs: Sequence[sp.Expr]) -> tuple[Label, ...]:

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 
 import sympy as sp
 
 from symbolic.algebra.factoring import factored
+from symbolic.algebra.polynomials import TooLarge
+from symbolic.algebra.ratios import ZERO, Chart, Field, Ratio
+from symbolic.algebra.typesetting import scaled
 from symbolic.core import limits
 from symbolic.core.nodes import Named, Node
 from symbolic.errors import ClosedFormError
@@ -16,6 +20,7 @@ from symbolic.errors import ClosedFormError
 _PRIME = 2**61 - 1
 _WORTH_FACTORING = 600
 _HIGHEST_POWER = 24
+_WORK = 200_000
 _MOST_VARIABLES_FACTORED = 9
 
 
@@ -157,6 +162,9 @@ def vanishes(expr: sp.Expr) -> bool:
         is_rational_in_parts(expr) or size(expr) > _WORTH_FACTORING or _is_clearly_nonzero(expr)
     ):
         return False
+    with suppress(TooLarge, ZeroDivisionError):
+        if not expr.has(sp.oo, -sp.oo, sp.zoo, sp.nan) and Chart(Field(_WORK))(expr) == ZERO:
+            return True
     top = sp.numer(sp.together(unfolded(expr, short)))
     return bool(sp.expand(top) == 0 or sp.cancel(top) == 0)
 
@@ -172,11 +180,27 @@ def short(expr: sp.Expr) -> sp.Expr:
     variables = max(1, len(frozen.free_symbols))
     if variables > _MOST_VARIABLES_FACTORED or size(expr) > _WORTH_FACTORING * 25 // variables**2:
         return expr
-    forms = [replaced(factored(frozen), thaw), expr]
+    forms = [replaced(_factored(frozen), thaw), expr]
     roots = {x.base for x in thaw.values() if x.is_Pow and x.exp.is_Rational and x.exp.q == 2}
     if len(roots) == 1 and variables <= 4 and size(expr) <= 300:
         forms.append(_linear_in_root(expr, roots.pop()))
     return min(forms, key=size)
+
+
+def _factored(rational: sp.Expr) -> sp.Expr:
+    """As SymPy factors it, and many times faster where each factor is linear in some variable."""
+    field = Field(_WORK)
+    symbols = rational.free_symbols
+    for symbol in reversed(sp.Poly(sp.Add(*symbols)).gens) if symbols else ():
+        field.variable(symbol)
+    with suppress(TooLarge, ZeroDivisionError):
+        ratio = Chart(field)(rational)
+        factors = ((field.factors[f], field.variables_of[f]) for f, _ in ratio.powers)
+        if all(any(field.degree(x, v) == 1 for v in variables) for x, variables in factors):
+            return scaled(
+                sp.Rational(ratio.top, ratio.bottom), field.expression(Ratio(1, 1, ratio.powers))
+            )
+    return factored(rational)
 
 
 def _linear_in_root(expr: sp.Expr, square: sp.Expr) -> sp.Expr:

@@ -1,107 +1,156 @@
-"""What `doit` returns: plain SymPy where it can, and otherwise a formula in named parts."""
+"""The two closed forms: the author's, in named parts, and that of `doit`, plain where it can be."""
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact
+from symbolic.algebra.exact import Exact, is_explicit
 from symbolic.algebra.samples import admissible_points
 from symbolic.algebra.tidy import (
     all_nodes,
     fingerprint,
-    freeze,
-    nodes_in,
     replaced,
     short,
-    size,
     unfolded,
     vanishes,
     with_positive_factors,
 )
-from symbolic.core.nodes import Named, NamedDerivative
+from symbolic.closed_forms.abbreviations import abbreviated, numbered, operations
+from symbolic.closed_forms.notation import NamedTransform, Vocabulary
+from symbolic.closed_forms.shortening import Shortener
+from symbolic.core.names import Notation
+from symbolic.core.nodes import Named, Shortcut
 from symbolic.equations.matrix import Unknown
-from symbolic.errors import ModelError
+from symbolic.errors import ClosedFormError, ModelError
 from symbolic.laws.base import Law
+from symbolic.variables.quantities import Quantity, Transform
 
-_FEW_SYMBOLS, _FEW_NAMES, _SHORT_FORMULA = 6, 20, 100
-
-
-def _arithmetic_for(expr: sp.Expr) -> Exact:
-    """A law's own moments are cheap at any order."""
-    return Exact(limited=not isinstance(getattr(expr, "subject", None), Law))
+_SHORT_ENOUGH = 5
+"""A plain formula with no more operations is not searched for a shorter one."""
+_WORTH_SAVING, _SHORT_WITHOUT_NAMES = 3, 40
 
 
-def with_names(expr: sp.Expr, calculus: Exact | None = None) -> sp.Expr:
-    """The closed form with its named parts kept, for display."""
-    result = (calculus or _arithmetic_for(expr)).number(expr)
-    if result.has(sp.nan, sp.zoo):
-        raise ModelError(f"{expr} is undefined: it divides by zero, or by an infinite moment")
-    return _inline_last_step(result)
+class Forms:
+    """Runs the engine on a quantity. `calculus` then holds the record of its steps."""
+
+    def __init__(self, quantity: sp.Expr, context: sp.Expr = sp.S.Zero) -> None:
+        """`context` is another quantity, whose model may lend its names."""
+        self.quantity, self.context = quantity, context
+        # A law's own moments are cheap at any order.
+        self._is_of_a_law = isinstance(getattr(quantity, "subject", None), Law)
+        self.calculus = Exact(limited=not self._is_of_a_law)
+
+    @cached_property
+    def engines(self) -> sp.Expr:
+        """The formula as it was derived, in the engine's names."""
+        result = self.calculus.number(self.quantity)
+        if result.has(sp.nan, sp.zoo):
+            raise ModelError(
+                f"{self.quantity} is undefined: it divides by zero, or by an infinite moment"
+            )
+        return result
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self.quantity, self.engines, self.calculus, self.context)
+
+    @cached_property
+    def _with_load(self) -> list[sp.Expr]:
+        quantity, formula, vocabulary = self.quantity, self.engines, self.vocabulary
+        if isinstance(quantity, Transform) and quantity.at.is_Symbol:
+            # The engine has written its names out, to put the point in.
+            formula = self.calculus.number(quantity.subject.expression)
+            formula = formula.xreplace({quantity.subject.argument: quantity.at})
+        if formula.is_number or formula.has(sp.oo):
+            return [formula if self._implicit else self._factored(formula)]
+        form, *load = Shortener(vocabulary)(formula)
+        return [abbreviated(form), *load]
+
+    @property
+    def unnumbered(self) -> sp.Expr:
+        """The author's form, before its abbreviations are given letters."""
+        return self._with_load[0]
+
+    @cached_property
+    def _numbered(self) -> list[sp.Expr]:
+        return numbered(self._with_load)
+
+    @property
+    def authors(self) -> sp.Expr:
+        """In ρ, π, lower moments and named zeros."""
+        return self.quantity if is_closed(self.quantity) else self._numbered[0]
+
+    @property
+    def load(self) -> sp.Expr | None:
+        """ρ, as the author's form has it or would have it."""
+        return None if is_closed(self.quantity) else next(iter(self._numbered[1:]), None)
+
+    @cached_property
+    def _implicit(self) -> list[sp.Expr]:
+        return [x for x in all_nodes(self.engines) if not isinstance(x, Named)]
+
+    @property
+    def plain(self) -> sp.Expr:
+        """Plain SymPy if every part is explicit. Otherwise it has names only if it is long."""
+        formula, implicit = self.engines, self._implicit
+        if not implicit:
+            return self._explicit(formula)
+        # The unknowns drop out where the types do not matter, as for equal rows.
+        is_free = fingerprint(formula, 1, Unknown) == fingerprint(formula, 2, Unknown)
+        if is_free and all(isinstance(x, Unknown) for x in implicit):
+            whole = unfolded(formula, short)
+            without = replaced(whole, dict.fromkeys(implicit, sp.S.Zero))
+            if vanishes(whole - without):
+                return self._explicit(without)
+        try:
+            written = unfolded(self.authors)
+        except ClosedFormError:
+            return self.authors
+        if not is_explicit(written) and operations(written) > _SHORT_WITHOUT_NAMES:
+            return self.authors
+        # Writing a name out can put a fraction into another, and an unknown has no line here.
+        searched = Shortener(self.vocabulary, plain=True)(formula)[0]
+        return searched if operations(searched) <= _SHORT_WITHOUT_NAMES else written
+
+    def _explicit(self, formula: sp.Expr) -> sp.Expr:
+        factored = self._factored(formula)
+        if self._is_of_a_law or factored.is_number or operations(factored) <= _SHORT_ENOUGH:
+            return factored
+        if factored.has(sp.oo):
+            return factored
+        searched = Shortener(self.vocabulary, plain=True)(formula)[0]
+        return (
+            searched if operations(searched) + _WORTH_SAVING <= operations(factored) else factored
+        )
+
+    def _factored(self, formula: sp.Expr) -> sp.Expr:
+        """As a whole, or by terms for a sum of exponentials, with 1 − ρ and not ρ − 1."""
+        formula = unfolded(formula, short)
+        best = short(formula)
+        if formula.has(sp.exp, sp.KroneckerDelta):
+            best = min(sp.Add(*map(short, sp.Add.make_args(formula))), best, key=operations)
+        if not best.free_symbols or not self.calculus.models:
+            return best
+        point = next(admissible_points(self.calculus, best.free_symbols), None)
+        return best if point is None else with_positive_factors(best, point)
 
 
-def _inline_last_step(expr: sp.Expr) -> sp.Expr:
-    """Write out the moments that nothing else uses: they are the result itself."""
-    names = [node for node in all_nodes(expr) if isinstance(node, Named)]
-    used = {inner for name in names for inner in nodes_in(name.definition)}
-    last = [x for x in names if x not in used and isinstance(x, NamedDerivative)]
-    return replaced(expr, {name: name.definition for name in last})
+def is_closed(expr: sp.Expr) -> bool:
+    """Whether it is an author's form already."""
+    nodes = all_nodes(expr)
+    open_parts = (x for x in nodes if isinstance(x, Quantity | Shortcut))
+    is_worked_out = all(isinstance(getattr(x, "subject", None), NamedTransform) for x in open_parts)
+    return is_worked_out and any(isinstance(x, Notation) for x in nodes)
+
+
+def authors_form(expr: sp.Expr) -> sp.Expr:
+    return Forms(expr).authors
 
 
 @lru_cache(maxsize=256)
 def closed_form(expr: sp.Expr) -> sp.Expr:
-    """Plain SymPy if every part is explicit; otherwise a formula in named parts."""
-    if isinstance(expr, Named):
-        return expr
-    calculus = _arithmetic_for(expr)
-    result = with_names(expr, calculus)
-    implicit = [node for node in all_nodes(result) if not isinstance(node, Named)]
-    only_unknowns = implicit and all(isinstance(node, Unknown) for node in implicit)
-    # The unknowns drop out where the types do not matter, as for equal rows.
-    if only_unknowns and fingerprint(result, 1, Unknown) == fingerprint(result, 2, Unknown):
-        plain = unfolded(result, short)
-        without = replaced(plain, dict.fromkeys(implicit, sp.S.Zero))
-        if vanishes(plain - without):
-            return _polished(calculus, without)
-    if implicit:
-        return _written_out(calculus, result)
-    return _polished(calculus, unfolded(result, short))
-
-
-def _written_out(calculus: Exact, result: sp.Expr) -> sp.Expr:
-    """Names help a long formula, but only hide a short one. That is given in the zero itself."""
-    nodes = all_nodes(result)
-    symbols = {x for part in [result, *nodes] for x in _visible_symbols(part)}
-    if len(symbols) > _FEW_SYMBOLS or len(nodes) > _FEW_NAMES:
-        return result
-    plain = _polished(calculus, unfolded(result, short))
-    if size(plain) > _SHORT_FORMULA:
-        return result
-    simple = [
-        u for u in nodes_in(plain) if isinstance(u, Unknown) and len(u.equation.unknowns) == 2
-    ]
-    rule = {
-        u: calculus.formula(u.definition)
-        for u in simple
-        if u.equation.proved and u.equation.zero_count == 1
-    }
-    if all(size(x) <= _SHORT_FORMULA for x in rule.values()):
-        return replaced(plain, rule)
-    return plain
-
-
-def _visible_symbols(part: sp.Expr) -> set[sp.Symbol]:
-    formula = part.definition if isinstance(part, Named) else part
-    return freeze(formula)[0].free_symbols & formula.free_symbols
-
-
-def _polished(calculus: Exact, formula: sp.Expr) -> sp.Expr:
-    """Factored as a whole, or by terms for a sum of exponentials, with 1 − ρ and not ρ − 1."""
-    best = short(formula)
-    if formula.has(sp.exp, sp.KroneckerDelta):
-        best = min(sp.Add(*map(short, sp.Add.make_args(formula))), best, key=size)
-    if not best.free_symbols or not calculus.models:
-        return best
-    point = next(admissible_points(calculus, best.free_symbols), None)
-    return best if point is None else with_positive_factors(best, point)
+    """What `doit` returns for one node."""
+    is_final = isinstance(expr, Named) or isinstance(getattr(expr, "subject", None), NamedTransform)
+    return expr if is_final else Forms(expr).plain

@@ -12,22 +12,37 @@ from symbolic.core.series import Series
 from symbolic.core.structures import field
 from symbolic.display.labels import Label
 
+WORKING = Label("c", "c")
+"""The label of every intermediate result. They are numbered when a formula is shown."""
+
 
 class Working(Named):
     """An intermediate result. It keeps a formula small, and no reader sees its name."""
 
 
 class Dependence(Working):
-    """An intermediate result that is 0 if the states are drawn independently of the queue."""
+    """A correction that is 0 if all states behave alike."""
 
 
-class Solved(Working):
-    """The value of `solution`, an entry of an equation's solution away from the regular point."""
+class Apart(Working):
+    """A long result that often cancels. It stays one variable while a formula is rearranged."""
 
-    solution: sp.Expr = field(3)
 
-    def __new__(cls, text: Any, tex: Any, definition: sp.Expr, solution: sp.Expr) -> Solved:
-        return sp.Expr.__new__(cls, Str(str(text)), Str(str(tex)), definition, solution)
+class ValueOf(Working):
+    """The value of `node`, such as a transform at a point, which a formula may show instead."""
+
+    node: sp.Expr = field(3)
+
+    def __new__(cls, text: Any, tex: Any, definition: sp.Expr, node: sp.Expr) -> ValueOf:
+        return sp.Expr.__new__(cls, Str(str(text)), Str(str(tex)), definition, node)
+
+
+class Written(Working):
+    """A part that counts as one variable while a formula is rearranged, and is then written out."""
+
+    @classmethod
+    def of(cls, part: sp.Expr) -> Written:
+        return cls(*WORKING, part)
 
 
 class Notation(Named):
@@ -45,6 +60,6 @@ def named_solution(calculus: Any, solution: sp.Expr, value: Any) -> Any:
     """Name the constant term of an entry's series, so that a closed form can show the entry."""
     if not (calculus.uses_names and isinstance(value, Series) and 0 in value.terms):
         return value
-    label = Label("solved", r"\mathit{solved}")
-    head = calculus.name(label, value.terms[0], lambda *parts: Solved(*parts, solution))
-    return Series({**value.terms, 0: head}, value.order)
+    head = calculus.name(WORKING, value.terms[0], lambda *parts: ValueOf(*parts, solution))
+    others = {k: calculus.name(WORKING, c, Apart) for k, c in value.terms.items() if k}
+    return Series({0: head, **others}, value.order)

@@ -14,7 +14,8 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dict
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from symbolic.display.signs import Power, Product, is_ordinary, product, terms
+from symbolic.display.namesakes import Spelling, being_printed, namesakes
+from symbolic.display.signs import Power, Product, is_ordinary, product, summands
 
 _ESCAPES = {
     "\\": r"\backslash{}",
@@ -32,6 +33,8 @@ _SUBSCRIPTED = re.compile(r"(\\?[^\W\d_]+)(?:_([^\W_]+|\d+,\d+)|(\d+)|_\{([^\W_]
 _SHORT_FENCE = re.compile(
     r"(?:\\mathopen\{\})?\\left([(\[])((?:(?!\\left|\\frac|\\sum|\\begin).){1,32}?)\\right([)\]])"
 )
+_NUMERAL = re.compile(r"\d|\\mathbf\{1\}")
+"""After another factor, it needs a dot: 2 and an indicator 1 would read as 21."""
 _WIDEST_BMATRIX = 10
 _LONGEST_UNDER_A_SUM, _LONGEST_OVER_A_NUMBER = 60, 24
 
@@ -82,14 +85,27 @@ class _Arranged:
     """Sums and products in the order, and with the signs, that `typesetting.signs` gives."""
 
     minus: str
+    _numbered: dict[sp.Basic, Spelling]
+
+    def doprint(self, expr: Any) -> str:
+        self._numbered = told_apart(expr)
+        return str(super().doprint(expr))  # type: ignore[misc]
 
     def unsigned(self, term: Product) -> str:
         raise NotImplementedError
 
+    def _exponent(self, function: sp.Expr) -> str:
+        """e^(−(μ − λ)t) keeps its minus sign, which shows that it decays."""
+        (exponent,) = function.args
+        if not exponent.is_Mul or not is_ordinary(exponent):
+            return str(self._print(exponent))  # type: ignore[attr-defined]
+        term = product(exponent, keeping=(1, -1))
+        return self.minus * term.negative + self.unsigned(term)
+
     def _print_Add(self, expr: sp.Expr, order: Any = None) -> str:
         if not is_ordinary(expr):
             return str(super()._print_Add(expr, order))  # type: ignore[misc]
-        first, *others = map(product, terms(expr))
+        first, *others = summands(expr)
         rest = "".join(f" {'-' if x.negative else '+'} {self.unsigned(x)}" for x in others)
         return self.minus * first.negative + self.unsigned(first) + rest
 
@@ -118,6 +134,8 @@ class Printer(_Arranged, LatexPrinter):
 
     def _print(self, expr: Any, **options: Any) -> str:
         """A node needs braces only under a power, and the source reads better without them."""
+        if isinstance(expr, sp.Expr) and expr in self._numbered:
+            return self._numbered[expr][1]
         if isinstance(expr, sp.Expr) and hasattr(type(expr), "label"):
             return str(expr.label.latex)
         return str(super()._print(expr, **options))
@@ -131,7 +149,9 @@ class Printer(_Arranged, LatexPrinter):
             number, rest = (
                 self._factors(x, bare=False) for x in (term.top[:count], term.top[count:])
             )
-            return rf"\frac{{{number}}}{{{bottom}}} " + r"\cdot " * rest[0].isdigit() + rest
+            return (
+                rf"\frac{{{number}}}{{{bottom}}} " + r"\cdot " * bool(_NUMERAL.match(rest)) + rest
+            )
         return rf"\frac{{{top}}}{{{bottom}}}"
 
     def _factors(self, powers: list[Power], *, bare: bool) -> str:
@@ -142,7 +162,8 @@ class Printer(_Arranged, LatexPrinter):
             has_parts = base.is_Add or base.is_Mul or base.is_Piecewise
             if exponent == 1 and not bare and (has_parts or reaches_on):
                 tex = rf"\left({tex}\right)"
-            shown += (r" \cdot " if tex[0].isdigit() else " ") * bool(shown) + tex
+            is_numeral = _NUMERAL.match(tex)
+            shown += (r" \cdot " if is_numeral else " ") * bool(shown) + tex
         return shown or "1"
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> str:
@@ -159,7 +180,7 @@ class Printer(_Arranged, LatexPrinter):
         return f"{tex}^{{{exponent if slashed else self._print(exponent)}}}"
 
     def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
-        exponent = self._print(expr.args[0])
+        exponent = self._exponent(expr)
         exponent = re.sub(r"^(- )?\\frac\{([\w\\ ]+)\}\{(\d+)\}$", r"\1\2/\3", exponent)
         return rf"\exp{applied(exponent)}" if r"\frac" in exponent else f"e^{{{exponent}}}"
 
@@ -210,6 +231,14 @@ class Printer(_Arranged, LatexPrinter):
 class _TextPrinter(_Arranged, StrPrinter):
     minus = "-"
 
+    def _print(self, expr: Any, **options: Any) -> str:
+        if isinstance(expr, sp.Expr) and expr in self._numbered:
+            return self._numbered[expr][0]
+        return str(super()._print(expr, **options))
+
+    def _print_ExpBase(self, expr: sp.Expr) -> str:
+        return f"exp({self._exponent(expr)})"
+
     def unsigned(self, term: Product) -> str:
         top, bottom = ("*".join(self._power(*x) for x in each) for each in (term.top, term.bottom))
         below = f"/({bottom})" if len(term.bottom) > 1 else f"/{bottom}" * bool(bottom)
@@ -221,6 +250,26 @@ class _TextPrinter(_Arranged, StrPrinter):
         if exponent == 1:
             return str(self.parenthesize(base, PRECEDENCE["Mul"]))
         return "**".join(self.parenthesize(x, PRECEDENCE["Pow"]) for x in (base, exponent))
+
+
+def _spelling(part: Any) -> Spelling:
+    if part.is_Symbol:
+        return part.name, part._latex(None) if hasattr(part, "_latex") else name_latex(part.name)
+    name: Spelling = part.label
+    return name
+
+
+def told_apart(expr: Any) -> dict[sp.Basic, Spelling]:
+    """The parts of a formula that are printed with a number, since another has their name."""
+    return namesakes(expr, _spelling)
+
+
+def spelled_by(printer: Any, node: Any) -> Spelling:
+    """A node's name, for one of SymPy's own printers."""
+    if not hasattr(printer, "_numbered"):
+        printer._numbered = told_apart(being_printed(printer))
+    name: Spelling = printer._numbered.get(node) or node.label
+    return name
 
 
 def _is_primed(expr: sp.Basic) -> bool:

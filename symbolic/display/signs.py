@@ -25,8 +25,12 @@ def is_ordinary(expr: sp.Expr) -> bool:
 
 
 @lru_cache(maxsize=16_384)
-def product(expr: sp.Expr) -> Product:
-    """A term, with its sums turned round where that removes a minus sign or adds none."""
+def product(expr: sp.Expr, keeping: tuple[int, ...] = ()) -> Product:
+    """A term, with its sums turned round where that removes a minus sign or adds none.
+
+    A sum such as μ − λ, which reads as well either way, stays as it is if the sign of its exponent
+    is in `keeping`.
+    """
     if expr.is_Mul and not is_ordinary(expr):
         return Product(False, [(expr, sp.S.One)], [])
     negative, powers = False, []
@@ -38,13 +42,15 @@ def product(expr: sp.Expr) -> Product:
         else:
             powers.append(factor.args if factor.is_Pow else (factor, sp.S.One))
     if not expr.is_Add:
-        negative, powers = _turned(negative, powers)
+        negative, powers = _turned(negative, powers, keeping)
     powers.sort(key=lambda power: (_rank(power[0]), _spelling(power[0])))
     below = [(base, k) for base, k in powers if k.is_Rational and k < 0]
     return Product(negative, [x for x in powers if x not in below], [(x, -k) for x, k in below])
 
 
-def _turned(negative: bool, powers: list[Power]) -> tuple[bool, list[Power]]:
+def _turned(
+    negative: bool, powers: list[Power], keeping: tuple[int, ...]
+) -> tuple[bool, list[Power]]:
     sums = [i for i, (base, k) in enumerate(powers) if base.is_Add and k.is_Integer]
     leanings = {i: leaning(powers[i][0]) for i in sums}
     turn = {i for i in sums if leanings[i] < 0}
@@ -56,6 +62,7 @@ def _turned(negative: bool, powers: list[Power]) -> tuple[bool, list[Power]]:
             for i in odd
             if -3 < leanings[i] <= (1 if turn.intersection(odd) else 0)
             and not (leanings[i] == -2 and _is_idleness(*powers[i]))
+            and not (leanings[i] == 0 and sp.sign(powers[i][1]) in keeping)
         ]
         if free:
             turn ^= {min(free, key=lambda i: (abs(leanings[i]), bool(powers[i][1] < 0)))}
@@ -81,14 +88,15 @@ def leaning(total: sp.Expr) -> int:
     return (sum(signs) > 0) - (sum(signs) < 0)
 
 
-def terms(total: sp.Expr) -> list[sp.Expr]:
+def summands(total: sp.Expr) -> list[Product]:
     """Simple terms first, but a positive one in front, and a negative constant at the end."""
     ordered = sorted(
-        total.args,
-        key=lambda x: (x.is_Number and product(x).negative, _degree(x), _spelling(x)),
+        total.args, key=lambda x: (x.is_Number and product(x).negative, _degree(x), _spelling(x))
     )
-    first = next((i for i, term in enumerate(ordered) if not product(term).negative), 0)
-    return [ordered.pop(first), *ordered]
+    terms = [product(x, keeping=(-1,)) for x in ordered]
+    terms = list(map(product, ordered)) if all(x.negative for x in terms) else terms
+    first = next((i for i, term in enumerate(terms) if not term.negative), 0)
+    return [terms.pop(first), *terms]
 
 
 def _rank(base: sp.Expr) -> int:

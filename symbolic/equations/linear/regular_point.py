@@ -7,6 +7,9 @@ Write M = Σ M_j ε^j, the right side as Σ b_j ε^j, and let M₀e = 0, πM₀ 
 
 With the drift δ = πM₁e and the h that solves M₀h = M₁e − δ1, the sum of x_k's entries is
 (c_k − t_k h)/δ. So one factorisation serves every order.
+
+Formulas keep apart what the states contribute. With x_k = (x_k 1)π + y_k, the terms in h and y
+vanish if all states behave alike, and the rest is one state's recursion in the averages πM_j e.
 """
 
 from __future__ import annotations
@@ -17,11 +20,10 @@ from typing import TYPE_CHECKING, Any
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.chains import bordered, stationary_label, unit_row
 from symbolic.core.matrices import Layered
+from symbolic.core.names import WORKING, Dependence, Working
 from symbolic.core.series import Series
 from symbolic.core.sources import TOTAL, Solution, named_coefficient
-from symbolic.core.structures import S
 from symbolic.display.labels import Label
-from symbolic.display.printing import name_latex
 from symbolic.errors import UnstableQueueError
 
 if TYPE_CHECKING:
@@ -49,21 +51,10 @@ class RegularPoint:
         self.drift, slope = self.find_drift()
         offsets = self.solver.right(slope).tolist()
         offsets[self.pivot] = [calculus.zero]
-        self.offsets = self.named_column(calculus.matrix(offsets), "h", None)
+        self.offsets = self.named_column(calculus.matrix(offsets))
         self.rows: list[Any] = []
         self.totals: list[Any] = []
-
-    def label(self, letter: str, index: int | None = None, order: int | None = None) -> Label:
-        """Names carry the equation's letter, since one formula can draw on several equations."""
-        own = self.equation.letter
-        marks = name_latex(own) + ("" if order is None else f",{order}")
-        text, tex = (
-            f"{letter}{'' if order is None else order}^{own}",
-            f"{name_latex(letter)}^{{{marks}}}",
-        )
-        if index is None or self.size == 1:
-            return Label(text, tex)
-        return Label(f"{text}_{index + 1}", f"{tex}_{{{index + 1}}}")
+        self.deviations: list[Any] = []
 
     def expand(self, matrix: Layered, order: int) -> Series:
         variable = self.equation.variable
@@ -77,33 +68,32 @@ class RegularPoint:
             return series.terms[power]
         return self.calculus.matrix([[self.calculus.zero] * self.size] * (height or self.size))
 
-    def named_column(self, column: Any, letter: str, order: int | None, scale: int = 1) -> Any:
+    def named_column(self, column: Any, scale: int = 1) -> Any:
         """A scalar equation's coefficients are short enough as they are."""
         if self.size == 1 or not self.calculus.uses_names:
             return column
         return self.calculus.matrix(
-            [
-                [self.calculus.name(self.label(letter, i, order), row[0] * scale) / scale]
-                for i, row in enumerate(column.tolist())
-            ]
+            [[self.working(row[0] * scale) / scale] for row in column.tolist()]
         )
+
+    def working(self, value: Any, kind: type[Working] = Working) -> Any:
+        return self.calculus.name(WORKING, value, kind)
 
     def find_drift(self) -> tuple[Any, Any]:
         """δ, and M₁e up to a constant column, which does not change h."""
         calculus = self.calculus
         if not self.equation.drift_is_idleness:
             drift = (self.stationary * self.flow(1))[0, 0]
-            return calculus.name(self.label("delta"), drift), self.flow(1)
+            return self.working(drift), self.flow(1)
         ones = calculus.matrix([[calculus.one]] * self.size)
-        loads = self.named_column(ones - self.term(self.kernel, 1) * self.null, "alpha", None)
+        loads = self.named_column(ones - self.term(self.kernel, 1) * self.null)
         return calculus.one - calculus.name(LOAD, (self.stationary * loads)[0, 0]), -loads
 
     def flow(self, power: int) -> Any:
         """M_j e. Up to sign and a factorial, its entries are moments given the state."""
         if power not in self.flows:
-            scale = math.factorial(power) * (-1) ** (power > 1 and self.equation.variable != S)
             column = self.term(self.kernel, power) * self.null
-            self.flows[power] = self.named_column(column, "m", power, scale)
+            self.flows[power] = self.named_column(column, math.factorial(power))
         return self.flows[power]
 
     def conditions(self) -> list[list[Any]]:
@@ -155,25 +145,33 @@ class RegularPoint:
 
     def advance(self, right: Series) -> None:
         calculus, k = self.calculus, len(self.rows)
-        balance, closing = self.term(right, k, 1), self.term(right, k + 1, 1) * self.null
-        closing[0, 0] = calculus.collected(closing[0, 0])
+        by_state = self.size > 1 and calculus.uses_names
+        balance = self.term(right, k, 1)
+        closing = calculus.collected((self.term(right, k + 1, 1) * self.null)[0, 0])
+        correction = calculus.zero
         for j, matrix in self.kernel.terms.items():
             if 1 <= j <= k:
                 balance = balance - self.rows[k - j] * matrix
-            if 2 <= j <= k + 1:
-                closing = closing - self.rows[k + 1 - j] * self.flow(j)
+            if 2 <= j <= k + 1 and by_state:
+                scale = math.factorial(j)
+                average = self.working((self.stationary * self.flow(j))[0, 0] * scale) / scale
+                closing = closing - self.totals[k + 1 - j] * average
+                correction = correction - (self.deviations[k + 1 - j] * self.flow(j))[0, 0]
+            elif 2 <= j <= k + 1:
+                closing = closing - (self.rows[k + 1 - j] * self.flow(j))[0, 0]
         entries = balance.tolist()[0]
         entries[self.pivot] = calculus.zero
-        if calculus.uses_names:
-            entries = [calculus.name(self.label("t", i, k), x) for i, x in enumerate(entries)]
-        balance, weights = calculus.matrix([entries]), self.equation.weights
+        balance = calculus.matrix([list(map(self.working, entries))])
+        weights = self.equation.weights
         if k == 0 and weights and weights == (1,) * self.size + (0,) * (len(weights) - self.size):
             total = calculus.one
         else:
-            total = (closing - balance * self.offsets)[0, 0] / self.drift
+            correction = correction - (balance * self.offsets)[0, 0]
+            total = (closing + self.working(correction, Dependence)) / self.drift
         total = self.named(k, None, total)
-        row = self.solver.left(balance) + self.stationary * total
-        if self.size > 1 and calculus.uses_names:
+        self.deviations.append(self.solver.left(balance))
+        row = self.deviations[k] + self.stationary * total
+        if by_state:
             row = calculus.matrix([[self.named(k, i, x) for i, x in enumerate(row.tolist()[0])]])
         self.rows.append(row)
         self.totals.append(total)
