@@ -18,7 +18,7 @@ from flint import acb
 from numeric_bridge.core import balls, differences, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.pencil import depth
-from numeric_bridge.errors import Singular
+from numeric_bridge.errors import Singular, Unproved
 from numeric_bridge.evaluating import requirements
 from numeric_bridge.evaluating.substitution import unconditional_nodes
 from numeric_bridge.kinds.base import Method
@@ -121,14 +121,14 @@ def _transform(calculus: Balls, node: Transform, frame: Frame) -> Any:
     tails.require_convergence(calculus, variable, point)
     try:
         return frame.apply(lambda inner: inner(variable.expression), variable.argument, node.at)
-    except Singular:
+    except (Singular, Unproved):
         if not (proofs.are_demanded() and depth(variable.argument, point) > 0):
             raise
     return _from_beside(calculus, variable, point)
 
 
 def _from_beside(calculus: Balls, variable: Any, point: acb) -> acb:
-    """A transform at a point inside its region where the formula reads 0/0, with a proved error.
+    """A transform inside its region, where its formula reads 0/0 or meets equal eigenvalues.
 
     It is at most 1 in size there, so by Cauchy's estimate its slope is at most 1/depth.
     """

@@ -272,6 +272,20 @@ def gated(rng, families=FAMILIES, most=None):
     return Gated(size(rng), size(rng), time(rng, families), time(rng, families))
 
 
+def stiff(rng, families=FAMILIES, most=4):
+    """Rates, times and chances that span many orders of magnitude."""
+
+    def factor():
+        return Fraction(10) ** rng.choice([0, 0, 0, -1, -3, -7])
+
+    model = rng.choice([semi_markov, dependent])(rng, families, most)
+    P = normalised([[x * factor() for x in row] for row in model.P])
+    model = replace(model, P=P, times=tuple(x.scaled(factor()) for x in model.times))
+    if isinstance(model, SemiMarkov):
+        return model
+    return replace(model, rates=tuple(x / factor() for x in model.rates))
+
+
 KINDS = (semi_markov, semi_markov, dependent, dependent, bulk, gated)
 
 

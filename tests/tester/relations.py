@@ -189,7 +189,7 @@ def list_against_single_calls(rng):
 
 def enclosure(rng):
     """The estimated digits against both ends of an interval that is proved."""
-    model = draw(rng, most=6)
+    model = draw(rng, (*models.KINDS, models.stiff, models.stiff, models.stiff), most=8)
     quantity, digits = questions(rng, model, 2)[0](model.build(), 1), rng.choice([5, 12, 30, 50])
     found = evaluate(quantity, digits=digits)
     for end in enclose(quantity, digits=digits + 3)._mpi_:
