@@ -257,7 +257,7 @@ def vector(value: Any, name: str, length: int | None = None) -> list[Any]:
 
 def largest(values: Sequence[sp.Expr]) -> sp.Expr:
     """The greatest size among the entries that are numbers."""
-    return max((abs(x) for x in values if x.is_comparable), default=sp.S.Zero)
+    return max((abs(x) for x in values if x.is_Rational or x.is_comparable), default=sp.S.Zero)
 
 
 def distribution(

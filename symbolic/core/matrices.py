@@ -17,7 +17,7 @@ from symbolic.core.arithmetic import Calculus
 from symbolic.core.frame import Frame
 from symbolic.core.inputs import total
 from symbolic.core.series import Series
-from symbolic.core.structures import Structure
+from symbolic.core.structures import Structure, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 
@@ -37,6 +37,8 @@ class Table(Structure):
     Equal tables are one object. Every cache compares its keys, and entry by entry that is slow.
     """
 
+    width: sp.Integer = field(0)
+
     _living: ClassVar[WeakValueDictionary[Any, Table]] = WeakValueDictionary()
 
     def __new__(cls, *args: sp.Expr) -> Table:
@@ -51,11 +53,11 @@ class Table(Structure):
 
     @property
     def shape(self) -> tuple[int, int]:
-        width = int(self.args[0])
+        width = int(self.width)
         return (len(self.args) - 1) // width, width
 
     def tolist(self) -> list[list[sp.Expr]]:
-        args, width = self.args, int(self.args[0])
+        args, width = self.args, int(self.width)
         return [list(args[i : i + width]) for i in range(1, len(args), width)]
 
     @cached_property
@@ -92,6 +94,8 @@ IDENTITY = sp.S.One
 
 class Layered(Structure):
     """Σ diag(factors)·table: its width, then one (factors, table) pair for each layer."""
+
+    width: sp.Integer = field(0)
 
     @classmethod
     def of(cls, width: int, layers: Iterable[tuple[Sequence[Any], Any]]) -> Layered:
@@ -141,7 +145,7 @@ class Layered(Structure):
 
     @cached_property
     def shape(self) -> tuple[int, int]:
-        return len(self.layers[0][0]), int(self.args[0])
+        return len(self.layers[0][0]), int(self.width)
 
     def __add__(self, other: Layered) -> Layered:
         return Layered(*self.args, *other.args[1:])

@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from symbolic.algebra.exact import is_explicit
 from symbolic.core import constraints, inputs, limits
 from symbolic.core.structures import Z, field
 from symbolic.display.labels import Label
@@ -154,3 +155,10 @@ class FromPGF(CountLaw):
 
     def formula(self, x: sp.Expr) -> sp.Expr:
         return self.typed.xreplace({Z: x})
+
+    @cached_property
+    def traits(self) -> Traits:
+        if not (is_explicit(self.typed) and self.typed.is_polynomial(Z)):
+            return Traits()
+        terms = reversed(sp.Poly(self.typed, Z).terms())
+        return Traits.of_atoms((sp.Integer(k), p) for (k,), p in terms)

@@ -14,7 +14,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.core import inputs
+from symbolic.core import inputs, limits
 from symbolic.errors import ModelError
 from symbolic.laws.base import CountLaw, Law, TimeLaw
 from symbolic.laws.combinations import Mixture, delayed
@@ -173,7 +173,18 @@ def _hypergeometric(total: Any, marked: Any, drawn: Any) -> list[tuple[int, sp.E
     ]
 
 
-_FINITE: dict[str, Callable[..., Any]] = {"randint": _evenly, "hypergeom": _hypergeometric}
+def _beta_binomial(n: Any, a: Any, b: Any) -> list[tuple[int, sp.Expr]]:
+    n, a, b = inputs.integer(n, "n", 0, limits.STATES), *map(inputs.positive, (a, b), "ab")
+    return [
+        (k, math.comb(n, k) * sp.rf(a, k) * sp.rf(b, n - k) / sp.rf(a + b, n)) for k in range(n + 1)
+    ]
+
+
+_FINITE: dict[str, Callable[..., Any]] = {
+    "randint": _evenly,
+    "hypergeom": _hypergeometric,
+    "betabinom": _beta_binomial,
+}
 
 
 def _from_family(family: str, shapes: list[Any], loc: Any, scale: Any, kind: type[Law]) -> Law:

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from symbolic.algebra.exact import is_explicit
 from symbolic.algebra.factoring import factored
 from symbolic.core import constraints, inputs
 from symbolic.core.chains import reached_from, subgenerator
@@ -17,9 +18,6 @@ from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw
 from symbolic.laws.traits import Traits
 from symbolic.laws.typed import checked_transform
-
-_MOST_ROOTS_ISOLATED = 30
-"""The decay of a phase-type law with more phases in one cycle is left unknown, to save time."""
 
 
 def _rate(law: str, rate: Any, mean: Any, shape: sp.Expr) -> sp.Expr:
@@ -45,7 +43,8 @@ class Gamma(TimeLaw):
 
     @property
     def shape(self) -> sp.Expr:
-        return self.args[0]
+        shape, _ = self.args
+        return shape
 
     def formula(self, x: sp.Expr) -> sp.Expr:
         if self.shape == 1:
@@ -176,24 +175,7 @@ class PhaseType(TimeLaw):
 
     @cached_property
     def traits(self) -> Traits:
-        at_zero = 1 - sp.Add(*self.alpha)
-        if at_zero == 1:
-            return Traits.of_atoms([(sp.S.Zero, sp.S.One)])
-        atoms = ((sp.S.Zero, at_zero),) if at_zero != 0 else ()
-        return Traits((sp.S.Zero, sp.oo), atoms, (), self._decay())
-
-    def _decay(self) -> sp.Expr | None:
-        """The transform's first pole, which is real because the density is not negative."""
-        bottom = sp.Poly(sp.denom(self.ratio).xreplace({S: -S}), S)
-        rates = []
-        for factor, _ in bottom.factor_list()[1]:
-            if factor.degree() == 1:
-                rates.append(-factor.TC() / factor.LC())
-            elif factor.domain.is_Numerical and factor.degree() <= _MOST_ROOTS_ISOLATED:
-                rates += factor.real_roots()[:1]
-            else:
-                return None
-        return min(rates) if all(x.is_number for x in rates) else sp.Min(*rates)
+        return Traits.of_ratio(self.ratio, S)
 
 
 def _start(typed: list[Any], repairs: Repairs) -> list[sp.Expr]:
@@ -219,3 +201,8 @@ class FromLST(TimeLaw):
 
     def formula(self, x: sp.Expr) -> sp.Expr:
         return self.typed.xreplace({S: x})
+
+    @cached_property
+    def traits(self) -> Traits:
+        is_ratio = is_explicit(self.typed) and self.typed.is_rational_function(S)
+        return Traits.of_ratio(sp.cancel(self.typed), S) if is_ratio else Traits()

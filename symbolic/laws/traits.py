@@ -10,6 +10,11 @@ from typing import Any
 
 import sympy as sp
 
+from symbolic.algebra.factoring import factor_list
+
+_MOST_ROOTS = 30
+"""With more phases in one cycle, the decay is left unknown, to save time."""
+
 _MOST_PLACES = 4096
 """A mixture or a sum leaves more atoms or delays than this unknown."""
 
@@ -46,9 +51,19 @@ class Traits:
         """Of finitely many (place, probability) pairs, given in ascending order."""
         pairs = tuple((place, mass) for place, mass in atoms)
         places = [place for place, _ in pairs]
-        ordered = all(place.is_number for place in places)
+        ordered = len(places) == 1 or all(place.is_number for place in places)
         support = (places[0], places[-1]) if ordered else None
         return cls(support, pairs, tuple(x for x in places if x != 0), sp.oo)
+
+    @classmethod
+    def of_ratio(cls, transform: sp.Expr, s: sp.Symbol) -> Traits:
+        """Of a time whose transform is a ratio of polynomials in lowest terms."""
+        top, bottom = (sp.Poly(x, s) for x in sp.fraction(transform.xreplace({s: -s})))
+        if bottom.degree() == 0:
+            return cls.of_atoms([(sp.S.Zero, sp.S.One)])
+        at_zero = top.nth(bottom.degree()) / bottom.LC()
+        atoms = ((sp.S.Zero, at_zero),) if at_zero != 0 else ()
+        return cls((sp.S.Zero, sp.oo), atoms, (), _first_pole(bottom))
 
     @classmethod
     def mixed(cls, components: Sequence[tuple[sp.Expr, Traits]]) -> Traits:
@@ -77,6 +92,19 @@ class Traits:
             delays,
             decays and sp.Min(*decays),
         )
+
+
+def _first_pole(bottom: sp.Poly) -> sp.Expr | None:
+    """It is real, because the density is not negative."""
+    poles = []
+    for factor, _ in factor_list(bottom)[1]:
+        if factor.degree() == 1:
+            poles.append(-factor.TC() / factor.LC())
+        elif all(x.is_Rational for x in factor.coeffs()) and factor.degree() <= _MOST_ROOTS:
+            poles += sp.Poly(factor.all_coeffs(), factor.gen).real_roots()[:1]
+        else:
+            return None
+    return min(poles) if poles and all(x.is_number for x in poles) else sp.Min(*poles)
 
 
 def _known(parts: Sequence[Traits], count: Callable[[Iterable[int]], int]) -> list[Any]:

@@ -56,6 +56,7 @@ COUNTS = [
     stats.nbinom(2.5, 0.6),
     stats.randint(1, 5),
     stats.hypergeom(20, 7, 12),
+    stats.betabinom(6, 1.5, 2),
     stats.rv_discrete(values=([1, 4], [0.25, 0.75]))(loc=2),
 ]
 

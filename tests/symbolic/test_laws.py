@@ -113,3 +113,9 @@ def test_general_laws_are_equal_by_name_and_can_be_made_concrete():
     laws[GeneralInflow("phi")] = GammaProcess(2)
     variances = [law.variance() for law in laws]
     assert evaluate([*variances, General("G").transform(1)], laws) == [2, 6, 4, 0.25]
+
+
+def test_a_typed_ratio_has_the_traits_of_the_named_law():
+    named = Mixture([(0.25, Deterministic(0)), (0.75, Exponential(2) + Exponential(3))])
+    assert FromLST(named.transform(s), s).traits == named.traits
+    assert FromPGF((z + z**3) / 2, z).traits == Discrete({1: 0.5, 3: 0.5}).traits
