@@ -130,18 +130,20 @@ class Sampler:
             case families.InverseGaussian():
                 return random.wald(float(law.average), float(law.shape), n)
             case families.PositiveNormal():
-                return self._normal(*floats(law.args), 0, math.inf, n)
+                return self._normal(n, float(law.mu), float(law.sigma))
             case families.TruncatedNormal():
-                return self._normal(*floats(law.args), n)
+                return self._normal(n, *floats(law.args))
             case FromPDF():
-                if law.tail.index is not None:
-                    self.tail_index = min(self.tail_index, float(law.tail.index))
+                if law.tail.order is not None:
+                    self.tail_index = min(self.tail_index, float(law.tail.order))
                 starts, widths, masses = densities.cells(Attempt(Problem([law], 0), 53, 53), law)
                 cells = self.choice(masses, n)
                 return np.asarray(starts[cells] + widths[cells] * random.random(n))
         raise _unknown(law)
 
-    def _normal(self, mu: float, sigma: float, low: float, high: float, n: int) -> np.ndarray:
+    def _normal(
+        self, n: int, mu: float, sigma: float, low: float = 0, high: float = math.inf
+    ) -> np.ndarray:
         from scipy.stats import truncnorm
 
         ends = (low - mu) / sigma, (high - mu) / sigma

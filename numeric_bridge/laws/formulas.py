@@ -46,7 +46,7 @@ def prepared(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """In the functions of the table."""
 
     def is_hyperbolic(x: sp.Basic) -> bool:
-        return isinstance(x, tuple(_HYPERBOLIC)) and x.has(variable)
+        return x.func in _HYPERBOLIC and x.has(variable)
 
     expr = expr.replace(is_hyperbolic, lambda x: x.rewrite(sp.exp))
     for part in expr.atoms(sp.Function):

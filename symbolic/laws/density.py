@@ -109,7 +109,7 @@ class FromPDF(FittedLaw):
             return super().raw_moment(k)
         if (formula := integrals.elementary_moment(self.pieces, k)) is not None:
             return formula
-        index = self.tail.index
+        index = self.tail.order
         infinite = index is not None and (k - index).is_extended_nonnegative
         return sp.oo if infinite else DensityMoment(self, k)
 

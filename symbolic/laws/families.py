@@ -73,7 +73,8 @@ class Beta(FittedLaw):
         if not (a.is_Integer and b.is_Integer and a + b - 2 <= _HIGHEST_DEGREE_WRITTEN_OUT):
             return super().formula(x)
         density = TIME ** (a - 1) * (1 - TIME) ** (b - 1) * b * sp.binomial(a + b - 1, b)
-        return elementary_transform([Piece(density, sp.S.Zero, sp.S.One)]).xreplace({S: scale * x})
+        transform: sp.Expr = elementary_transform([Piece(density, sp.S.Zero, sp.S.One)])
+        return transform.xreplace({S: scale * x})
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
         return self.scale**k * sp.rf(self.a, k) / sp.rf(self.a + self.b, k)

@@ -173,7 +173,7 @@ def elementary_transform(pieces: Sequence[Piece]) -> sp.Expr | None:
 class Tail(NamedTuple):
     decay: sp.Expr | None
     """As in `Traits`."""
-    index: sp.Expr | None = None
+    order: sp.Expr | None = None
     """The order from which moments are infinite, if the density falls like a power."""
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.core import inputs, limits
+from symbolic.core import constraints, inputs, limits
 from symbolic.core.nodes import Shortcut
 from symbolic.core.structures import S, Z, field
 from symbolic.equations.matrix import MatrixEquation
@@ -62,7 +62,8 @@ class SingleServerQueue(ServesSingly):
                 return ModulatedWorkload(arrivals, service)
             return Workload(Arrivals.of_map(arrivals), service)
         if isinstance(service, MAP):
-            return Ages(arrivals, *map(sp.Matrix, service.D), self.load(), sp.S.Zero)
+            hidden, ending = service.D
+            return Ages(arrivals, hidden, ending, self.load(), sp.S.Zero)
         gaps = phases_of(arrivals)
         work = None if gaps and gaps.size == 1 else phases_of(service)
         if work and work.size and (not gaps or work.cost < gaps.cost):
@@ -78,7 +79,8 @@ class SingleServerQueue(ServesSingly):
     @property
     def equation(self) -> MatrixEquation:
         """The equation whose zeros fix the unknowns."""
-        return self._route.equation
+        equation: MatrixEquation = constraints.remembered(self._route.equation, self)
+        return equation
 
     @property
     def _arrival_rate(self) -> sp.Expr:

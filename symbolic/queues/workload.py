@@ -6,7 +6,8 @@ an empty queue. The row L(z) is the transform of the number present.
 
 from __future__ import annotations
 
-from functools import cached_property
+import operator
+from functools import cached_property, reduce
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -224,7 +225,8 @@ class ModulatedWorkload:
         for (i, j), unknown in zip(self.states, self.equation.unknowns, strict=True):
             empty[i * inner + self.starts[j]] = unknown
         source = serving.weighted_rows(empty)
-        return steady_equation(Z, sum(arriving, serving), ("L", "u"), source=source)
+        M = reduce(operator.add, arriving, serving)
+        return steady_equation(Z, M, ("L", "u"), source=source)
 
     @property
     def length(self) -> sp.Expr:
