@@ -18,6 +18,7 @@ class Simulation:
     """One run from an empty queue. Its methods are the queue's, and give estimates."""
 
     state_count = 0
+    unit = "customers"
 
     def __init__(
         self, queue: Any, sampler: Sampler, customers: int, warm_up: int, confidence: float
@@ -30,9 +31,12 @@ class Simulation:
     def __repr__(self) -> str:
         return (
             f"Simulation of {self.queue}\n"
-            f"{self.customers:,} customers, after a warm-up of {self.warm_up:,}\n"
-            f"mean number in the system: {self.queue_length().mean()}"
+            f"{self.customers:,} {self.unit}, after a warm-up of {self.warm_up:,}\n"
+            f"{self._headline()}"
         )
+
+    def _headline(self) -> str:
+        return f"mean number in the system: {self.queue_length().mean()}"
 
     def queue_length(self, at: str = "arbitrary") -> Observed:
         # The queue knows its epochs, and refuses any other.

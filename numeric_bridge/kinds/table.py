@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.kinds.base import Method
+from numeric_bridge.kinds.fixed_point import FixedPointMethod
 from numeric_bridge.kinds.iteration import IterationMethod
 from numeric_bridge.kinds.matrix import MatrixMethod
 from numeric_bridge.kinds.matrix_argument import MatrixArgumentMethod
 from numeric_bridge.kinds.matrix_function import MatrixFunctionMethod
+from numeric_bridge.kinds.passage import PassageMethod
 from numeric_bridge.kinds.recurrence import RecurrenceMethod
 from numeric_bridge.kinds.tied import TiedMethod
 from symbolic.core.sources import Source
+from symbolic.equations.fixed_point import FixedPointEquation
 from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.equations.matrix_argument import MatrixArgumentEquation
+from symbolic.equations.passage import Passage
 from symbolic.equations.recurrence import Recurrence
 from symbolic.equations.tied import TiedIteration
 from symbolic.errors import ModelError
@@ -23,6 +27,8 @@ METHODS: dict[type[Source], type[Method]] = {
     MatrixEquation: MatrixMethod,
     IterationEquation: IterationMethod,
     TiedIteration: TiedMethod,
+    FixedPointEquation: FixedPointMethod,
+    Passage: PassageMethod,
     Recurrence: RecurrenceMethod,
     MatrixFunction: MatrixFunctionMethod,
     MatrixArgumentEquation: MatrixArgumentMethod,

@@ -71,8 +71,8 @@ class TiedMethod(Method):
                 raise ModelError(
                     "g is not a contraction: its slope at its fixed point is 1 or more"
                 )
-            if (1 - slope) * orbits.MOST_FACTORS < 5:
-                raise OutOfReach(f"g contracts too slowly for {orbits.MOST_FACTORS} terms")
+            if orbits.is_too_slow(slope):
+                raise OutOfReach(orbits.TOO_SLOW)
         tails = equation.expansions(calculus, orbits.terms_for(calculus.bits))
         if min(tail.order for tail in tails) < 2:
             raise OutOfReach("the iteration needs its laws to have a finite mean")
