@@ -28,7 +28,7 @@ from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
 from symbolic.core.sources import Source
-from symbolic.core.structures import Z, distinct_parts
+from symbolic.core.structures import Z, distinct_parts, symbols_in
 from symbolic.equations.matrix import Zero
 from symbolic.errors import ModelError
 from symbolic.laws.fitted import LawTransform
@@ -46,7 +46,7 @@ class Attempt(Balls):
             if isinstance(value, acb):
                 if isinstance(node, Probability) and _is_unresolved(value):
                     self.problem.note_decay(math.inf)
-                if proofs.are_demanded() and _is_real(node):
+                if proofs.are_demanded() and 0 in value.imag and _is_real(node):
                     value = acb(value.real)
             self.constants.known[node] = value
         value = self.number(expr)
@@ -103,7 +103,9 @@ def _is_unresolved(probability: acb) -> bool:
 def _is_real(node: Node) -> bool:
     """Whether it is a quantity of real numbers, though complex ones may serve to compute it."""
     parts = distinct_parts(node)
-    return not any(isinstance(x, Zero) or (x.is_number and not x.is_extended_real) for x in parts)
+    return not symbols_in(node) and not any(
+        isinstance(x, Zero) or (x.is_number and not x.is_extended_real) for x in parts
+    )
 
 
 @cache

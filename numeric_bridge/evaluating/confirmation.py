@@ -8,8 +8,9 @@ value also taken as 0 once it cancels far below every scale of the model: see `P
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import flint
@@ -17,7 +18,7 @@ import mpmath
 import sympy as sp
 from flint import acb
 
-from numeric_bridge.core import balls, proofs, removable, values
+from numeric_bridge.core import balls, progress, proofs, removable, values
 from numeric_bridge.core.problem import MOST_EXTRA_BITS, ZERO_MARGIN, Problem
 from numeric_bridge.errors import (
     BelowResolution,
@@ -34,7 +35,7 @@ from symbolic.errors import ModelError
 from symbolic.variables.quantities import Moment, Probability, Transform, Variance
 
 MOST_SECONDS = 3600
-_SECONDS_FOR_CLOSED_FORM = 20
+_SECONDS_FOR_CLOSED_FORMS = 20
 _GUARD_BITS = 28
 """For the rounding of an ordinary evaluation, so that one attempt usually does."""
 _SPARE_BITS = 4
@@ -101,6 +102,7 @@ class _Search:
         self.results: dict[int, Any] = {}
         self.best: dict[int, acb] = {}
         self.not_zero_in_closed_form: set[int] = set()
+        self.seconds_for_closed_forms: float = _SECONDS_FOR_CLOSED_FORMS
         self.first_probes: float = 0
         """`probed_decay` of the first values. Later probes move on with the precision."""
 
@@ -163,7 +165,9 @@ class _Search:
             problem.other_way = other_way
             nudge = steps * balls.two_to(-self.target - _STEP_BITS) if steps else None
             calculus = Attempt(problem, bits, target, nudge)
-            found = [calculus.result(problem.expressions[i]) for i in self.pending]
+            # The first quantities do the work that all share, so their pace says nothing.
+            pending = progress.steps(self.pending, "the quantities", may_end_early=True)
+            found = [calculus.result(problem.expressions[i]) for i in pending]
             if not removable.is_finite(found):
                 raise Singular
             return found
@@ -228,18 +232,19 @@ class _Search:
                 return True
             if cancelled < problem.zero_bits < math.inf and not is_last:
                 return False
-        if self.quick or index in self.not_zero_in_closed_form:
+        if self.quick or index in self.not_zero_in_closed_form or self.seconds_for_closed_forms < 0:
             return False
         if cancelled < ZERO_MARGIN and not is_last:
             return False
         self.not_zero_in_closed_form.add(index)
-        with (
-            suppress(ModelError, PrecisionError, budget.OverBudget),
-            budget.within(_SECONDS_FOR_CLOSED_FORM),
-            proofs.demanded(False),
-        ):
-            return bool(expr.xreplace(problem.values).doit() == 0)
-        return False
+        began = time.thread_time()
+        try:
+            with budget.within(self.seconds_for_closed_forms), proofs.demanded(False):
+                return bool(expr.xreplace(problem.values).doit() == 0)
+        except (*_FAULTS, NotImplementedError, budget.OverBudget):
+            return False
+        finally:
+            self.seconds_for_closed_forms -= time.thread_time() - began
 
     def no_value(self) -> NoValue:
         return NoValue(f"{self.first} has no finite value: it divides by zero")

@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import acb, acb_mat
 
-from numeric_bridge.core import balls, proofs
+from numeric_bridge.core import balls, progress, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.linear import Solver
 from numeric_bridge.core.pencil import Pencil
@@ -148,7 +148,7 @@ def _from_conditions(calculus: Balls, equation: MatrixEquation, solved: Solved) 
     kernel = Pencil(calculus, equation.kernel, variable)
     sides = [Pencil(calculus, x, variable) for x in (equation.boundary, equation.source) if x]
     columns = []
-    for group in solved.groups:
+    for group in progress.steps(solved.groups, "refining the zeros"):
         for column in group.conditions(kernel, sides).T.tolist():
             columns.append(column)
             if solved.real and group.paired:

@@ -107,6 +107,8 @@ def _varying_parts(exprs: Any, variable: Argument) -> Iterator[sp.Expr]:
 def _can_be_analytic(part: sp.Expr, variable: Argument) -> bool:
     if isinstance(part, LawTransform):
         return part.law.traits.decay not in (None, 0) and variable not in symbols_in(part.law)
+    if isinstance(part, sp.LambertW):
+        return len(part.args) == 1
     return part == variable or isinstance(part, (sp.Add, sp.Mul, sp.Pow, sp.log, *_ENTIRE))
 
 
@@ -134,8 +136,9 @@ def _require_analytic(pencil: Pencil, part: sp.Expr, polygon: np.ndarray) -> Non
             order = min((k for k, c in at_regular.terms.items() if not c.is_zero()), default=4)
             if winding_number(scalar(part.base), polygon) != order:
                 raise _Inconclusive
-    elif part.is_Pow or isinstance(part, sp.log):
-        require_on_polygon(part.args[0], lambda x: bool(x.real > 0) or 0 not in x.imag)
+    elif part.is_Pow or isinstance(part, sp.log | sp.LambertW):
+        from_cut = part.args[0] + (1 / sp.E if isinstance(part, sp.LambertW) else 0)
+        require_on_polygon(from_cut, lambda x: bool(x.real > 0) or 0 not in x.imag)
 
 
 def _boxes(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -11,13 +11,14 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 from flint import acb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, progress
 from numeric_bridge.core.pencil import Pencil
 from numeric_bridge.errors import Undecided
 from symbolic.core import budget
@@ -160,7 +161,10 @@ class Search:
         return round(sum(map(self.turn, corners, corners[1:] + corners[:1])) / math.tau)
 
     def isolate(self, whole: Box) -> list[Found]:
-        found, pending = [], [whole]
+        return list(progress.steps(self.each_zero(whole), "the search for zeros"))
+
+    def each_zero(self, whole: Box) -> Iterator[Found]:
+        pending = [whole]
         while pending:
             box = pending.pop()
             if not (count := self.count(box)):
@@ -168,10 +172,9 @@ class Search:
             if count < 0 or box.extent < self.finest:
                 raise Undecided("the zeros of det M, which may have a pole in the region")
             if box.extent < 2 and (zero := self.converge(box, count)):
-                found.append(zero)
+                yield zero
             else:
                 pending += box.halves()
-        return found
 
     def converge(self, box: Box, count: int) -> Found | None:
         """Newton's method for a zero of this multiplicity. A cluster looks like one from afar."""
