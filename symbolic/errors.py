@@ -13,6 +13,17 @@ class ZeroCountError(ModelError):
     """det M has more or fewer zeros in the region than it takes to fix the unknowns."""
 
 
+class NoDistributionError(ModelError):
+    """A transform that a user typed, or an equation's solution, is that of no distribution."""
+
+    def __init__(self, subject: str, reason: str) -> None:
+        super().__init__(subject, reason)
+        self.subject, self.reason = subject, reason
+
+    def __str__(self) -> str:
+        return f"{self.subject}: {self.reason}"
+
+
 class NotWholeError(ModelError):
     """A count, an order or a lag is not a whole number in its range."""
 

@@ -60,7 +60,7 @@ def _is_readable(form: sp.Expr) -> bool:
     return (
         size(form) <= _LONGEST
         and not has_names
-        and not form.has(sp.nan, sp.zoo, sp.oo, sp.Piecewise)
+        and not form.has(sp.nan, sp.zoo, sp.oo, sp.Piecewise, sp.RootSum)
     )
 
 

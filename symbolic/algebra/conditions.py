@@ -172,7 +172,8 @@ class Conditions:
 
     def _never(self, condition: Condition) -> str:
         assert condition.fact is not None
-        symbols = symbols_in(condition.fact.margin)
+        if not (symbols := symbols_in(condition.fact.margin)):
+            return "no values of the parameters can change that"
         others = [
             str(x)
             for x in self.found

@@ -38,6 +38,8 @@ from symbolic.display.labels import Label
 from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
 
 _X = sp.Dummy("x")
+_LONGEST_COLLECTED, _LONGEST_FACTORED = 300, 40
+"""In operations. Past these, tidying an intermediate result costs more than it saves."""
 
 
 @lru_cache(maxsize=65_536)
@@ -165,7 +167,7 @@ class Exact(Calculus):
         return value if is_small else kind(*label, value)
 
     def collected(self, value: Any) -> Any:
-        if size(value) > 300:
+        if size(value) > _LONGEST_COLLECTED:
             return value
         marks = {node: sp.Dummy() for node in nodes_in(value) if node.is_unknown}
         linear = replaced(value, marks)
@@ -256,7 +258,7 @@ def _slope(linear: sp.Expr, mark: sp.Symbol) -> sp.Expr:
 
 def _readable(value: sp.Expr) -> sp.Expr:
     """Factoring pays only for a small formula, and a sum of plain products is best as it is."""
-    if size(value) > 40 or all(
+    if size(value) > _LONGEST_FACTORED or all(
         size(x) == 0 for term in sp.Add.make_args(value) for x in sp.Mul.make_args(term)
     ):
         return value

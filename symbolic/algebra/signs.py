@@ -6,6 +6,8 @@ Every answer is proved, and may hold signs that never occur. A symbol with no de
 from __future__ import annotations
 
 import math
+import random
+from collections.abc import Iterable
 from functools import lru_cache
 
 import sympy as sp
@@ -93,6 +95,17 @@ def as_polynomial(expr: sp.Expr) -> sp.Poly | None:
 def in_order(symbols: set[sp.Symbol]) -> list[sp.Symbol]:
     """An order that does not depend on the hash seed."""
     return sorted(symbols, key=lambda x: (x.name, getattr(x, "dummy_index", 0)))
+
+
+def generic_point(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """Values in no special relation. What is not zero there is not identically zero."""
+    generator = random.Random(0)
+    return {
+        x: sp.Integer(generator.randint(2, 4))
+        if x.is_integer
+        else sp.Rational(generator.randint(1, 996), 997)
+        for x in in_order(set(symbols))
+    }
 
 
 def _expanded_length(expr: sp.Expr) -> int:

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symbolic.algebra.signs import in_order
+from symbolic.algebra.signs import generic_point
 from symbolic.algebra.tidy import vanishes
 from symbolic.core import budget
 from symbolic.core.series import Series
@@ -95,8 +95,7 @@ def sympy_taylor(expr: sp.Expr, variable: sp.Symbol, point: sp.Expr, order: int)
 
 def _is_contradicted(remainder: sp.Expr, step: sp.Symbol, order: int) -> bool:
     """A wrong term leaves a remainder that does not shrink faster than step^(order − 1)."""
-    others = in_order(remainder.free_symbols - {step})
-    values = {x: 2 + i if x.is_integer else sp.Rational(31, 97 + i) for i, x in enumerate(others)}
+    values = generic_point(remainder.free_symbols - {step})
     digits = 40 + (order + 4) * max(_STEP_DIGITS)
     coarse, fine = (
         abs(sp.N(remainder.xreplace(values | {step: h}), 10, maxn=digits)) / h ** (order - 1)

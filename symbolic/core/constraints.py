@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symbolic.core.open_laws import OpenLaw
 from symbolic.core.structures import Part, distinct_parts, symbols_in
 
 _FORMULAS_KEPT = 1024
@@ -45,8 +46,8 @@ def note(margin: sp.Expr, *, strict: bool = False) -> None:
 @lru_cache(maxsize=1024)
 def of(expr: sp.Basic) -> tuple[Fact, ...]:
     """What all the laws, models and measures in an expression ask of its free symbols."""
-    parts = distinct_parts(expr) if symbols_in(expr) else ()
-    asking = [x for x in parts if isinstance(x, Part) and symbols_in(x)]
+    parts = (x for x in distinct_parts(expr) if isinstance(x, Part))
+    asking = [x for x in parts if symbols_in(x) or any(isinstance(y, OpenLaw) for y in x.args)]
     facts = dict.fromkeys(fact for part in reversed(asking) for fact in _own(part))
     bound = {x for part in asking for x in part.bound} - symbols_in(expr)
     return tuple(fact for fact in facts if bound.isdisjoint(symbols_in(fact.margin)))

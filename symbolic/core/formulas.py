@@ -12,7 +12,9 @@ from symbolic.core import inputs
 from symbolic.core.structures import Argument, Z
 
 _LARGEST_DENOMINATOR = 100_000
+_DOUBLE_BITS = 53
 _ROUNDING = 2.0**-48
+"""What some thirty operations on doubles can lose."""
 
 
 def formula(value: Any, name: str, variable: Any, argument: Argument) -> sp.Expr:
@@ -42,7 +44,7 @@ def _simple(x: float) -> sp.Expr | None:
 
 def _without_rounding(expr: sp.Expr, variable: sp.Symbol, argument: Argument) -> sp.Expr:
     if expr.is_Float:
-        return (_simple(float(expr)) if expr._prec <= 53 else None) or expr
+        return (_simple(float(expr)) if expr._prec <= _DOUBLE_BITS else None) or expr
     if expr.is_Atom or not expr.has(sp.Float):
         return expr
     args = [_without_rounding(x, variable, argument) for x in expr.args]

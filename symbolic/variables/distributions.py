@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from typing import Any
 
 import sympy as sp
 
 from symbolic.algebra.conditions import Conditions, Reason
-from symbolic.algebra.exact import Exact, is_explicit
-from symbolic.algebra.factoring import factor_list
+from symbolic.algebra.exact import Exact
 from symbolic.algebra.partial_fractions import PartialFractions, inverse_laplace, power_coefficient
-from symbolic.algebra.roots import Root, placements
+from symbolic.algebra.roots import Root
 from symbolic.algebra.signs import in_order
-from symbolic.algebra.tidy import freeze, replaced, short, size, vanishes
-from symbolic.core import engines, limits
+from symbolic.algebra.tidy import replaced, short, vanishes
+from symbolic.core import limits
 from symbolic.core.constraints import Fact
-from symbolic.core.open_laws import general_laws
 from symbolic.core.structures import Argument, S, Z, symbols_in
 from symbolic.display.labels import written
 from symbolic.errors import ClosedFormError
-
-_LONGEST_WITH_POLES_FOUND = 200
+from symbolic.variables.convergence import none_up_to, require_convergence
 
 
 def probability(calculus: Exact, variable: Any, kind: str, at: sp.Expr) -> sp.Expr:
@@ -76,70 +72,11 @@ def _in_support(calculus: Exact, variable: Any, kind: str, at: sp.Expr, mass: sp
 
 def transform_at(calculus: Exact, variable: Any, at: sp.Expr) -> sp.Expr:
     formula = calculus.formula(variable.expression)
-    _require_convergence(calculus.conditions, variable, formula, at)
+    require_convergence(calculus.conditions, variable, formula, at)
     direct = formula.xreplace({variable.argument: at})
     if not direct.has(sp.nan, sp.zoo) and not _divides_by_zero(direct):
         return calculus.number(direct)
     return calculus.scalar_taylor(formula, variable.argument, at, 0)
-
-
-def _require_convergence(
-    conditions: Conditions, variable: Any, formula: sp.Expr, at: sp.Expr
-) -> None:
-    """Outside its region a transform's formula goes on, even where the expectation is infinite."""
-    x = variable.argument
-    if any(isinstance(each, Argument) for each in symbols_in(at)):
-        return
-    reach = at if not at.is_number else abs(at) if x == Z else sp.re(at)
-    is_real = (
-        is_explicit(reach) and not reach.has(sp.I) and all(y.is_real for y in symbols_in(reach))
-    )
-    if is_real and conditions.implies(Fact(1 - reach**2 if x == Z else reach, strict=False)):
-        return
-    node = variable.transform(at)
-    if not symbols_in(node) and not general_laws(node):
-        with suppress(ArithmeticError):
-            engines.evaluate(node, digits=3)
-            return
-    refusal = Reason.CONVERGENCE.refusal(f"{node} lies at or beyond a singularity of the transform")
-    if (
-        is_real
-        and not at.has(sp.I)
-        and not formula.has(sp.I)
-        and formula.xreplace({x: at}).has(sp.I)
-    ):
-        raise refusal
-    factors = _poles(formula, x) if is_real else None
-    for factor in factors or ():
-        if sp.degree(factor, x) <= 2:
-            for margin, _ in _none_up_to(factor, x, reach):
-                conditions.assume(conditions.reduced(margin), Reason.CONVERGENCE, refusal=refusal)
-        elif conditions.excludes(*_needed_for_none(factor, x, reach)):
-            raise refusal
-    if factors is None or any(sp.degree(f, x) > 2 for f in factors):
-        conditions.state(written(r"#0\text{ converges}", node), Reason.CONVERGENCE)
-
-
-def _needed_for_none(factor: sp.Expr, x: Argument, edge: sp.Expr) -> list[Fact]:
-    """A polynomial with no root in the closed right half-plane has coefficients of one sign."""
-    y = sp.Dummy()
-    moved = factor.xreplace({x: edge * (1 - y) / (1 + y) if x == Z else edge + y})
-    coefficients = sp.Poly(sp.numer(sp.together(moved)), y).all_coeffs()
-    return [Fact(c * coefficients[0]) for c in coefficients[1:]]
-
-
-def _poles(formula: sp.Expr, x: Argument) -> list[sp.Expr] | None:
-    """The factors of the denominator, if it is certain that none of them cancels."""
-    if size(formula) > _LONGEST_WITH_POLES_FOUND or freeze(formula)[1]:
-        return None
-    return [f for f, _ in factor_list(sp.denom(sp.cancel(formula)))[1] if f.has(x)]
-
-
-def _none_up_to(factor: sp.Expr, x: Argument, edge: sp.Expr) -> tuple[Fact, ...]:
-    """That a factor of degree 1 or 2 has no root with |z| ≤ |edge|, or with Re s ≥ edge."""
-    y = sp.Dummy()
-    moved = sp.Poly(factor.xreplace({x: edge * y if x == Z else edge + y}), y)
-    return placements(moved, in_disk=x == Z)[0].facts
 
 
 def quantile(calculus: Exact, variable: Any, level: sp.Expr) -> sp.Expr:
@@ -185,7 +122,7 @@ def _governing(
         root = Root(root.factor, side)
         if others and not conditions.implies(Fact(root.discriminant)):
             return None
-    facts = (fact for other in others for fact in _none_up_to(other, x, root.value))
+    facts = (fact for other in others for fact in none_up_to(other, x, root.value))
     return root.value if all(map(conditions.implies, facts)) else None
 
 

@@ -216,6 +216,7 @@ class Transform(Quantity):
 class Probability(Quantity):
     """`kind` is 'pmf', 'cdf', 'sf' or 'pdf'."""
 
+    kind_name: Str = field(1)
     at: sp.Expr = field(2)
 
     def __new__(cls, variable: RandomVariable, kind: Any, at: Any) -> Probability:
@@ -223,7 +224,7 @@ class Probability(Quantity):
 
     @property
     def kind(self) -> str:
-        return str(self.args[1].name)
+        return str(self.kind_name.name)
 
     @property
     def label(self) -> Label:
@@ -271,12 +272,14 @@ class Quantile(Quantity):
 class TailParameter(Quantity):
     """The `rate` or the `constant` in P(X > x) ~ constant·exp(−rate·x)."""
 
+    which: Str = field(1)
+
     def __new__(cls, variable: RandomVariable, which: Any) -> TailParameter:
         return sp.Expr.__new__(cls, variable, Str(str(which)))
 
     @property
     def is_rate(self) -> bool:
-        return bool(self.args[1].name == "rate")
+        return bool(self.which.name == "rate")
 
     @property
     def label(self) -> Label:

@@ -153,18 +153,20 @@ class Stated(RandomVariable):
     """A variable whose transform a user built from an equation."""
 
     argument: Argument = field(0)
+    letter: Str = field(1)
     expression: sp.Expr = field(2)
+    by_state: sp.Tuple = field(3)
 
     def __new__(cls, argument: Argument, name: Any, total: sp.Expr, parts: Any) -> Stated:
         return sp.Basic.__new__(cls, argument, Str(str(name)), total, sp.Tuple(*parts))
 
     @property
     def bound(self) -> tuple[sp.Symbol, ...]:  # type: ignore[override]
-        return self.args[:1]
+        return (self.argument,)
 
     @property
     def parts(self) -> Sequence[sp.Expr]:
-        return tuple(self.args[3])
+        return tuple(self.by_state)
 
     @property
     def origin(self) -> Any:
@@ -172,7 +174,7 @@ class Stated(RandomVariable):
 
     @property
     def notation(self) -> tuple[Label, Label]:
-        return Label(self.args[1].name, name_latex(self.args[1].name)), NO_EVENT
+        return Label(self.letter.name, name_latex(self.letter.name)), NO_EVENT
 
 
 class Unchecked(Stated):

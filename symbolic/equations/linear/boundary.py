@@ -11,6 +11,7 @@ import sympy as sp
 
 from symbolic.algebra.cofactors import CofactorSolver, require_small
 from symbolic.algebra.exact import Exact
+from symbolic.algebra.signs import generic_point
 from symbolic.algebra.tidy import nodes_in, replaced, short, unfolded, vanishes
 from symbolic.core import limits
 from symbolic.core.matrices import IDENTITY
@@ -22,10 +23,8 @@ from symbolic.equations.linear.zeros import (
     cofactors,
     explicit_zeros,
     frozen_matrix,
-    generic_point,
     numbered_zeros,
 )
-from symbolic.equations.linear.zeros import determinant as determinant
 
 Row = list[sp.Expr]
 """(a, c), which means u·a + c = 0."""

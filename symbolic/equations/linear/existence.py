@@ -21,14 +21,16 @@ from symbolic.core.structures import Z, symbols_in
 from symbolic.display.labels import written
 from symbolic.equations.linear.form import MatrixForm
 from symbolic.equations.linear.zeros import determinant, explicit_zeros
-from symbolic.errors import ModelError, ZeroCountError
-from symbolic.laws.counts import Discrete
+from symbolic.errors import ModelError, NoDistributionError, ZeroCountError
+from symbolic.laws.counts import Discrete, Geometric
 from symbolic.laws.general import specialise
 from symbolic.laws.inflows import Drift
 from symbolic.laws.times import Exponential
 
-_LARGEST_FOR_PARITY = 2
-_DRAWS, _MISMATCHES_TO_REFUSE = 300, 12
+_LARGEST_FOR_PARITY, _LARGEST_WHOLE = 2, sp.Integer(5)
+_DRAWS, _FAILURES_TO_REFUSE = 600, 48
+_FEW_PARAMETERS = 4
+"""With no more, the points have each one below 1 and above 1, in every combination."""
 
 
 def state_conditions(calculus: Exact, equation: MatrixForm) -> None:
@@ -44,10 +46,12 @@ def state_conditions(calculus: Exact, equation: MatrixForm) -> None:
         conditions.assume(conditions.reduced(margin), Reason.STABILITY)
     count = equation.zero_count
     explicit = explicit_zeros(calculus, equation) if count or equation.size == 1 else None
-    if explicit and explicit.is_complete:
-        return
-    _require_witness(equation, tuple(conditions.facts))
-    if symbols_in(equation) or general_laws(equation):
+    is_settled = explicit is not None and explicit.is_complete
+    whole = equation.total(equation.variable)
+    variables = [x for x in calculus.models if getattr(x, "expression", None) == whole]
+    if variables or not is_settled:
+        _require_witness(equation, tuple(conditions.facts), *variables[:1])
+    if not is_settled and (symbols_in(equation) or general_laws(equation)):
         zeros = {0: "no zero", 1: "one zero"}.get(count, f"{count} zeros")
         words = written(rf"\text{{det }}M\text{{ has {zeros} inside the {equation.region}}}")
         conditions.state(words, Reason.ZEROS)
@@ -95,55 +99,57 @@ def _far_sign(calculus: Exact, whole: sp.Expr, variable: sp.Symbol) -> int | Non
 
 
 @lru_cache(maxsize=64)
-def _require_witness(equation: MatrixForm, facts: tuple[Fact, ...]) -> None:
-    """Refuse an equation whose zeros match its unknowns at none of many varied points.
+def _require_witness(equation: MatrixForm, facts: tuple[Fact, ...], variable: Any = None) -> None:
+    """Refuse an equation that has a solution at none of many varied points.
 
-    One point at which they match proves that the conditions can hold. Without one, nothing is
-    known of the formula, so it is not given.
+    One point at which the zeros match the unknowns, and `variable` is a distribution, proves that
+    the conditions can hold. Without one nothing is known of the formula, so it is not given.
     """
-    if not equation.unknowns:
-        return
-    mismatch = None
-    for point in islice(_points(equation, facts), _MISMATCHES_TO_REFUSE):
+    is_covered = len(symbols_in(equation)) + len(general_laws(equation)) <= _FEW_PARAMETERS
+    probes = [variable.moment(0)] if variable is not None and is_covered else equation.unknowns[:1]
+    first = None
+    for point in islice(_points(equation, facts), _FAILURES_TO_REFUSE):
         try:
-            engines.evaluate(equation.unknowns[0], point, digits=3)
-        except ZeroCountError as error:
-            mismatch = mismatch or (point, error)
+            engines.evaluate(probes, point, digits=3)
+        except (ZeroCountError, NoDistributionError) as error:
+            first = first or (point, error)
         except (ModelError, ArithmeticError):
             return
         else:
             return
-    if mismatch:
-        point, error = mismatch
-        shown = ", ".join(f"{key} = {value}" for key, value in point.items())
-        tried = f". That is so at {shown} and at each other point tried; if it is not so at yours, "
-        raise ZeroCountError(
-            f"{error}{tried}substitute those values first" if point else str(error)
+    if first and not first[0]:
+        raise first[1]
+    if first:
+        shown = ", ".join(f"{key} = {value}" for key, value in first[0].items())
+        raise ModelError(
+            f"the equation has a solution at none of the points tried, so substitute your own "
+            f"values first. At {shown}, {first[1]}"
         )
 
 
 def _points(equation: MatrixForm, facts: tuple[Fact, ...]) -> Iterator[dict[Any, Any]]:
-    """Values and laws that meet the facts. Most are below 1, as probabilities and loads are."""
-    generator, symbols = random.Random(1), in_order(set(symbols_in(equation)))
-    laws = sorted(general_laws(equation), key=str)
+    """Values and laws that meet the facts, ever further from 1."""
+    generator = random.Random(1)
+    keys = [*in_order(set(symbols_in(equation))), *sorted(general_laws(equation), key=str)]
     margins = sp.Tuple(*(x.margin for x in facts if is_explicit(x.margin)))
-    for draw in range(_DRAWS if symbols or laws else 1):
-
-        def small(widest: int = min(draw // 2, 24)) -> sp.Expr:
-            scale = sp.Integer(2) ** generator.randint(-widest - 2, widest // 2)
-            return sp.Rational(generator.randint(1, 96), 97) * scale
-
-        chosen = {law: _trial_law(law.kind, small()) for law in laws}
-        values = {
-            x: sp.Integer(generator.randint(1, 4)) if x.is_integer else small() for x in symbols
-        }
-        values = {x: -value if x.is_nonpositive else value for x, value in values.items()}
-        if all(1 in declared(x) for x in specialise(margins, chosen).xreplace(values)):
-            yield values | chosen
+    for draw in range(_DRAWS if keys else 1):
+        point = {}
+        for i, key in enumerate(keys):
+            is_large = draw >> i & 1 if len(keys) <= _FEW_PARAMETERS else generator.random() < 0.2
+            size = sp.Rational(generator.randint(1, 96), 97 * 2 ** generator.randint(0, draw // 12))
+            point[key] = _trial_value(key, 1 / size if is_large else size)
+        laws = {key: x for key, x in point.items() if not key.is_Symbol}
+        if all(1 in declared(x) for x in specialise(margins, laws).xreplace(point)):
+            yield point
 
 
-def _trial_law(kind: str, mean: sp.Expr) -> Any:
-    if kind == "count":
-        share = mean / (1 + mean)
-        return Discrete({0: 1 - share, 1: share / 2, 2: share / 2})
-    return Exponential(mean=mean) if kind == "time" else Drift(mean)
+def _trial_value(key: Any, size: sp.Expr) -> Any:
+    """For a symbol, or a law with that mean."""
+    if key.is_Symbol:
+        size = min(sp.ceiling(size), _LARGEST_WHOLE) if key.is_integer else size
+        return -size if key.is_nonpositive else size
+    if key.kind == "count" and size > 1:
+        return Geometric(size)
+    if key.kind == "count":
+        return Discrete({0: 1 - size * 2 / 3, 1: size / 3, 2: size / 3})
+    return Exponential(mean=size) if key.kind == "time" else Drift(size)

@@ -9,7 +9,6 @@ from typing import Any
 import sympy as sp
 
 from symbolic.algebra.exact import Exact
-from symbolic.algebra.roots import zero_order as zero_order
 from symbolic.algebra.tidy import short, unfolded, vanishes
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.matrices import Layered
@@ -22,6 +21,13 @@ from symbolic.errors import ModelError
 
 class MatrixForm(Equation):
     kernel: Layered = field(1)
+    stated_boundary: sp.Basic = field(2)
+    stated_source: sp.Basic = field(3)
+    """Each of these two is an empty tuple if the equation lacks it."""
+    stated_weights: sp.Tuple = field(4)
+    letters: sp.Tuple = field(5)
+    """Of the solution and of the unknowns."""
+
     proved = False
     """Whether a theorem gives the number of zeros, and ones are M's null vector."""
     drift_is_idleness = False
@@ -32,16 +38,16 @@ class MatrixForm(Equation):
 
     @property
     def boundary(self) -> Layered | None:
-        return self.args[2] if isinstance(self.args[2], Layered) else None
+        return self.stated_boundary if isinstance(self.stated_boundary, Layered) else None
 
     @property
     def source(self) -> Layered | None:
-        return self.args[3] if isinstance(self.args[3], Layered) else None
+        return self.stated_source if isinstance(self.stated_source, Layered) else None
 
     @property
     def weights(self) -> tuple[sp.Expr, ...]:
         """Of x at the regular point and then of u, in the normalisation; empty if there is none."""
-        return tuple(self.args[4])
+        return tuple(self.stated_weights)
 
     @property
     def size(self) -> int:
@@ -49,11 +55,11 @@ class MatrixForm(Equation):
 
     @property
     def letter(self) -> str:
-        return str(self.args[5][0].name)
+        return str(self.letters[0].name)
 
     @property
     def unknowns_letter(self) -> str:
-        return str(self.args[5][1].name)
+        return str(self.letters[1].name)
 
     @property
     def region(self) -> str:

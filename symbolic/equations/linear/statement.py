@@ -13,6 +13,8 @@ from symbolic.core.structures import Argument
 from symbolic.equations.linear.form import MatrixForm
 from symbolic.errors import ModelError
 
+_LIKE_ROUNDING = 1e-9
+
 
 def _rows(value: Any, name: str, *, column: bool) -> list[list[Any]]:
     """An expression is 1×1. A flat list is a column if `column`, and otherwise a row."""
@@ -77,7 +79,7 @@ def weights(normalisation: Callable[..., Any] | None, size: int, unknowns: int) 
 def not_singular(equation: MatrixForm, variable: sp.Symbol) -> ModelError:
     value = equation.at_regular_point(equation.kernel).det(method="berkowitz")
     remedy = "check M, and that kind is right"
-    if value.is_number and abs(sp.N(value)) < 1e-9:
+    if value.is_number and abs(sp.N(value)) < _LIKE_ROUNDING:
         remedy = "that looks like rounding, so write the floats in M exactly, as sp.Rational(2, 5)"
     return ModelError(
         f"M is not singular at the regular point {variable} = {equation.variable.regular_point}, "

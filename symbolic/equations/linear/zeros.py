@@ -6,7 +6,7 @@ import math
 import random
 from functools import lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -15,7 +15,7 @@ from symbolic.algebra.conditions import Reason
 from symbolic.algebra.exact import Exact
 from symbolic.algebra.factoring import factor_list
 from symbolic.algebra.roots import Placement, Root, ordered, placements
-from symbolic.algebra.signs import in_order
+from symbolic.algebra.signs import generic_point
 from symbolic.algebra.tidy import freeze, replaced, vanishes
 from symbolic.core import limits
 from symbolic.core.structures import Z, symbols_in
@@ -33,17 +33,6 @@ def cofactors(equation: MatrixForm) -> CofactorSolver:
 
 def determinant(equation: MatrixForm) -> sp.Expr:
     return cofactors(equation).determinant
-
-
-def generic_point(symbols: Any) -> dict[sp.Symbol, sp.Expr]:
-    """Values in no special relation. What is not zero there is not identically zero."""
-    generator = random.Random(0)
-    return {
-        x: sp.Integer(generator.randint(2, 4))
-        if x.is_integer
-        else sp.Rational(generator.randint(1, 996), 997)
-        for x in in_order(set(symbols))
-    }
 
 
 def frozen_matrix(matrix: sp.Matrix) -> tuple[sp.Matrix, dict[sp.Expr, sp.Expr]]:
