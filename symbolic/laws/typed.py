@@ -24,7 +24,7 @@ from symbolic.variables.random_variable import Stated
 
 _HIGHEST_DEGREE = 40
 _ROOT_DIGITS, _CLEARLY_NEARER = 30, 1 - sp.Rational(1, 10**10)
-_ORDINARY_POINT = sp.Rational(31, 97)
+_POINTS, _CLEARLY_ABOVE_ONE = (sp.Rational(31, 97), 1009, 1_000_003), 1.01
 
 
 def checked_transform(expr: Any, variable: Any, argument: Argument, at_regular: int) -> sp.Expr:
@@ -92,9 +92,11 @@ def _fault_in_values(formula: sp.Expr, argument: Argument) -> str | None:
         return None
     if not freeze(formula)[1] and (fault := _fault_in_poles(formula, argument)):
         return fault
+    # A function with no numerical form is no fault.
     with suppress(ModelError, ArithmeticError):
-        # A function with no numerical form is no fault.
-        engines.evaluate(formula, {argument: _ORDINARY_POINT}, digits=1)
+        for point in _POINTS[: 1 if argument == Z else None]:
+            if abs(engines.evaluate(formula, {argument: point}, digits=3)) > _CLEARLY_ABOVE_ONE:
+                return f"is above 1 at {argument} = {point}"
         try:
             engines.evaluate(Stated(argument, "expr", formula, ()).moment(0), digits=1)
         except NoDistributionError as error:
