@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from fractions import Fraction
-from functools import partial
 from itertools import islice
 from typing import Any
 
 import sympy as sp
-from flint import acb, acb_poly, arb
+from flint import acb, arb
 
 from numeric_bridge.core import balls, progress, proofs
 from numeric_bridge.core.arithmetic import Balls
-from numeric_bridge.core.periods import Lattices
+from numeric_bridge.distributions.rivals import rivals
 from numeric_bridge.distributions.singularities import Edge, Search, approach
 from numeric_bridge.errors import OutOfReach, Undecided
-from symbolic.algebra.exact import is_explicit
-from symbolic.algebra.factoring import factor_list
 from symbolic.core.derivative import derivative_at
-from symbolic.core.matrices import Layered
-from symbolic.core.nodes import Node
-from symbolic.core.sources import Source
 from symbolic.core.structures import Argument, S, Z, distinct_parts, symbols_in
 from symbolic.errors import ModelError
 from symbolic.variables.quantities import TailParameter
@@ -30,10 +21,6 @@ from symbolic.variables.quantities import TailParameter
 _CONTOUR_BITS = 48
 """A contour keeps about 1/t away from the edge, so this serves up to t = 2^48/rate."""
 _MOST_RIVALS = 1000
-_HIGHEST_SOLVED = 64
-"""The roots of a factor are found up to this degree. Beyond it, only its period counts."""
-
-Place = Callable[[arb], acb]
 
 
 def mass_of(expr: sp.Expr, argument: Argument) -> sp.Expr:
@@ -120,80 +107,14 @@ def evaluate(calculus: Balls, node: TailParameter) -> acb:
         raise ModelError(
             f"{refusal}: the singularity that governs it is a branch point or a repeated pole"
         )
-    rivals = _rivals(calculus, expr, argument, y, 2 * level)
+    places = rivals(calculus, expr, argument, y, 2 * level)
     with calculus.problem.probing():
-        for place in progress.steps(islice(rivals, _MOST_RIVALS), "the search for other poles"):
+        for place in progress.steps(islice(places, _MOST_RIVALS), "the search for other poles"):
             if approach(search.axis, y, level, place=place).is_pole:
                 raise ModelError(f"{refusal}: it is periodic, since several poles are equally near")
-    if next(rivals, None):
+    if next(places, None):
         raise OutOfReach("too many points may be poles that are as near as the one on the axis")
     return residue / (y * (1 + y) if argument == Z else y)
-
-
-def _rivals(
-    calculus: Balls, expr: sp.Expr, argument: Argument, y: arb, bits: int
-) -> Iterator[Place]:
-    """The ways to the points off the axis, as far out as y, at which a divisor may vanish too.
-
-    They are the turns that leave a divisor as it is, and the roots of a polynomial one.
-    """
-    parts = list(distinct_parts(expr))
-    divisors = [x.base for x in parts if x.is_Pow and not (x.exp.is_Integer and x.exp > 0)]
-    divisors += [x for x in parts if isinstance(x, Node | sp.Function) and x.func != sp.exp]
-    divisors += [x for part in parts if isinstance(part, Source) for x in part.args]
-    divisors = [x for x in divisors if isinstance(x, sp.Expr) and argument in symbols_in(x)]
-    factors = [f for x in divisors for f in _polynomial_factors(calculus, x, argument)]
-    lattices = Lattices(calculus, argument)
-    spans = {found.span for x in divisors + factors if (found := lattices.of(x))}
-    squares = (x for x in parts if isinstance(x, Layered) and len(set(x.shape)) == 1)
-    spans |= {lattices.of_determinant(x) or Fraction(0) for x in squares}
-
-    def turned(angle: Callable[[], arb], at: arb) -> acb:
-        return (1 + at) * acb(0, angle()).exp() if argument == Z else acb(-at, angle())
-
-    def share_of_turn(turn: Fraction) -> arb:
-        with calculus.deeper(extra=bits) as deeper:
-            unit = deeper.number(lattices.unit).real
-            return 2 * arb.pi() * balls.from_fraction(turn).real / unit
-
-    for span in sorted(spans - {Fraction(0)}):
-        for j in range(1, int(span) // 2 + 1) if argument == Z else (1,):
-            yield partial(turned, partial(share_of_turn, j / span))
-    for factor in factors:
-        for angle in _angles_of_roots(calculus, sp.Poly(factor, argument), y, bits):
-            yield partial(turned, angle.mid)
-
-
-def _polynomial_factors(calculus: Balls, divisor: sp.Expr, argument: Argument) -> list[sp.Expr]:
-    divisor = divisor.xreplace(calculus.problem.values)
-    if not (is_explicit(divisor) and divisor.is_rational_function(argument)):
-        return []
-    with suppress(sp.PolynomialError):
-        found = factor_list(sp.numer(sp.together(divisor)))[1]
-        return [x for x, _ in found if symbols_in(x) == {argument}]
-    return []
-
-
-def _angles_of_roots(calculus: Balls, factor: sp.Poly, y: arb, bits: int) -> list[arb]:
-    """Of the roots off the positive axis that are as far out as y."""
-    if factor.degree() > _HIGHEST_SOLVED:
-        return []
-    with calculus.deeper(extra=2 * bits) as deeper:
-        polynomial = acb_poly([deeper.number(c) for c in reversed(factor.all_coeffs())])
-        try:
-            roots = polynomial.roots(tol=y * balls.two_to(-bits), maxprec=4 * deeper.bits)
-        except ValueError:
-            raise OutOfReach("the roots of a divisor could not be told apart") from None
-        if factor.gen == Z:
-            found = [(abs(x) - 1, acb(x.real, abs(x.imag.mid())).arg(), x) for x in roots]
-        else:
-            found = [(-x.real, abs(x.imag), x) for x in roots]
-        return [
-            angle
-            for distance, angle, x in found
-            if abs(distance - y) < y * balls.two_to(-bits // 2)
-            and (x.imag > 0 or (factor.gen == Z and x.real < 0 and 0 in x.imag))
-        ]
 
 
 def ends_with_delays(delays: Any) -> bool:

@@ -32,6 +32,7 @@ class MatrixArgumentEquation(Source):
     transform: MatrixFunction = field(1)
     row: sp.Tuple = field(2)
     factor: Curve = field(3)
+    name: Str = field(4)
 
     @classmethod
     def of(
@@ -46,7 +47,7 @@ class MatrixArgumentEquation(Source):
 
     @property
     def letter(self) -> str:
-        return str(self.args[4].name)
+        return str(self.name.name)
 
     def constants(self, calculus: Calculus) -> Any:
         return calculus.matrix([[calculus.number(x) for x in self.row]])

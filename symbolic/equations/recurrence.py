@@ -58,7 +58,7 @@ class Recurrence(Source):
         return _Formulas(calculus, self)
 
     def values(self, frame: Frame) -> list[Any]:
-        _, start, kernel, refill, _ = self.args
+        start, kernel, refill = self.start, self.kernel, self.refill
         calculus = frame.calculus
         history = calculus.method(self).history
         calculus.record(Event(Action.SOLVED, self))
@@ -79,7 +79,7 @@ class Recurrence(Source):
 
     def entry_by_entry(self, frame: Frame, history: list[Any]) -> list[Any]:
         """A heavy tail cuts a whole matrix series short, also where its state cannot occur yet."""
-        _, start, kernel, refill, _ = self.args
+        start, kernel, refill = self.start, self.kernel, self.refill
         steps = [{j: frame(x) for j, x in enumerate(row) if x != 0} for row in kernel.tolist()]
         row = {i: frame(x) for i, x in enumerate(start.tolist()[0]) if x != 0}
         for empty in history[: self.steps]:
@@ -93,7 +93,7 @@ class Recurrence(Source):
 
     @property
     def label(self) -> Label:
-        _, start, kernel, refill, _ = self.args
+        start, kernel, refill = self.start, self.kernel, self.refill
         return Label(
             f"z x_(m+1)(z) = (x_m(z) + ({refill}) x_m(0)) {kernel}, x_0(z) = {start}",
             rf"z\,\mathbf{{x}}_{{m+1}}(z) = \left(\mathbf{{x}}_m(z) + \left({latex(refill)}\right)"
@@ -102,7 +102,7 @@ class Recurrence(Source):
 
 
 def _history(calculus: Exact, recurrence: Recurrence) -> list[Any]:
-    _, start, kernel, refill, _ = recurrence.args
+    start, kernel, refill = recurrence.start, recurrence.kernel, recurrence.refill
     calculus.allow_order(recurrence.steps)
     length = recurrence.steps + 1
 

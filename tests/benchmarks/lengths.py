@@ -7,7 +7,14 @@ import numpy as np
 from line_solver.lib.thirdparty.butools.queues.mtfcfs import MMAPPH1FCFS
 
 from numeric_bridge import evaluate
-from symbolic import Deterministic, Erlang, Exponential, MarkovDependentQueue
+from symbolic import (
+    MAP,
+    Deterministic,
+    Erlang,
+    Exponential,
+    MarkovDependentQueue,
+    SingleServerQueue,
+)
 from tests.benchmarks.family import LOAD, fresh
 from tests.benchmarks.timing import Result, agree, race
 
@@ -30,9 +37,13 @@ def arrivals(n):
     return D0, D1, LOAD * model.average([1 / rate for rate in model.rates])
 
 
-def ours(work, D0, D1, service, digits=12):
+def single_server(D0, D1, service):
+    return SingleServerQueue(MAP(D0, D1), service)
+
+
+def ours(work, D0, D1, service, digits=12, queue=MarkovDependentQueue.from_map):
     def call():
-        length = MarkovDependentQueue.from_map(D0, D1, service()).queue_length()
+        length = queue(D0, D1, service()).queue_length()
         return evaluate(WORK[work][2](length), digits=digits)
 
     return call
@@ -47,10 +58,10 @@ def butools(work, D0, D1, phases):
     return lambda: np.ravel(MMAPPH1FCFS(process, [start], [np.matrix(generator)], name, count))
 
 
-def against_peer(work, n):
+def against_peer(work, n, queue=MarkovDependentQueue.from_map):
     def prepare():
         D0, D1, mean = arrivals(n)
-        erlang = ours(work, D0, D1, partial(Erlang, 2, mean=mean))
+        erlang = ours(work, D0, D1, partial(Erlang, 2, mean=mean), queue=queue)
         return erlang, butools(work, D0, D1, [2 / mean] * 2)
 
     def verify(values, theirs):
@@ -59,6 +70,7 @@ def against_peer(work, n):
 
     time, peer = race(prepare, verify)
     measure = f"{WORK[work][0]} {work} of the length, N = {n}"
+    measure += ", `SingleServerQueue`" * (queue is single_server)
     yield Result(measure, time, BUTOOLS, peer, 5)
     yield Result(measure, time, BUTOOLS, peer, 1, is_goal=True)
 
@@ -111,5 +123,6 @@ ROWS = {
     **{
         f"length/fixed/{work}/{n}": partial(fixed_services, work, n) for work in WORK for n in SIZES
     },
+    **{f"length/single/{work}": partial(against_peer, work, 20, single_server) for work in WORK},
     "length/mmpp": fitted_mmpp,
 }
