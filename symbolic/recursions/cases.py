@@ -251,6 +251,12 @@ def _by_values(case: Case, symbol: sp.Symbol) -> Iterator[Case]:
 
 def _by_times(case: Case, choice: Choice) -> list[Case] | None:
     """For a test T > Y, of a draw T that depends on nothing, against a Y that is never negative."""
+    if case.step == choice and {choice.yes.expr, choice.no.expr} - {
+        choice.form.expr,
+        -choice.form.expr,
+    } == {0}:
+        # Max(S − A, 0) on its own is a reflection like any other.
+        return None
     for symbol, c in choice.form.terms.items():
         law, other = case.laws[symbol], choice.form.without(symbol) * (-1 / c)
         if symbol in case.amounts or not case.lowest(other).constant.is_nonnegative:

@@ -20,7 +20,7 @@ from symbolic.recursions import expectation, signs
 from symbolic.recursions.cases import Case, Unsupported, first_cases, split
 from symbolic.recursions.draws import Move
 from symbolic.recursions.expectation import Group, Taken, Terms
-from symbolic.recursions.piecewise import Linear, Tie
+from symbolic.recursions.piecewise import Choice, Linear
 
 
 class Rule(Enum):
@@ -100,29 +100,29 @@ class Layout:
 
     def _above(self, move: Move, levels: int) -> list[Case]:
         if (move.laws, "from", levels) not in self.memory:
+            cases = [x.settled() for x in self.first(move)]
             if self.argument == Z:
-                cases = split([case.above(self.state, levels) for case in self.first(move)])
-            else:
-                cases = split(self.first(move))
-                cases = split([_beyond_zero(case) for case in cases]) if levels else cases
+                cases = [case.above(self.state, levels) for case in cases]
+            cases = split([_beyond_zero(x) for x in cases] if self.argument != Z else cases)
             self.memory[move.laws, "from", levels] = cases
         return self.memory[move.laws, "from", levels]
 
     @cached_property
     def levels(self) -> int:
         """How many values of the state, from 0 on, the step treats apart."""
+        if self.argument != Z:
+            firsts = (x.settled() for move in self.moves for x in self.first(move))
+            return int(any(map(_tests_of_zero, firsts)))
         levels = 0
         while True:
-            tests = [
-                (case, choice)
+            thresholds = (
+                case.threshold(choice, self.state) or 0
                 for move in self.moves
                 for case in self._above(move, levels)
                 for choice in case.choices
                 if self.state in choice.form.terms
-            ]
-            if self.argument != Z:
-                return int(any(_is_at_zero(x.form) and x.tie is not Tie.EITHER for _, x in tests))
-            needed = max((case.threshold(x, self.state) or 0 for case, x in tests), default=0)
+            )
+            needed = max(thresholds, default=0)
             if needed <= levels:
                 return levels
             if (levels := needed) > limits.STATES:
@@ -193,14 +193,14 @@ class Layout:
         return by_state.pop() if len(by_state) == 1 else total
 
 
-def _is_at_zero(form: Linear) -> bool:
-    return form.constant == 0 and len(form.terms) == 1
+def _tests_of_zero(case: Case) -> list[Choice]:
+    """Those that ask whether the state is 0."""
+    return [x for x in case.choices if x.form.without(case.state) == Linear(sp.S.Zero)]
 
 
 def _beyond_zero(case: Case) -> Case:
-    for choice in case.choices:
-        if _is_at_zero(choice.form) and case.state in choice.form.terms:
-            case = case.with_answer(choice, not choice.form.terms[case.state].is_negative)
+    for choice in _tests_of_zero(case):
+        case = case.with_answer(choice, not choice.form.terms[case.state].is_negative)
     return case
 
 

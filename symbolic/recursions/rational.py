@@ -37,12 +37,11 @@ class Denominator(NamedTuple):
 
     @property
     def degree(self) -> int:
-        return sum(int(sp.degree(f, self.variable)) * power for f, power in self.factors.items())
+        return sum((len(coefficients(f, self.variable)) - 1) * k for f, k in self.factors.items())
 
     @property
     def coefficients(self) -> list[sp.Expr]:
-        """From the constant term up."""
-        return list(sp.Poly(self.expr, self.variable).all_coeffs()[::-1])
+        return coefficients(self.expr, self.variable)
 
     def over(self, other: Denominator) -> Denominator:
         return Denominator(self.variable, self.factors - other.factors)
@@ -51,8 +50,8 @@ class Denominator(NamedTuple):
         """Each root with each order below its multiplicity. They all lie in the region."""
         found = []
         for factor, power in self.factors.items():
-            *_, slope, constant = coefficients = sp.Poly(factor, self.variable).all_coeffs()
-            degree = len(coefficients) - 1
+            constant, slope, *higher = coefficients(factor, self.variable)
+            degree = 1 + len(higher)
             roots = [-constant / slope] if degree == 1 else zeros(factor, self.variable, degree)
             found += [(root, order) for root in roots for order in range(power)]
         return found
@@ -67,7 +66,13 @@ class Fraction(NamedTuple):
 
     @property
     def vanishes_far_out(self) -> bool:
-        return bool(sp.degree(self.top, self.bottom.variable) < self.bottom.degree)
+        return len(coefficients(self.top, self.bottom.variable)) <= self.bottom.degree
+
+
+def coefficients(expr: sp.Expr, variable: Argument) -> list[sp.Expr]:
+    """Of a polynomial, from the constant term up."""
+    frozen, thaw = freeze(expr)
+    return [replaced(c, thaw) for c in reversed(sp.Poly(frozen, variable).all_coeffs())]
 
 
 def is_rational(expr: sp.Expr, variable: Argument) -> bool:
@@ -97,15 +102,15 @@ def reflected(expr: sp.Expr, variable: Argument) -> sp.Expr:
     return sp.S(expr).xreplace({variable: 1 / Z if variable == Z else -variable})
 
 
-def reflected_polynomial(coefficients: Sequence[sp.Expr], variable: Argument) -> sp.Expr:
+def reflected_polynomial(terms: Sequence[sp.Expr], variable: Argument) -> sp.Expr:
     """For a count it is multiplied by z^degree, which keeps it a polynomial."""
     if variable == Z:
-        return polynomial(coefficients[::-1], Z)
-    return polynomial(coefficients, -variable)
+        return polynomial(terms[::-1], Z)
+    return polynomial(terms, -variable)
 
 
-def polynomial(coefficients: Sequence[sp.Expr], x: sp.Expr) -> sp.Expr:
-    return sp.Add(*(c * x**k for k, c in enumerate(coefficients)))
+def polynomial(terms: Sequence[sp.Expr], x: sp.Expr) -> sp.Expr:
+    return sp.Add(*(c * x**k for k, c in enumerate(terms)))
 
 
 def zeros(function: sp.Expr, variable: Argument, count: int) -> Sequence[sp.Expr]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.core import inputs
+from symbolic.core import constraints, inputs
 from symbolic.core.chains import transition_matrix
 from symbolic.core.matrices import Table
 from symbolic.core.structures import Argument, Structure, Z, field, symbols_in
@@ -84,7 +84,8 @@ class StochasticRecursion(Structure):
     @property
     def equation(self) -> Equation:
         """The equation of the steady state's transform."""
-        return self.derivation[1].equation
+        equation: Equation = constraints.remembered(self.derivation[1].equation, self)
+        return equation
 
     def random_variable(self) -> RandomVariable:
         """The steady state. `joint(i)` and `given(i)` refer to the chain as a step starts."""
