@@ -8,7 +8,7 @@ import symbolic.old_paths  # noqa: F401  (a pickle may name an old module of thi
 if TYPE_CHECKING:
     from derivations.checking.check import check
     from derivations.checking.claims import Entry, Formula, Paper, Relation
-    from derivations.derivation import derive
+    from derivations.derivation import derive, formula
     from derivations.plots import plot_distribution, plot_quantity, plot_tail, plot_zeros
     from derivations.simulation import simulate
 
@@ -19,6 +19,7 @@ __all__ = [
     "Relation",
     "check",
     "derive",
+    "formula",
     "plot_distribution",
     "plot_quantity",
     "plot_tail",
@@ -29,7 +30,7 @@ __all__ = [
 _MODULES = {
     **dict.fromkeys(("Entry", "Formula", "Paper", "Relation"), "checking.claims"),
     "check": "checking.check",
-    "derive": "derivation",
+    **dict.fromkeys(("derive", "formula"), "derivation"),
     "simulate": "simulation",
 }
 

@@ -15,11 +15,13 @@ from derivations.reading.meaning import RELATIONS, Reader, UnknownName
 from derivations.reading.names import Names
 from derivations.reading.syntax import parse
 from derivations.reading.tokens import Token, refusal, tokens
+from symbolic.closed_forms.results import Forms, authors_form
 from symbolic.core import inputs
 from symbolic.core.nodes import Node
 from symbolic.core.open_laws import MomentSymbol, general_laws
 from symbolic.core.structures import Structure, distinct_parts, symbols_in
 from symbolic.display.labels import Label, joined, label
+from symbolic.display.printing import told_apart
 from symbolic.errors import ModelError
 
 _CLOSING = {("STOP", "."), *(("SEPARATOR", x) for x in (",", ";", "break"))}
@@ -69,12 +71,11 @@ def _mapped(function: Callable[[Any], Any], nested: Any) -> Any:
 
 def _printed(quantity: sp.Expr) -> Iterator[sp.Expr]:
     """The formulas that Lindley prints for a quantity."""
-    from derivations.derivation import derive
-
     with suppress(ModelError):
-        if (result := derive(quantity).result) is not None:
-            yield result
-            yield quantity.doit()
+        forms = Forms(quantity)
+        yield authors_form(quantity)
+        yield from [] if forms.load is None else [forms.load]
+        yield quantity.doit()
 
 
 class _Scope:
@@ -92,6 +93,7 @@ class _Scope:
 
     def _ranks(self) -> Iterator[bool]:
         nodes = [x for x in distinct_parts(self.model) if isinstance(x, Node | Structure)]
+        self.names.add((Label(*name), x) for x, name in told_apart(self.model).items())
         self.names.add_model(sp.Tuple(*self.own, *nodes, *general_laws(self.model)))
         given = sp.Tuple(*(x for x in self.names.meanings.values() if isinstance(x, sp.Basic)))
         yield True

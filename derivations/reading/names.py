@@ -21,6 +21,7 @@ from symbolic.core.open_laws import MomentSymbol, general_laws
 from symbolic.core.sources import Solution, Source
 from symbolic.core.structures import Argument, Structure, distinct_parts, symbols_in
 from symbolic.display.labels import Label, label
+from symbolic.display.printing import told_apart
 from symbolic.errors import ModelError
 from symbolic.laws.base import Law, require_law
 from symbolic.laws.fitted import FittedLaw, LawTransform
@@ -127,6 +128,7 @@ class Names:
     def add_printed(self, formulas: Iterable[sp.Expr]) -> None:
         """The names in formulas that Lindley has derived, and in their definitions."""
         for formula in formulas:
+            self.add((Label(*name), x) for x, name in told_apart(formula).items())
             nodes = nodes_in(formula)
             self.add((node.label, node) for node in nodes)
             self.add(_function_of(x) for x in nodes if getattr(x, "function_label", None))

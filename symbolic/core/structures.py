@@ -15,7 +15,7 @@ import sympy as sp
 from symbolic.core.inputs import number
 from symbolic.display.breaking import aligned_rows
 from symbolic.display.labels import Label
-from symbolic.display.printing import latex
+from symbolic.display.printing import latex, spelled_by
 
 _NOTEBOOK_WIDTH = 440
 
@@ -111,13 +111,13 @@ class Part(sp.Basic):
 
     def _latex(self, printer: Any) -> str:
         # The braces let a power follow a label that has a superscript of its own.
-        return "{" + self.label.latex + "}"
+        return "{" + spelled_by(printer, self)[1] + "}"
 
     def _sympystr(self, printer: Any) -> str:
-        return self.label.text
+        return spelled_by(printer, self)[0]
 
     def _pretty(self, printer: Any) -> Any:
-        return printer._print(sp.Symbol(self.label.text))
+        return printer._print(sp.Symbol(spelled_by(printer, self)[0]))
 
     def _repr_latex_(self) -> str:
         rows = aligned_rows([latex(self)], _NOTEBOOK_WIDTH)
