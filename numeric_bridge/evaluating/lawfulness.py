@@ -21,7 +21,7 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from symbolic.core.frame import Frame
 from symbolic.core.structures import S, Z
-from symbolic.errors import ModelError
+from symbolic.errors import ModelError, NoDistributionError
 from symbolic.variables.quantities import regular_series
 
 _ALIASING_BITS = 128
@@ -45,7 +45,9 @@ FOR_SOLUTION = Effort(48, (1.37, 27.4))
 
 def require_solution(calculus: Balls, variable: Any) -> None:
     def refuse(reason: str) -> ModelError:
-        return ModelError(f"the solution {variable} is not a probability distribution: {reason}")
+        return NoDistributionError(
+            f"the solution {variable} is not a probability distribution", reason
+        )
 
     argument = variable.argument
     series = regular_series(calculus, variable, 3)
@@ -66,7 +68,9 @@ def require_solution(calculus: Balls, variable: Any) -> None:
 def require_law(calculus: Balls, law: Any) -> None:
     mean = abs(regular_series(calculus, law, 2).terms.get(1, balls.ZERO))
     for reason in _violations(calculus, law.argument, [law.expression], acb(mean), FOR_LAW):
-        raise ModelError(f"{law} is not the transform of a probability distribution: {reason}")
+        raise NoDistributionError(
+            f"{law} is not the transform of a probability distribution", reason
+        )
 
 
 def shown(value: acb) -> str:

@@ -110,7 +110,7 @@ def _solved(calculus: Balls, equation: MatrixEquation) -> Solved:
         with problem.probing():
             problem.decay = 0
             real = equation.zero_count == 0 or _is_real(calculus, equation, *sides)
-            decay = problem.decay
+            decay: float = problem.decay
         # Of n unknown probabilities in a row, one can be as small as ρⁿ/n!.
         if equation.size == 1 and (n := equation.zero_count) > 0:
             decay = max(decay, n * (math.log2(n) + problem.magnitude_bits))

@@ -124,7 +124,7 @@ def _value(key: Any, typed: Any) -> Any:
         return inputs.number(typed, f"grid: a value of {key}", real=False)
     if general_laws(key) != {key}:
         raise ModelError(f"grid: only a general law can be replaced, not {key}")
-    return require_law(typed, key.family, f"grid: a value of {key}")  # type: ignore[attr-defined]
+    return require_law(typed, key.family, f"grid: a value of {key}")
 
 
 def _require_complete(choices: dict[Any, list[Any]], expressions: list[sp.Expr]) -> None:

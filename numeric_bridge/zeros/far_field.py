@@ -89,7 +89,7 @@ class FarField:
             parts = list(map(self.of, expr.args))
             if expr.is_Mul:
                 powers, factors = zip(*parts, strict=True)
-                return Growth(sum(powers), reduce(operator.mul, factors))
+                return Growth(sum(powers, Fraction(0)), reduce(operator.mul, factors))
             power = max(x.power for x in parts)
             return Growth(power, sum(self.relative(x, power) for x in parts))
         if expr.is_Pow and (exponent := self.calculus.exact(expr.exp)) is not None:
