@@ -254,14 +254,19 @@ class Range:
 
     def end(self, rate: arb) -> tuple[int, arb]:
         """The level of a panel beyond which little is left of ∫ |f| e^(−rate·u), and that rest."""
-        for level in range(2, _DOUBLINGS_PER_BIT * self.shape.bits):
+        level = 1
+        while (level := level + 1 + level // 16) < _DOUBLINGS_PER_BIT * self.shape.bits:
             if level not in self.tails:
                 self.tails[level] = Majorant(self.calculus, self.expr, self.u, balls.two_to(level))
             if (rest := self.tails[level].integral(rate)) <= self.tolerance:
                 return level, rest
             if rate == 0 and self.tails[level].diverges():
                 raise Divergent
-        raise OutOfReach("the tail of a density falls too slowly, or in a way that has no bound")
+        raise OutOfReach(
+            "a density's transform is not found to converge at this point"
+            if rate < 0
+            else "the tail of a density falls too slowly, or in a way that has no bound"
+        )
 
     def root(self, rate: arb) -> tuple[Panel, arb]:
         if not self.is_endless:

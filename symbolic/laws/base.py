@@ -53,7 +53,12 @@ class Law(RandomVariable):
 
     def variance(self) -> sp.Expr:
         second = self.moment(2)
-        return second if second is sp.oo else self._own(factored(second - self.mean() ** 2))
+        if second is sp.oo:
+            return second
+        variance = second - self.mean() ** 2
+        # To SymPy's factoring, exp(450) is a polynomial of degree 450.
+        has_constants = any(x.is_number for x in variance.atoms(sp.Function))
+        return self._own(variance if has_constants else factored(variance))
 
     def _own(self, formula: sp.Expr) -> sp.Expr:
         """A formula is plain SymPy, so the constraints on its symbols are kept beside it."""

@@ -131,7 +131,7 @@ def _truncated_normal(loc: sp.Expr, c: sp.Expr, a: sp.Expr, b: sp.Expr) -> Law:
 def _without_noise(loc: sp.Expr, offset: sp.Expr) -> sp.Expr:
     """SciPy is given an end as the float (end − loc)/scale, and this undoes its rounding."""
     end, noise = loc + offset, _FLOAT_UNITS * (abs(loc) + abs(offset))
-    if not end.is_Rational:
+    if not (end.is_Rational and noise.is_Rational):
         return end
     near = (sp.Rational(*Decimal(f"{float(end):.{n}g}").as_integer_ratio()) for n in range(1, 13))
     return next((x for x in (sp.S.Zero, *near) if abs(x - end) <= noise), end)
