@@ -14,10 +14,15 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions.counts import Coefficients
 from numeric_bridge.distributions.times import Inverse
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
+from numeric_bridge.inversion.lines import octave
 from symbolic.core.structures import Z
 from symbolic.variables.quantities import Quantile, regular_series
 
 _MOST_DOUBLINGS = 4000
+_SIGN_BITS, _SECANT_BITS = 2, 10
+"""How well P(X ≤ x) − p must be known to bracket a quantile, and to step towards it."""
+_ROUGH_BITS = 24
+_FEW_KINKS = 16
 
 
 def evaluate(calculus: Balls, node: Quantile) -> acb:
@@ -31,7 +36,10 @@ def evaluate(calculus: Balls, node: Quantile) -> acb:
     bracket = None
     if calculus.target > 64:
         # Finding where the quantile lies takes many points, but only a few digits at each.
-        with calculus.deeper(extra=24 - calculus.target) as coarse, suppress(Undecided, Singular):
+        with (
+            calculus.deeper(extra=_ROUGH_BITS - calculus.target) as coarse,
+            suppress(Undecided, Singular),
+        ):
             near = balls.to_fraction((rough := _Search(coarse, node).time(None)).real)
             pad = 2 * balls.to_fraction(rough.rad()) + near / 2**40
             bracket = (near - pad, near + pad * Fraction(9, 7)) if near > pad else None
@@ -50,6 +58,8 @@ class _Search:
             raise Singular
         if slope.rad() > max(abs(slope.mid()), 2.0**-30):
             raise Undecided("the mean, from which the search for a quantile starts")
+        self.stretch = max(1, int(-balls.size(self.goal))) if self.kind == "sf" else 1
+        """How many means out an exponential tail has this quantile, roughly."""
         self.mean = abs(balls.to_fraction(slope.real)) or Fraction(1)
 
     def excess(self, probability: acb) -> acb:
@@ -59,25 +69,32 @@ class _Search:
     def time(self, bracket: tuple[Fraction, Fraction] | None) -> acb:
         calculus, inverse = self.calculus, Inverse.of(self.calculus, self.variable.expression)
 
-        def excess(t: Fraction, from_left: bool = False) -> acb:
-            return self.excess(inverse.at(self.kind, t, from_left=from_left))
+        def excess(t: Fraction, bits: int = _SIGN_BITS, from_left: bool = False) -> acb:
+            """To at least so many bits, if the target allows it."""
+
+            def enough(value: acb) -> bool:
+                return balls.accuracy(self.excess(value)) >= bits
+
+            return self.excess(inverse.at(self.kind, t, from_left=from_left, enough=enough))
 
         def reached(t: Fraction) -> bool:
-            return calculus.is_nothing(value := excess(t)) or bool(value.real > 0)
+            if 0 in (value := excess(t)) and calculus.problem.shortfall:
+                return bool(value.real.mid() > 0)
+            return calculus.is_nothing(value) or bool(value.real > 0)
 
         if bracket is None and reached(Fraction(0)):
             return balls.ZERO
-        low, high = bracket or _bracket(reached, self.mean)
+        low, high = bracket or _bracket(reached, self.mean * self.stretch)
         kinks = [t for t in inverse.kinks_up_to(high) if t > low]
         # Far out, kinks are many and faint; only an atom or a gap can hold a quantile exactly.
-        if len(kinks) <= 16 or not inverse.delays.repeats:
+        if len(kinks) <= _FEW_KINKS or not inverse.delays.repeats:
             i = bisect_left(kinks, True, key=reached)
             low, high = kinks[i - 1] if i else low, kinks[i] if i < len(kinks) else high
             if i < len(kinks):
                 before = excess(high, from_left=True)
                 if calculus.is_nothing(before) or before.real < 0:
                     return balls.from_fraction(high)
-        return _root(calculus, excess, lambda t: inverse.at("pdf", t), low, high)
+        return _root(calculus, excess, low, high)
 
 
 def _first_count(calculus: Balls, excess: Callable[[int], acb], start: int) -> acb:
@@ -118,50 +135,58 @@ def _first_count(calculus: Balls, excess: Callable[[int], acb], start: int) -> a
 
 
 def _bracket(reached: Callable[[Fraction], bool], scale: Fraction) -> tuple[Fraction, Fraction]:
-    """Two times at most a factor 2 apart, with the quantile between them."""
-    # An odd start keeps the search off round numbers, where a quantile may lie exactly.
-    start = Fraction(2) ** (
-        scale.numerator.bit_length() - scale.denominator.bit_length()
-    ) * Fraction(1021, 1024)
-    direction = -1 if reached(start) else 1
+    """Two times at most a factor 2 apart, with the quantile between them.
+
+    They lie just inside the two ends of each octave, which share a line. That also keeps the search
+    off round numbers, where a quantile may lie exactly.
+    """
+
+    def point(k: int) -> Fraction:
+        return Fraction(2) ** (octave(scale) + k // 2) * Fraction(1027 if k % 2 else 1021, 1024)
+
+    direction = -1 if reached(point(0)) else 1
 
     def beyond(k: int) -> bool:
-        return reached(start * Fraction(2) ** (direction * k)) == (direction > 0)
+        return reached(point(direction * k)) == (direction > 0)
 
     near, far = 0, 1
     while not beyond(far):
         near, far = far, far + 1 + far // 4
-        if far > _MOST_DOUBLINGS:
+        if far > 2 * _MOST_DOUBLINGS:
             raise OutOfReach("the quantile is too large or too small")
     far = near + 1 + bisect_left(range(near + 1, far), True, key=beyond)
-    low, high = sorted(start * Fraction(2) ** (direction * k) for k in (far - 1, far))
+    low, high = sorted(point(direction * k) for k in (far - 1, far))
     return low, high
 
 
-def _root(
-    calculus: Balls,
-    excess: Callable[[Fraction], acb],
-    density: Callable[[Fraction], acb],
-    low: Fraction,
-    high: Fraction,
-) -> acb:
-    """Newton's method, with bisection wherever that is the better step."""
-    t, last, width = (low * 509 + high * 515) / 1024, high - low, high / 2**calculus.target
+def _root(calculus: Balls, excess: Callable[..., acb], low: Fraction, high: Fraction) -> acb:
+    """The secant method, with bisection wherever that is the better step.
+
+    The result lies between two points at which the signs are confirmed. Where the distribution
+    lacks digits, they are as near as its error allows.
+    """
+    width, last = high / 2**calculus.target, 2 * (high - low)
+    points = [(t, balls.to_fraction(excess(t).real)) for t in (low, high)]
+    slope = (points[1][1] - points[0][1]) / (high - low)
     for _ in range(2 * calculus.target + 50):
-        value, slope = excess(t), density(t)
-        step = value / slope
-        if step.is_finite() and (0 in value or abs(step) < balls.from_fraction(width).real):
-            reach = max(width, 4 * balls.to_fraction(step.abs_upper()))
-            if excess(t - reach).real < 0 and excess(t + reach).real > 0:
-                return balls.widened(balls.from_fraction(t), balls.from_fraction(reach).real)
-        if 0 in value:
-            break
-        low, high = (t, high) if value.real < 0 else (low, t)
-        if high - low < width:
-            return balls.from_fraction(low).union(balls.from_fraction(high))
-        move = balls.to_fraction(step.real) if step.is_finite() else last
+        t, size = points[-1]
+        move = size / slope if slope > 0 else last
         moved = balls.to_fraction(balls.from_fraction(t - move).real)
-        if not (low < moved < high and abs(move) < last * 3 / 4):
-            moved = (low + high) / 2
-        t, last = moved, abs(moved - t) if moved != (low + high) / 2 else high - low
+        if not (low < moved < high and abs(move) < last * 3 / 4) and abs(move) >= width:
+            # An odd share keeps the search off round numbers, where a quantile may lie exactly.
+            moved, move = (low * 509 + high * 515) / 1024, high - low
+        value, last = excess(moved, _SECANT_BITS), abs(move)
+        if balls.accuracy(value) >= _SIGN_BITS and moved != t:
+            points.append((moved, balls.to_fraction(value.real)))
+            slope = (points[-1][1] - size) / (moved - t)
+            low, high = (moved, high) if value.real < 0 else (low, moved)
+        if high - low < width and excess(low).real < 0 < excess(high).real:
+            return balls.from_fraction(low).union(balls.from_fraction(high))
+        distance = balls.to_fraction(value.abs_upper()) / slope if slope > 0 else high
+        if distance < width or points[-1][0] != moved:
+            reach = max(width, 2 * distance)
+            if moved > reach and excess(moved - reach).real < 0 < excess(moved + reach).real:
+                return balls.bounded(balls.from_fraction(moved), balls.from_fraction(reach).real)
+            if points[-1][0] != moved or moved == t:
+                break
     raise Undecided("a quantile")

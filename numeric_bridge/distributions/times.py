@@ -11,22 +11,68 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions import tails
-from numeric_bridge.errors import OutOfReach, Singular, Undecided
-from numeric_bridge.inversion.bromwich import Line, octave
+from numeric_bridge.errors import OutOfReach, Undecided
+from numeric_bridge.inversion import splines
+from numeric_bridge.inversion.bromwich import OFF_ROUND_NUMBERS, Octave, OctaveSum
 from numeric_bridge.inversion.corners import Corners
 from numeric_bridge.inversion.delays import Delays
+from numeric_bridge.inversion.lines import octave, working_to
+from numeric_bridge.inversion.pieces import MOST_PIECES, Pieces
+from numeric_bridge.inversion.rational import Poles
+from numeric_bridge.inversion.ratios import MOST_DEGREE
+from numeric_bridge.inversion.ripples import Ripples
+from numeric_bridge.inversion.sums import Enough, settled
 from symbolic.core.frame import Frame
 from symbolic.core.structures import S
+from symbolic.errors import ModelError
+from symbolic.laws.base import Law
+from symbolic.variables.quantities import Probability
 
-MOST_PIECES = 1500
-_MOST_GROWTH = 6000
-_MOST_NODES = 20_000
-_MOST_SMOOTHED_NODES = 2**18
-_LONGER_GAINS = 24
-"""The most bits that so many more nodes are likely to gain."""
+_FEWEST_NODES, _MOST_NODES = 400, 20_000
+_MOST_KINKED_NODES, _MOST_SMOOTHED_NODES = 2**15, 2**17
+_NODES_A_PIECE = 40
+"""About as many as cost what a piece does."""
+_MANY_POINTS, _WORTH_POLES, _WORTH_POLES_FOR_MANY = 8, 32, 160
+"""With more poles than these, a line is faster than finding them."""
+_WORTH_SHIFTING = 16
+"""The least exponent of a tail that gets a line of its own."""
+_CORNERS_GROWTH = 14
+"""In bits: how much larger than a distribution the polynomials at its kinks tend to be."""
+_TOO_FINE = "the distribution has kinks, ripples or sharp peaks too near this point"
+
+
+def probability(calculus: Balls, node: Probability) -> Any:
+    variable, kind = node.subject, node.kind
+
+    def at(t: Fraction) -> Any:
+        support = variable.traits.support if isinstance(variable, Law) else None
+        low, high = (calculus.exact(end) for end in support) if support else (None, None)
+        if (is_past := high is not None and t >= high) or (low is not None and t < low):
+            return balls.ONE if kind == ("cdf" if is_past else "sf") else balls.ZERO
+        return Inverse.of(calculus, variable.expression).at(kind, t)
+
+    return at_real_point(calculus, node.at, at)
+
+
+def ends(calculus: Balls, point: sp.Expr) -> tuple[Fraction, Fraction]:
+    """Of a narrow interval that holds the point."""
+    if (exact := calculus.exact(point)) is not None:
+        return exact, exact
+    ball = calculus.number(point)
+    if not isinstance(ball, acb) or 0 not in ball.imag:
+        raise ModelError(f"a probability is taken at a finite, real point, not at {point}")
+    if not ball.is_finite():
+        raise Undecided("the point of a probability")
+    return balls.to_fraction(ball.real.lower()), balls.to_fraction(ball.real.upper())
+
+
+def at_real_point(calculus: Balls, point: sp.Expr, function: Any) -> Any:
+    """A function of an exact time, at a point that may be known only as a narrow interval."""
+    low, high = ends(calculus, point)
+    return function(low) if low == high else function(low).union(function(high))
 
 
 class Inverse:
@@ -38,258 +84,166 @@ class Inverse:
 
     def __init__(self, calculus: Balls, expr: sp.Expr) -> None:
         self.calculus, self.expr = calculus, expr
-        self.delays = Delays(calculus, expr)
-        self.lines: dict[Any, Line] = {}
+        self.octaves: dict[tuple[int, bool], Octave] = {}
 
     @classmethod
     def of(cls, calculus: Balls, expr: sp.Expr) -> Inverse:
         return calculus.remember(("inverse", expr), lambda: cls(calculus, expr))
 
+    @cached_property
+    def delays(self) -> Delays:
+        return Delays(self.calculus, self.expr)
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        return Pieces(self.delays)
+
+    @cached_property
+    def ripples(self) -> Ripples:
+        return Ripples(self.delays)
+
+    @cached_property
+    def corners(self) -> Corners:
+        return Corners(self.delays)
+
+    @cached_property
+    def spline(self) -> splines.Spline | None:
+        return splines.spline_of(self.delays)
+
+    @cached_property
+    def poles(self) -> Poles | None:
+        many = len(self.calculus.problem.expressions) >= _MANY_POINTS
+        most = _WORTH_POLES_FOR_MANY if many else _WORTH_POLES
+        return Poles.of(self.calculus, self.expr, MOST_DEGREE if proofs.are_demanded() else most)
+
     def mass(self, calculus: Balls) -> acb:
         return calculus.number(tails.mass_of(self.expr, S))
 
-    def at(self, kind: str, t: Fraction, *, from_left: bool = False) -> acb:
-        calculus, delays = self.calculus, self.delays
+    def at(
+        self, kind: str, t: Fraction, *, from_left: bool = False, enough: Enough | None = None
+    ) -> Any:
+        """A sum may stop short of the target once its value is `enough`."""
+        calculus = self.calculus
         if t < 0:
             return self.mass(calculus) if kind == "sf" else balls.ZERO
+        if self.poles:
+            value = self.poles.at(kind, t, calculus.target)
+            # More precision cures cancellation, but does not show that a term is absent.
+            if value.is_zero() or 0 not in value or proofs.are_demanded():
+                return value
+            if t and self.poles.has_sure_tail:
+                return value
+        if self.spline is not None:
+            return calculus.number(
+                splines.at(self.delays, self.spline, kind, t, from_left=from_left)
+            )
+        proofs.estimated("the inversion of a transform that is not rational, with distinct poles")
         if kind != "cdf" and self.is_always_zero:
             return balls.ZERO
-        # Each further delay usually smooths its kink, so after enough of them none is left to see.
-        few = calculus.target // 10 + 2 if delays.repeats else MOST_PIECES
-        if t == 0 or (delays.powers and self.can_expand(t, few)):
-            return self.by_pieces(kind, t, from_left=from_left)
-        budget = max(_MOST_NODES, 16 * calculus.target)
-        if delays.present:
-            # About as many nodes as would cost what the pieces do.
-            pieces = len(delays.kinks(t, MOST_PIECES) or ())
-            budget = max(8 * calculus.target, min(_MOST_NODES, 40 * pieces))
-        value, met = self.directly(kind, t, most=budget)
-        if not met and delays.powers and self.can_expand(t, MOST_PIECES):
-            return self.by_pieces(kind, t, from_left=from_left)
-        if not met and delays.present:
-            value, met = self.directly(kind, t, most=_MOST_NODES, kinked=True)
-            if not met and value.is_finite():
-                value, met = self.without_corners(kind, t, value)
+        value, met = self.estimate(kind, t, from_left, enough)
         if not met:
-            calculus.problem.shortfall = (
-                "the distribution has kinks, or sharp peaks, too near this point"
-            )
+            if not value.is_finite():
+                raise OutOfReach(_TOO_FINE)
+            calculus.problem.shortfall = _TOO_FINE
         return value
+
+    def estimate(
+        self, kind: str, t: Fraction, from_left: bool, enough: Enough | None
+    ) -> tuple[Any, bool]:
+        delays, pieces, target = self.delays, self.pieces, self.calculus.target
+        if t == 0 or (delays.powers and pieces.can_reach(t, pieces.few)):
+            return self.by_pieces(kind, t, from_left)
+        most = max(_MOST_NODES, 16 * target)
+        if delays.present:
+            count = len(delays.kinks(t, MOST_PIECES) or ())
+            most = max(_FEWEST_NODES, 8 * target, min(_MOST_NODES, _NODES_A_PIECE * count))
+        value, met = self.directly(kind, t, most, enough)
+        if met:
+            return value, met
+        if pieces.can_reach(t):
+            return self.by_pieces(kind, t, from_left)
+        return self.without_corners(kind, t, enough) if delays.present else (value, met)
 
     @cached_property
     def is_always_zero(self) -> bool:
         """As is the wait when nobody needs service."""
-        value = Frame(self.calculus, S, acb(1.0137))(self.expr) - self.mass(self.calculus)
-        return self.calculus.is_nothing(value)
+        value = Frame(self.calculus, S, acb(OFF_ROUND_NUMBERS))(self.expr)
+        return self.calculus.is_nothing(value - self.mass(self.calculus))
 
     def kinks_up_to(self, t: Fraction) -> list[Fraction]:
-        if not (self.delays.powers and self.can_expand(t, MOST_PIECES)):
+        if self.poles or not self.pieces.can_reach(t):
             return []
         return [n * self.delays.unit for n in self.delays.kinks(t, MOST_PIECES) or ()]
 
-    def can_expand(self, t: Fraction, most: int) -> bool:
-        return self.delays.kinks(t, most) is not None and self.delays.abscissa * t < _MOST_GROWTH
-
-    def image(self, kind: str, line: Line, pick: Callable[[Any], acb]) -> Callable[[acb, Any], acb]:
-        if kind == "sf":
-            with self.calculus.deeper(extra=line.extra) as deeper:
-                mass = self.mass(deeper)
-            return lambda s, value: (mass - pick(value)) / s
-        return lambda s, value: pick(value) / s if kind == "cdf" else pick(value)
+    def by_pieces(self, kind: str, t: Fraction, from_left: bool) -> tuple[Any, bool]:
+        value, met = self.pieces.at(int(kind != "pdf"), t, from_left=from_left)
+        return self.mass(self.calculus) - value if kind == "sf" else value, met
 
     def directly(
-        self, kind: str, t: Fraction, *, most: int, kinked: bool = False
+        self, kind: str, t: Fraction, most: int, enough: Enough | None
     ) -> tuple[acb, bool]:
-        atoms, periods = self.unresolved(t, most if kinked else 0)
-
-        def on_line(abscissa: arb | int) -> tuple[acb, bool]:
-            line = self.whole_line(t, abscissa)
-            image = self.image(kind, line, lambda x: x)
-            return line.invert(t, image, most=most, kinked=kinked, key=kind, periods=periods)
-
-        value, met = on_line(0)
-        if kind != "cdf" and met and balls.size(value) < -self.calculus.target // 2:
+        calculus = self.calculus
+        value, met = settled([self.sum(kind, t, most)], enough=enough)
+        is_lost = balls.size(value) < -calculus.target // 2 and not (enough and enough(value))
+        if kind != "cdf" and met and is_lost:
             # Next to the pole that governs the tail, the error is relative to the tail.
-            rate = tails.safe_rate(self.calculus, self.expr, S)
-            if rate is not None and rate * balls.from_fraction(t).real > 16:
+            rate = tails.safe_rate(calculus, self.expr, S)
+            if rate is not None and rate * balls.from_fraction(t).real > _WORTH_SHIFTING:
                 with suppress(OutOfReach):
-                    shifted, _ = on_line(-rate)
+                    shifted, _ = settled([self.sum(kind, t, most, -rate)])
                     if shifted.overlaps(value) and shifted.rad() < value.rad():
-                        value, atoms = shifted, self.atoms_near(t, -rate)
-        if atoms is not None and atoms > 0:
-            longest = balls.from_fraction(max(self.delays.lengths | self.delays.samples)).real
-            error = 8 * atoms * (1 if kind == "pdf" else longest)
-            return balls.widened(value, error), met and not error > 16 * value.rad()
+                        return shifted, met
         return value, met
 
-    def unresolved(self, t: Fraction, nodes: int) -> tuple[arb | None, list[Fraction]]:
-        """The atoms and the ripples that a tapered sum of so many nodes could overlook."""
-        delays, atoms = self.delays, self.atoms_near(t)
-        if atoms is None or not nodes:
-            return atoms, delays.periods
-        if 8 * t < delays.lattice * nodes // 3:
-            return None, [*delays.periods, delays.lattice]
-        lengths = delays.lengths | delays.samples
-        # So few atoms cannot look smooth, and the sum itself shows whether it resolves them.
-        few = t <= 2 * max(lengths) and len(lengths) <= 2000
-        return None if few else atoms, delays.periods
+    def without_corners(self, kind: str, t: Fraction, enough: Enough | None) -> tuple[acb, bool]:
+        polynomials, integrals = self.corners.near(t), int(kind != "pdf")
+        key = kind, *polynomials
 
-    def without_corners(self, kind: str, t: Fraction, rough: acb) -> tuple[acb, bool]:
-        """A longer sum for a smoother function, or the `rough` value if that is no better."""
-        atoms, periods = self.unresolved(t, _MOST_NODES)
-        if atoms is not None and atoms > 0:
-            return rough, False
-        line, corners = self.whole_line(t, 0), Corners(self.delays, t)
-        if not corners.polynomials and balls.accuracy(rough) < self.calculus.target - _LONGER_GAINS:
-            return rough, False
-        plain, integrals = self.image(kind, line, lambda x: x), int(kind != "pdf")
-        enough = abs(rough.mid()) * balls.two_to(1 - self.calculus.target)
-        with self.calculus.problem.probing(), self.calculus.deeper(extra=line.extra) as deeper:
-            known = corners.inverse(integrals) * (-1 if kind == "sf" else 1)
-            aliasing = corners.bound(integrals) * balls.two_to(-line.bits)
-        value, met = line.invert(
-            t,
-            lambda s, x: plain(s, x - corners.transform(deeper, s)),
-            most=_MOST_SMOOTHED_NODES,
-            kinked=True,
-            periods=periods,
-            enough=enough,
+        def corners(frame: Frame) -> acb:
+            return self.corners.transform(polynomials, frame)
+
+        most = _MOST_SMOOTHED_NODES if polynomials else _MOST_KINKED_NODES
+        smoothed = self.sum(kind, t, most, corners=corners, key=key)
+        with working_to(self.calculus, smoothed.bits):
+            known = self.corners.inverse(polynomials, integrals, t) * (-1 if kind == "sf" else 1)
+            # The polynomials grow, and so does their aliasing.
+            reach = balls.from_fraction(5 * t).real
+            terms = (enumerate(x.coeffs(), start=integrals - 1) for x in polynomials.values())
+            size = sum(abs(c) * reach**k * arb(k + 1).rgamma() for each in terms for k, c in each)
+            aliasing = size * balls.two_to(-smoothed.line.aliasing)
+            smoothed.floor = self.sum(kind, t, most).floor + aliasing
+        return settled([smoothed], lambda x: x + known, enough)
+
+    def sum(
+        self,
+        kind: str,
+        t: Fraction,
+        most: int,
+        shift: arb | int = 0,
+        corners: Callable[[Frame], acb] | None = None,
+        key: Any = None,
+    ) -> OctaveSum:
+        if (place := (octave(t), shift == 0)) not in self.octaves:
+            growth = _CORNERS_GROWTH if self.delays.samples else 0
+            self.octaves[place] = Octave(self.calculus, self.in_frame, place[0], shift, growth)
+        shared = self.octaves[place]
+        with working_to(self.calculus, shared.bits) as deeper:
+            mass = self.mass(deeper) if kind == "sf" else balls.ZERO
+
+        def whole(frame: Frame) -> acb:
+            value = frame(self.expr) - corners(frame) if corners else frame(self.expr)
+            return (
+                value if kind == "pdf" else (mass - value if kind == "sf" else value) / frame.value
+            )
+
+        kinked = corners is not None
+        return OctaveSum(
+            shared, t, lambda _, x: whole(x), key or kind, most, self.ripples, whole, kinked=kinked
         )
-        value = balls.widened(value + known, aliasing)
-        return (value, met) if value.rad() < rough.rad() else (rough, False)
 
-    def whole_line(self, t: Fraction, abscissa: arb | int) -> Line:
-        return self.line("whole", lambda c, s: Frame(c, S, s)(self.expr), t, abscissa)
-
-    def line(self, name: str, transform: Any, t: Fraction, abscissa: arb | int) -> Line:
-        key = (name, octave(t), abscissa == 0)
-        if key not in self.lines:
-            self.lines[key] = Line(self.calculus, transform, octave(t), abscissa)
-        return self.lines[key]
-
-    def atoms_near(self, t: Fraction, abscissa: arb | int = 0) -> arb | None:
-        """The mass of the atoms around t, for a unit of time, if there are atoms beyond 0.
-
-        Many small atoms look like a density to any sum that does not resolve them.
-        """
-        if not self.has_atoms:
-            return None
-        line = self.line("atoms", self.delays.atomic_part, t, abscissa)
-        density, met = line.invert(t, lambda _, x: x, most=0, key="pdf")
-        return density.abs_lower() if met else density.abs_upper()
-
-    @cached_property
-    def has_atoms(self) -> bool:
-        lengths = self.delays.lengths | self.delays.samples
-        if not (self.delays.powers or self.delays.samples):
-            return False
-        step = 1 / balls.from_fraction(max(lengths)).mid()
-        first, second = (self.delays.atomic_part(self.calculus, step * k) for k in (1, 2))
-        return not abs(first - second) < abs(first) * balls.two_to(
-            -self.calculus.target
-        ) + balls.two_to(-self.calculus.bits)
-
-    def by_pieces(self, kind: str, t: Fraction, *, from_left: bool) -> acb:
-        calculus, delays = self.calculus, self.delays
-        last = int(t / delays.unit) if delays.powers else 0
-        abscissa = delays.abscissa if t else 0
-        if (
-            kind != "cdf"
-            and delays.powers
-            and tails.ends_with_delays(delays)
-            and last >= delays.longest
-        ):
-            return balls.ZERO
-        if kind == "sf":
-            return self.mass(calculus) - self.by_pieces("cdf", t, from_left=from_left)
-        # A round order lets nearby points share the pieces.
-        order, total = 1 << last.bit_length(), balls.ZERO
-        if not delays.kinks(order * delays.unit, 24):
-            grain = 1 << max(0, last.bit_length() - 3)
-            order = (last // grain + 1) * grain
-        with calculus.deeper(extra=abscissa * float(t) * 1.45 + 8):
-            for n in delays.kinks(t, MOST_PIECES) or [0]:
-                if age := t - n * delays.unit:
-                    total += self.piece(kind, n, age, order)
-                elif not from_left:
-                    total += self.start_of_piece(kind, n)
-        return total
-
-    def piece(self, kind: str, n: int, age: Fraction, order: int) -> acb:
-        calculus, delays, exponent = self.calculus, self.delays, octave(age)
-        key = ("pieces", exponent)
-        if key not in self.lines or self.lines[key].near_value.order < order:
-            growth = (
-                1.45 * delays.abscissa * float(min(Fraction(2) ** exponent, order * delays.unit))
-            )
-            self.lines[key] = Line(
-                calculus,
-                lambda c, s: delays.pieces(c, s, order),
-                exponent,
-                arb(delays.abscissa),
-                growth,
-            )
-        line = self.lines[key]
-        if n not in line.near_value.terms:
-            return balls.ZERO
-        image = self.image(kind, line, lambda series: series.terms.get(n, balls.ZERO))
-        value, met = line.invert(
-            age, image, most=16 * line.bits, key=(kind, n), periods=delays.near_delays
-        )
-        if not met:
-            value, met = line.invert(
-                age,
-                image,
-                most=_MOST_NODES // 2,
-                kinked=True,
-                key=(kind, n),
-                periods=delays.near_delays,
-            )
-        if not met:
-            calculus.problem.shortfall = (
-                "the distribution has kinks, or sharp peaks, too near this point"
-            )
-        return value
-
-    def start_of_piece(self, kind: str, n: int) -> Any:
-        """The atom where a piece starts is F_n(∞), and the density is lim s·(F_n(s) − F_n(∞))."""
-        problem = self.calculus.problem
-        step = self.calculus.target + 2 * problem.input_bits + 16
-        with problem.probing():
-            if kind == "cdf":
-                return self.atom(self.calculus, n)
-            with self.calculus.deeper(extra=3 * step) as deeper:
-                atom = self.atom(deeper, n)
-                with deeper.deeper(extra=4 * step) as deepest:
-                    values = {k: self.far_out(deepest, n, k) for k in (step, 2 * step)}
-                return _limit(*((x - atom) * balls.two_to(k) for k, x in values.items()))
-
-    def far_out(self, calculus: Balls, n: int, exponent: int) -> acb:
-        series = self.delays.pieces(calculus, acb(balls.two_to(exponent)), n + 1)
-        return series.terms.get(n, balls.ZERO)
-
-    def atom(self, calculus: Balls, n: int) -> Any:
-        # Arb's exponents are unbounded, so even a transform that decays like 1/log s gets there.
-        with suppress(Singular):
-            early, late = (self.far_out(calculus, n, 2 ** (calculus.target + k)) for k in (8, 16))
-            if balls.radius(late) < -calculus.target // 2:
-                return _limit(early, late)
-        # Terms that grow with s and cancel need a point that the precision can keep up with.
-        step = calculus.target + 2 * calculus.problem.input_bits + 16
-        with calculus.deeper(extra=6 * step) as deeper:
-            return _limit(*(self.far_out(deeper, n, k) for k in (step, 2 * step)))
-
-
-def _limit(early: acb, late: acb) -> Any:
-    """What two terms, very far apart in a sequence that is asymptotically a power, tend to."""
-    if not (early.is_finite() and late.is_finite()):
-        raise Undecided("an atom of a distribution")
-    if balls.size(late) < -balls.BEYOND_ANY_INPUT:
-        return balls.ZERO
-    if late.abs_upper() * 1.5 < early.abs_lower():
-        if late.abs_upper() * 16 < early.abs_lower():
-            return balls.ZERO
-        raise Undecided("whether a limit is zero")
-    if early.abs_upper() * 16 < late.abs_lower() and 0 not in early:
-        return balls.INFINITY
-    return balls.widened(acb(late.real), 4 * abs(late.mid() - early.mid()))
+    def in_frame(self, calculus: Balls, s: acb) -> Frame:
+        """A frame that keeps only what an image can need."""
+        whole, kept = Frame(calculus, S, s), Frame(calculus, S, s)
+        samples = (x for x in self.delays.samples if x.at == S)
+        kept.known.update({x: whole(x) for x in (self.expr, *samples)})
+        return kept

@@ -1,173 +1,203 @@
 """Take the sharpest kinks out of a transform, where there are too many delays to expand in.
 
-They lie at one delay, or at the sum of two. Each is matched by a polynomial that starts there, and
-whose transform and inverse are both known. What is left is smoother, so its sum settles sooner. Any
-polynomial gives the right value; a poor one only fails to help.
+They lie at one delay, or at a sum of two or three. Each is matched by a polynomial that starts
+there, and whose transform and inverse are both known. What is left is smoother, so its sum settles
+sooner. Any polynomial gives the right value; a poor one only fails to help.
 """
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections import Counter
 from contextlib import suppress
 from fractions import Fraction
-from itertools import accumulate, combinations_with_replacement
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 from flint import acb, acb_mat, acb_poly
 
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.errors import Singular, Undecided
-from numeric_bridge.inversion.delays import Delays
+from numeric_bridge.inversion.delays import Delays, MarkedFrame, common_measure
+from numeric_bridge.inversion.lines import octave, working_to
+from numeric_bridge.laws.samples import Atoms
 from symbolic.core.frame import BranchPoint, Frame
 from symbolic.core.series import Series, ShortSeries
 from symbolic.core.structures import S
 from symbolic.laws.fitted import LawTransform
 
-_TERMS = 3
-_FAR, _FARTHER = 60, 70
+_TERMS = 5
+_FAR, _FARTHER = 24, 30
 """log₂ of the points, in units of 1/t, at which the expansion in 1/s is read off."""
 _NEAR = Fraction(1, 64)
 _MOST_CORNERS = 12
+_MOST_PAIRS = 50_000
+"""Sums of three samples are taken out only if the sums of two are this few."""
+
+Product = tuple[int, ...]
+"""Indices of factors, in ascending order."""
 
 
 class Factor(NamedTuple):
-    """A delay, or all the samples of a law: Σ weight·e^(−s·place), less what lies at 0."""
+    """A delay, or all the samples of a law, less those at 0."""
 
     key: sp.Expr
     """The exponent of the delay, or the law's transform."""
-    places: tuple[Fraction, ...]
-    weights: tuple[Fraction, ...]
-    at_zero: Fraction = Fraction(0)
+    atoms: Atoms
+    at_zero: Fraction
+
+    @classmethod
+    def of(cls, key: sp.Expr, atoms: Atoms) -> Factor:
+        if atoms.places[0]:
+            return cls(key, atoms, Fraction(0))
+        rest = Atoms(atoms.unit, atoms.places[1:], atoms.counts[1:], atoms.total)
+        return cls(key, rest, Fraction(atoms.counts[0], atoms.total))
 
     def at(self, frame: Frame) -> acb:
         if isinstance(self.key, LawTransform):
             return frame(self.key) - balls.from_fraction(self.at_zero)
-        return (-frame.value * balls.from_fraction(self.places[0])).exp()
-
-
-def _factors(delays: Delays) -> list[Factor]:
-    found = [Factor(x, (n * delays.unit,), (Fraction(1),)) for x, n in delays.powers.items()]
-    for x in delays.parts:
-        if isinstance(x, LawTransform) and x.law.traits.atoms and x.at == S:
-            atoms = [(delays.length(a), Fraction(w.p, w.q)) for a, w in x.law.traits.atoms]
-            places, weights = zip(*sorted(atom for atom in atoms if atom[0]), strict=True)
-            found.append(Factor(x, places, weights, Fraction(1) - sum(weights)))
-    return found
+        if isinstance(frame, MarkedFrame):
+            return frame.marks[self.key]
+        return (-frame.value * balls.from_fraction(self.atoms.unit)).exp()
 
 
 class Corners:
-    """The polynomials that start near t."""
+    def __init__(self, delays: Delays) -> None:
+        self.delays = delays
+        self.factors = [Factor.of(x, Atoms(delays.lengths[x], [1], [1], 1)) for x in delays.rests]
+        self.factors += [Factor.of(x, atoms) for x, atoms in delays.samples.items() if x.at == S]
+        self.fits: dict[tuple[Product, int], list[acb]] = {}
+        self.known_ramps: dict[Product, _Ramps] = {}
 
-    def __init__(self, delays: Delays, t: Fraction) -> None:
-        self.delays, self.t, self.factors = delays, t, _factors(delays)
-        products = [
-            product
-            for degree in (1, 2)
-            for product in combinations_with_replacement(range(len(self.factors)), degree)
-            if self.distance(product) <= t * _NEAR
-        ]
-        self.polynomials: dict[tuple[int, ...], list[acb]] = {}
-        """For each product of factors, the coefficients of 1, 1/s, 1/s², … beside it."""
-        for product in sorted(products, key=self.distance)[:_MOST_CORNERS]:
-            with suppress(Singular, Undecided, ShortSeries, BranchPoint):
-                if found := self.coefficients(product):
-                    self.polynomials[product] = found
-        self.used = {i: self.factors[i] for product in self.polynomials for i in product}
+    def near(self, t: Fraction) -> dict[Product, acb_poly]:
+        """For each product of factors with a kink near t, the polynomial in 1/s beside it."""
+        sizes = [len(x.atoms.places) for x in self.factors]
+        degrees = (1, 2, 3) if len(sizes) <= _MOST_CORNERS else (1, 2)
+        ends = [[x.atoms.places[end] * x.atoms.unit for x in self.factors] for end in (0, -1)]
+        distances = {
+            product: max(0, low - t, t - high)
+            for degree in degrees
+            for product in combinations_with_replacement(range(len(sizes)), degree)
+            for low, high in [[sum(each[i] for i in product) for each in ends]]
+            if degree < 3 or math.prod(sorted(sizes[i] for i in product)[:2]) <= _MOST_PAIRS
+        }
+        products = sorted((x for x in distances if distances[x] <= t * _NEAR), key=distances.get)  # type: ignore[arg-type]
+        for product in products[:_MOST_CORNERS]:
+            if (key := (product, octave(t))) not in self.fits:
+                self.fits[key] = []
+                with suppress(Singular, Undecided, ShortSeries, BranchPoint):
+                    self.fits[key] = self.coefficients(*key)
+        fits = ((x, self.fits[x, octave(t)]) for x in sorted(products[:_MOST_CORNERS]))
+        return {x: acb_poly(fit) for x, fit in fits if any(not c.is_zero() for c in fit)}
 
-    def distance(self, product: Sequence[int]) -> Fraction:
-        low, high = (sum(self.factors[i].places[end] for i in product) for end in (0, -1))
-        return max(Fraction(0), low - self.t, self.t - high)
-
-    def transform(self, calculus: Balls, s: acb) -> acb:
-        frame, inverse = Frame(calculus, S, s), 1 / s
-        values = {i: factor.at(frame) for i, factor in self.used.items()}
+    def transform(self, polynomials: dict[Product, acb_poly], frame: Frame) -> acb:
+        values = {i: self.factors[i].at(frame) for i in set().union(*polynomials)}
+        inverse = 1 / frame.value
         terms = (
-            math.prod((values[i] for i in product), start=acb_poly(coefficients)(inverse))
-            for product, coefficients in self.polynomials.items()
+            math.prod((values[i] for i in product), start=polynomial(inverse))
+            for product, polynomial in polynomials.items()
         )
         return sum(terms, balls.ZERO)
 
-    def inverse(self, integrals: int) -> acb:
+    def inverse(self, polynomials: dict[Product, acb_poly], integrals: int, t: Fraction) -> acb:
         """Of the transform over s^`integrals`, at t and from the right."""
-        return sum(
-            (
-                c * self.ramps(product, power) / math.factorial(power)
-                for product, coefficients in self.polynomials.items()
-                for power, c in enumerate(coefficients, start=integrals - 1)
-                if power >= 0
-            ),
-            balls.ZERO,
-        )
-
-    def bound(self, integrals: int) -> acb:
-        """On the inverse, up to the next period of a sum for t."""
-        reach = balls.from_fraction(5 * self.t)
-        terms = (enumerate(x, start=integrals - 1) for x in self.polynomials.values())
-        return sum(abs(c * reach**power) for each in terms for power, c in each)
-
-    def ramps(self, product: Sequence[int], power: int) -> acb:
-        """Σ weight·(t − place)^power, over the product's places up to t."""
-        first, *others = (self.factors[i] for i in product)
-        second = others[0] if others else Factor(sp.S.Zero, (Fraction(0),), (Fraction(1),))
-        atoms = [
-            (balls.from_fraction(x), balls.from_fraction(w))
-            for x, w in zip(first.places, first.weights, strict=True)
-        ]
-        sums = [
-            list(accumulate((w * (-x) ** k for x, w in atoms), initial=balls.ZERO))
-            for k in range(power + 1)
-        ]
         total = balls.ZERO
-        for place, weight in zip(second.places, second.weights, strict=True):
-            count, left = bisect_right(first.places, self.t - place), self.t - place
-            for k in range(power + 1):
-                factor = weight * math.comb(power, k) * left ** (power - k)
-                total += balls.from_fraction(factor) * sums[k][count]
+        for product, polynomial in polynomials.items():
+            coefficients = polynomial.coeffs()[1 - integrals :]
+            for power, (c, ramp) in enumerate(
+                zip(coefficients, self.ramps(product).at(t), strict=False)
+            ):
+                total += c * balls.from_fraction(ramp / math.factorial(power))
         return total
 
-    def coefficients(self, product: tuple[int, ...]) -> list[acb]:
+    def ramps(self, product: Product) -> _Ramps:
+        if product not in self.known_ramps:
+            last, *others = sorted(product, key=lambda i: -len(self.factors[i].atoms.places))
+            first, second = self.convolved(tuple(others)), self.factors[last].atoms
+            self.known_ramps[product] = _Ramps(first, second)
+        return self.known_ramps[product]
+
+    def convolved(self, product: Product) -> Atoms:
+        """Of the sum of at most two factors."""
+        if len(product) < 2:
+            return self.factors[product[0]].atoms if product else Atoms(Fraction(1), [0], [1], 1)
+        first, second = (self.factors[i].atoms for i in product)
+        unit, tally = common_measure([first.unit, second.unit]), Counter[int]()
+        a, b = int(first.unit / unit), int(second.unit / unit)
+        for x, m in zip(first.places, first.counts, strict=True):
+            for y, n in zip(second.places, second.counts, strict=True):
+                tally[a * x + b * y] += m * n
+        places = sorted(tally)
+        return Atoms(unit, places, [tally[x] for x in places], first.total * second.total)
+
+    def coefficients(self, product: Product, exponent: int) -> list[acb]:
         """As many as two distant points agree on: a fractional power ends the expansion."""
         calculus, found = self.delays.calculus, []
-        with calculus.problem.probing(), calculus.deeper(extra=2 * _TERMS * _FARTHER) as deeper:
-            rough, fine = (self.fitted(deeper, product, far) for far in (_FAR, _FARTHER))
+        with working_to(calculus, 64 + (_TERMS + 2) * _FARTHER) as deeper:
+            rough, fine = (self.fitted(deeper, product, far - exponent) for far in (_FAR, _FARTHER))
             for power, (a, b) in enumerate(zip(rough, fine, strict=True)):
-                unit = balls.from_fraction(self.t**-power)
-                if not abs(a - b) < (abs(b) + unit.real) * balls.two_to(-_FAR // 2):
+                unit = balls.two_to(-exponent * power)
+                if not abs(a - b) < (abs(b) + unit) * balls.two_to(-_FAR // 2):
                     break
-                found.append(acb(b.real.mid()))
+                found.append(acb(b.real.mid()) if abs(b) > abs(a - b) else balls.ZERO)
         return found
 
-    def fitted(self, calculus: Balls, product: tuple[int, ...], far: int) -> list[acb]:
-        points = [balls.from_fraction(k * 2**far / self.t).mid() for k in range(1, _TERMS + 1)]
+    def fitted(self, calculus: Balls, product: Product, far: int) -> list[acb]:
+        points = [acb(k * balls.two_to(far)) for k in range(1, _TERMS + 1)]
         powers = acb_mat([[acb(1) / k**n for n in range(_TERMS)] for k in range(1, _TERMS + 1)])
         values = acb_mat([[self.beside(calculus, product, s)] for s in points])
         return [c * points[0] ** n for n, c in enumerate(powers.solve(values).entries())]
 
-    def beside(self, calculus: Balls, product: tuple[int, ...], s: acb) -> acb:
+    def beside(self, calculus: Balls, product: Product, s: acb) -> acb:
         """The coefficient of a product, when the transform is expanded in the factors."""
-        # With the powers 2 and 3 for two factors, only their product has the power 5.
-        powers = dict(zip(dict.fromkeys(product), (2, 3), strict=False))
+        # No other product of the same factors has the same sum of these powers.
+        powers = dict(zip(dict.fromkeys(product), (16, 17, 20), strict=False))
         wanted = sum(powers[i] for i in product)
         marks = {
             factor.key: Series({powers[i]: balls.ONE} if i in powers else {}, wanted + 1)
             + balls.from_fraction(factor.at_zero)
             for i, factor in enumerate(self.factors)
         }
-        value = _MarkedFrame(calculus, s, marks, self.delays)(self.delays.expr)
+        value: Any = MarkedFrame(calculus, s, self.delays, marks)(self.delays.expr)
         return value.terms.get(wanted, balls.ZERO) if isinstance(value, Series) else balls.ZERO
 
 
-class _MarkedFrame(Frame):
-    def __init__(self, calculus: Balls, s: acb, marks: dict[sp.Expr, Any], delays: Delays) -> None:
-        super().__init__(calculus, S, s)
-        self.marks, self.rests = marks, delays.rests
-        self.known.update({x: mark for x, mark in marks.items() if isinstance(x, LawTransform)})
+class _Ramps:
+    """E[(t − X − Y)^power; X + Y ≤ t] for the first powers, exactly.
 
-    def exponential(self, exponent: sp.Expr) -> Any:
-        if exponent not in self.rests:
-            return super().exponential(exponent)
-        return self.marks[exponent] * self.exp(self(self.rests[exponent]))
+    For each X, the Y up to t − X are a first stretch of their sorted list. Only the stretches that
+    differ from the last call's are summed again, since a quantile asks for many points close by.
+    """
+
+    def __init__(self, first: Atoms, second: Atoms) -> None:
+        self.first, self.second = first, second
+        self.unit = common_measure([first.unit, second.unit])
+        self.places = np.array(first.places, dtype=object) * int(first.unit / self.unit)
+        self.counts = np.array(first.counts, dtype=object)
+        self.ends, self.moments = np.zeros(len(first.places), dtype=int), [0] * _TERMS
+
+    def at(self, t: Fraction) -> list[Fraction]:
+        second, unit = self.second, self.unit
+        stride, limit = int(second.unit / unit), math.floor(t / unit)
+        left, rounding = float(t) - self.first.floats, float(t) * 2.0**-48
+        ends, most = (np.searchsorted(second.floats, left + x) for x in (-rounding, rounding))
+        for i in np.flatnonzero(ends < most):
+            ends[i] = bisect_right(second.places, (limit - self.places[i]) // stride)
+        changed = np.flatnonzero(ends != self.ends)
+        sums = [
+            x[ends[changed]] - x[self.ends[changed]] for x in map(second.power_sums, range(_TERMS))
+        ]
+        weights, moments, self.ends = self.counts[changed], self.moments, ends
+        for j in range(_TERMS):
+            for k in range(_TERMS - j):
+                moments[j + k] += math.comb(j + k, j) * stride**k * weights.dot(sums[k])
+            weights = weights * self.places[changed]
+        return [
+            sum(math.comb(n, k) * t ** (n - k) * (-unit) ** k * moments[k] for k in range(n + 1))
+            / Fraction(self.first.total * second.total)
+            for n in range(_TERMS)
+        ]

@@ -1,123 +1,136 @@
-"""Take fixed delays out of a transform: F(s) = Σ F_n(s) e^(−s·n·unit).
+"""The fixed delays of a transform, and so the places where its distribution can bend or jump.
 
-A delay puts a kink or a jump in a distribution, and no inversion is accurate at one. Each F_n is
-the transform of a smooth piece that starts at n·unit, and only those up to t count at t.
+They come from what the laws declare, and from factors exp(−a·s) that `Growth` proves to be delays.
+Where neither speaks, the kinks count as unknown.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
-from contextlib import suppress
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Iterator, Mapping
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import sympy as sp
 from flint import acb
 
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
-from numeric_bridge.core.pencil import Pencil, additive_terms, linear_coefficient
+from numeric_bridge.core.pencil import linear_coefficient
+from numeric_bridge.inversion.growth import Growth, without_slope
+from numeric_bridge.laws.samples import atoms_of
 from symbolic.core.frame import Frame
-from symbolic.core.matrices import Layered
 from symbolic.core.series import Series, reachable
-from symbolic.core.sources import Solution, Source
-from symbolic.core.structures import S, Z, distinct_parts, symbols_in
-from symbolic.equations.matrix_function import MatrixFunction
-from symbolic.laws.base import TimeLaw
+from symbolic.core.sources import Solution
+from symbolic.core.structures import Part, S, Z, distinct_parts, symbols_in
+from symbolic.laws.base import Law
 from symbolic.laws.fitted import LawTransform
-from symbolic.laws.times import Deterministic, Exponential
+from symbolic.laws.matrix_function import MatrixFunction
+from symbolic.variables.quantities import Transform
 
-_MOST_PARTS = 1024
-_WORST_FIT = 0.15
-_STEADY_SHAPE = 7
-"""From this gamma shape on, a sum of such times ripples enough to matter."""
+MOST_KINKS = 20_000
 
 
-def _common_measure(lengths: Collection[Fraction]) -> Fraction:
+def common_measure(lengths: Collection[Fraction]) -> Fraction:
     common = math.lcm(*(d.denominator for d in lengths))
     return Fraction(math.gcd(*(int(d * common) for d in lengths)) or 1, common)
 
 
-class Delays:
-    """The delays of a transform, as whole multiples of one unit."""
+def inner_parts(expr: sp.Basic) -> Iterator[sp.Basic]:
+    """The parts that vary with s, also inside equations and other variables' transforms."""
+    seen, stack = {expr}, [expr]
+    while stack:
+        yield (part := stack.pop())
+        if isinstance(part, Transform | LawTransform):
+            inner = [part.at, *([part.subject.expression] if isinstance(part, Transform) else [])]
+        else:
+            inner = [x for x in part.args if not x.is_Rational]
+        for x in inner:
+            if x not in seen and (not isinstance(x, sp.Expr) or not _is_constant(x)):
+                seen.add(x)
+                stack.append(x)
 
+
+def _is_constant(x: sp.Expr) -> bool:
+    return symbols_in(x).isdisjoint((S, Z))
+
+
+class Delays:
     def __init__(self, calculus: Balls, expr: sp.Expr) -> None:
         self.calculus, self.expr = calculus, expr
-        self.parts = list(distinct_parts(expr))
-        exponents = (x.args[0] for x in self.parts if isinstance(x, sp.exp) and S in symbols_in(x))
-        slopes = {x: slope for x in exponents if (slope := linear_coefficient(x, S)) != 0}
-        delays = {x: d for x, slope in slopes.items() if (d := self.length(-slope)) > 0}
-        self.lengths = set(delays.values())
+        self.parts = list(inner_parts(expr))
+        growth = Growth(self.real)
+        wild = {x for x in self.parts if growth.is_wild(x)}
+        self.lengths = {} if wild and wild - self.declared_bounded(growth) else self.of(growth)
+        """The length of each delay, by its exponent."""
         # Where s is a parameter of an equation in z, the delay cannot be taken out.
-        delays = {x: d for x, d in delays.items() if Z not in symbols_in(x)}
-        laws = (x.law for x in self.parts if isinstance(x, LawTransform))
-        samples = {place for law in laws for place, _ in law.traits.atoms or ()}
-        self.samples = {self.length(x) for x in samples if x != 0}
-        self.present = bool(slopes or samples)
-        self.unit = _common_measure(delays.values())
-        self.powers = {x: int(d / self.unit) for x, d in delays.items()}
-        self.rests = {
-            x: sp.Add(*(c * f for c, f in additive_terms(x, S) if f != S)) for x in self.powers
-        }
+        self.rests = {x: without_slope(x) for x in self.lengths if Z not in symbols_in(x)}
+        self.unit = common_measure([self.lengths[x] for x in self.rests])
+        self.powers = {x: int(self.lengths[x] / self.unit) for x in self.rests}
+        nodes = [x for x in self.parts if isinstance(x, LawTransform) and x.law.traits.delays != ()]
+        self.samples = {x: atoms for x in nodes if (atoms := atoms_of(calculus, x.law))}
+        self.are_known = not (wild or nodes)
+        """Whether every kink lies at a sum of the `lengths`."""
+        self.present = bool(self.lengths) or not self.are_known
+
+    def of(self, growth: Growth, parts: Any = None) -> dict[sp.Expr, Fraction]:
+        exponents = (x.exp for x in parts or self.parts if isinstance(x, sp.exp))
+        slopes = {x: linear_coefficient(x, S) for x in exponents if S in symbols_in(x)}
+        found = {x: self.length(-slope) for x, slope in slopes.items() if slope != 0}
+        return {x: d for x, d in found.items() if d > 0 and growth.power(without_slope(x)) < 1}
+
+    def declared_bounded(self, growth: Growth) -> set[sp.Basic]:
+        """The parts of laws without delays of their own: together they are at most 1."""
+        laws = (x for x in self.calculus.problem.parts if isinstance(x, Law) and x.argument == S)
+        formulas = (list(distinct_parts(law.expression)) for law in laws)
+        return {x for parts in formulas if not self.of(growth, parts) for x in parts}
+
+    def real(self, expr: sp.Expr) -> float:
+        """NaN for what has no real value, or depends on an equation's own variable."""
+        if not symbols_in(expr) <= {*self.calculus.problem.values, *self.calculus.bound}:
+            return math.nan
+        value = self.calculus.number(expr)
+        return float(value.real) if 0 in value.imag else math.nan
 
     def length(self, expr: sp.Expr) -> Fraction:
         """An irrational length is rounded far below the working precision."""
         if (exact := self.calculus.exact(expr)) is not None:
             return exact
+        if math.isnan(self.real(expr)):
+            return Fraction(0)
         with self.calculus.deeper(2) as deeper:
             return balls.to_fraction(deeper.number(expr).real)
 
     @cached_property
-    def near_delays(self) -> list[Fraction]:
-        """The means of times that vary so little that sums of them still cluster at multiples."""
-        means = set()
-        for x in self.parts:
-            if x.is_Pow and x.exp.is_Rational and x.exp <= -_STEADY_SHAPE and x.base.is_Add:
-                if Z in symbols_in(x):
-                    continue
-                slope = linear_coefficient(x.base, S)
-                means.add(-x.exp * slope / x.base.xreplace({S: 0}) if slope else sp.S.Zero)
-        for law in distinct_parts(sp.Tuple(self.expr, *self.calculus.problem.expressions)):
-            if isinstance(law, TimeLaw) and not isinstance(law, Exponential | Deterministic):
-                first, second = (self.calculus.number(law.moment(k)) for k in (1, 2))
-                if isinstance(second, acb) and (second / first**2).real < 1 + 1 / _STEADY_SHAPE:
-                    means.add(law.mean())
-        return sorted({x for x in map(self.length, means) if x > 0} | self.oscillations())
-
-    def oscillations(self) -> set[Fraction]:
-        """The periods that complex poles of a rational transform stand for."""
-        periods = set()
-        for x in self.parts:
-            base = (
-                x.base.xreplace(self.calculus.problem.values)
-                if x.is_Pow and x.exp.is_negative
-                else S
-            )
-            if base.free_symbols == {S} and base.is_polynomial(S) and sp.degree(base, S) > 1:
-                with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-                    poles = np.roots([complex(c) for c in sp.Poly(base, S).all_coeffs()])
-                    periods |= {Fraction(math.tau / p.imag) for p in poles if p.imag > abs(p.real)}
-        return periods
+    def widest(self) -> Fraction:
+        """The longest single delay or sample, or 0."""
+        ends = (x.places[-1] * x.unit for x in self.samples.values())
+        return max([*self.lengths.values(), *ends], default=Fraction(0))
 
     @cached_property
     def lattice(self) -> Fraction:
-        """Every sum of delays is a multiple of this."""
-        return _common_measure(self.lengths | self.samples)
+        """Every sum of the delays and samples is a multiple of this."""
+        return common_measure([*self.lengths.values(), *(x.lattice for x in self.samples.values())])
 
-    def atomic_part(self, calculus: Balls, s: acb) -> acb:
-        """The transform of the atoms alone: all that is not a delay is taken at a very large s."""
-        far = calculus.bits + 2 * calculus.problem.input_bits
-        with calculus.deeper(extra=far) as deeper:
-            return _AtomFrame(deeper, acb(balls.two_to(far)), self, s)(self.expr)
+    def spacing(self, t: Fraction) -> Fraction:
+        """A distance such that a sum which resolves it cannot take the kinks for a smooth curve.
 
-    @cached_property
-    def periods(self) -> list[Fraction]:
-        """The spacings with which the distribution may ripple."""
-        own = {*self.lengths, *self.near_delays}
-        return sorted(own | _common_periods(sorted(own | self.samples)))
+        It is that of their lattice, or their mean distance where they are too few to fill it.
+        """
+        found = self.lattice
+        if t <= 2 * self.widest:
+            count = len(self.lengths) + sum(len(x.places) for x in self.samples.values())
+            found = max(found, self.widest / count)
+        if found < min(self.lengths.values(), default=0) and not self.samples and self.powers:
+            kinks = self.kinks(2 * t, MOST_KINKS // 16)
+            found = max(found, min(t / len(kinks), *self.lengths.values())) if kinks else found
+        return found
+
+    def narrowest_gap(self, t: Fraction) -> Fraction:
+        """About how far apart the kinks are. An equation makes all the sums of its delays kinks."""
+        return self.lattice if any(isinstance(x, Solution) for x in self.parts) else self.spacing(t)
 
     def kinks(self, t: Fraction, most: int) -> list[int] | None:
         """The multiples of the unit up to t at which a piece can start, if there are few."""
@@ -129,16 +142,29 @@ class Delays:
         found = reachable([0], steps, last + 1, most + 1)
         return found if len(found) <= most else None
 
+    def room(self, t: Fraction, side: int) -> Fraction:
+        """The distance from t to the next kink on one side, or 0 if that is not known."""
+        place, steps = t / self.unit, set(self.powers.values())
+        if not self.are_known or not steps:
+            return Fraction(0)
+        sums = reachable([0], steps, int(place) + min(steps) + 1, MOST_KINKS)
+        if sums[-1] <= place or (side < 0 and not t):
+            return Fraction(0)
+        index = bisect_right(sums, place) if side > 0 else bisect_left(sums, place) - 1
+        return abs(sums[index] - place) * self.unit
+
     @cached_property
     def longest(self) -> int:
-        """The longest total delay of a formula in which no delay stands below a fraction line."""
+        """The longest total delay, in units, or −1 if the delays can repeat without end."""
 
         def total(x: sp.Expr) -> float:
-            if isinstance(x, sp.exp) and x.args[0] in self.powers:
-                return self.powers[x.args[0]]
+            if isinstance(x, sp.exp) and x.exp in self.powers:
+                return self.powers[x.exp] + (math.inf if total(self.rests[x.exp]) else 0)
+            if _is_constant(x) or not self.powers:
+                return 0
+            if isinstance(x, Part) and not isinstance(x, LawTransform):
+                return math.inf
             inner = [total(arg) for arg in x.args if isinstance(arg, sp.Expr)]
-            if isinstance(x, Solution):
-                return math.inf if self.powers else 0
             if x.is_Add or x.is_Mul:
                 return max(inner) if x.is_Add else sum(inner)
             if x.is_Pow and x.exp.is_Integer and x.exp > 0:
@@ -152,93 +178,55 @@ class Delays:
     def repeats(self) -> bool:
         return self.longest < 0
 
-    def pieces(self, calculus: Balls, s: acb, order: int) -> Series:
-        value = _DelayFrame(calculus, s, self, order)(self.expr)
-        return value if isinstance(value, Series) else Series({0: value}, order)
-
-    @cached_property
-    def abscissa(self) -> float:
-        """A bound on the poles of the pieces. Unlike F, they have some in the right half-plane."""
-        if not self.repeats:
-            return 0
-        matrices = [
-            matrix
-            for x in self.parts
-            if isinstance(x, Source)
-            for matrix in self.calculus.method(x).inverted_matrices()
-        ]
-        for x in self.parts:
-            if (
-                x.is_Pow
-                and x.exp.is_negative
-                and x.base.is_Add
-                and symbols_in(x.base) & {S, Z} == {S}
-            ):
-                signs = {
-                    c.xreplace(self.calculus.problem.values).is_positive
-                    for c, _ in additive_terms(x.base, S)
-                }
-                if signs != {True}:
-                    matrices.append(Layered.diagonal([x.base]))
-        radii = [Pencil(self.calculus, x, S).dominance_radius(2.0**-60) for x in matrices]
-        return max((radius or math.inf for radius in radii), default=0)
+    def marks_at(self, calculus: Balls, s: acb) -> dict[sp.Expr, acb]:
+        """The value of each delay, and of each law of samples."""
+        plain = Frame(calculus, S, s)
+        marks = {x: (-s * balls.from_fraction(self.lengths[x])).exp() for x in self.rests}
+        return marks | {x: plain(x) for x in self.samples if x.at == S}
 
 
-def _common_periods(lengths: list[Fraction]) -> set[Fraction]:
-    """Spacings of which all the lengths are nearly multiples, each a better fit than the last.
+class MarkedFrame(Frame):
+    """A frame at s, in which each delay e^(−ds), or law of samples, has a value of its own.
 
-    Long sums of the lengths cluster at these spacings, even if they do so at none of their own.
+    `marks` gives them by the delay's exponent or the law's node. They may be series.
     """
-    if not lengths:
-        return set()
-    unit = _common_measure(lengths)
-    found = {unit} if lengths[0] < unit * _MOST_PARTS else set()
-    ratios, best = (
-        np.array([float(min(x / lengths[0], Fraction(2**40))) for x in lengths]),
-        _WORST_FIT,
-    )
-    for parts in range(1, min(int(lengths[0] / unit), _MOST_PARTS)):
-        whole = np.rint(ratios * parts)
-        if (misfit := float(np.std(ratios * parts - whole))) < best:
-            found.add(lengths[0] * Fraction(ratios.sum() / whole.sum()))
-            best = misfit / 2
-    return found
 
-
-class _DelayFrame(Frame):
-    """A frame at the number s, in which each delay factor is a power of a formal variable."""
-
-    def __init__(self, calculus: Balls, s: acb, delays: Delays, order: int) -> None:
+    def __init__(
+        self,
+        calculus: Any,
+        s: Any,
+        delays: Delays,
+        marks: Mapping[sp.Expr, Any],
+        offset: Any = None,
+    ) -> None:
         super().__init__(calculus, S, s)
-        self.delays, self.order = delays, order
+        self.delays, self.marks, self.offset = delays, marks, offset
+        self.order = min((x.order for x in marks.values() if isinstance(x, Series)), default=0)
+
+    def enter(self, variable: sp.Symbol, argument: sp.Expr) -> Frame:
+        """A transform at s plus something bounded has the same delays."""
+        if variable == S != argument and linear_coefficient(argument, S) == 1:
+            rest = without_slope(argument)
+            if Growth(self.delays.real).power(rest) <= 0:
+                offset = self(rest) if self.offset is None else self(rest) + self.offset
+                return MarkedFrame(self.calculus, self(argument), self.delays, self.marks, offset)
+        return super().enter(variable, argument)
 
     def exponential(self, exponent: sp.Expr) -> Any:
-        if exponent not in self.delays.powers:
+        if exponent not in self.marks:
             return super().exponential(exponent)
-        factor = Series({self.delays.powers[exponent]: balls.ONE}, self.order).truncated(self.order)
-        rest = self.delays.rests[exponent]
-        return factor if rest == 0 else factor * self.exp(self(rest))
+        mark, rest = self.marks[exponent], self.delays.rests[exponent]
+        if self.offset is not None:
+            length = balls.from_fraction(self.delays.lengths[exponent])
+            mark = mark * self.exp(self.offset * -length)
+        return mark if rest == 0 else mark * self.exp(self(rest))
 
     def compute(self, expr: sp.Expr) -> Any:
-        source = expr.source if isinstance(expr, Solution) else None
+        if isinstance(expr, LawTransform) and expr in self.marks and self.offset is None:
+            return self.marks[expr]
+        source = expr.source if self.order and isinstance(expr, Solution) else None
         if isinstance(source, MatrixFunction) and source.ratio is None:
+            # Its eigenvalues need not be series in the delays.
             return self.shared("plain", lambda: Frame(self.calculus, S, self.value))(expr)
         result = super().compute(expr)
         return result.truncated(self.order) if isinstance(result, Series) else result
-
-
-class _AtomFrame(Frame):
-    def __init__(self, calculus: Balls, far: acb, delays: Delays, s: acb) -> None:
-        super().__init__(calculus, S, far)
-        self.delays, self.near = delays, Frame(calculus, S, s)
-
-    def exponential(self, exponent: sp.Expr) -> Any:
-        if exponent not in self.delays.rests:
-            return super().exponential(exponent)
-        rest = self.delays.rests[exponent]
-        return self.exp(self.near(exponent) - self.near(rest) + self(rest))
-
-    def compute(self, expr: sp.Expr) -> Any:
-        if isinstance(expr, LawTransform) and expr.law.traits.atoms:
-            return self.near(expr)
-        return super().compute(expr)

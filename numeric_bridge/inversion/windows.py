@@ -1,19 +1,54 @@
-"""Weights that make a Fourier series converge fast at, and beside, the kinks of its function.
+"""Weights that make a Fourier series converge fast.
 
-The weight w(θ) = g(θ)·[1/g(θ) to order p], with g(θ) = exp(σ²θ²/2 + cθ), averages a function
-against a Gaussian at t + c, and is exact for polynomials of degree p at t. With c = 0 the window is
-centred. With c as large as its reach, it lies on one side of t, and gives the limit from that side.
+Where its function is analytic for t > 0, Chebyshev's polynomial accelerates it (Cohen, Rodriguez
+Villegas and Zagier, 2000). Where it has kinks, a window looks at the function near t only.
+
+A window's weight w(θ) = g(θ)·[1/g(θ) to order p], with g(θ) = exp(σ²θ²/2 + cθ), averages a
+function against a Gaussian at t + c, and is exact for polynomials of degree p at t. With c = 0 the
+window is centred. With c as large as its reach, it lies on one side of t, and gives the limit from
+that side.
 """
 
 from __future__ import annotations
 
 import math
+import operator
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
-from flint import acb, acb_poly, arb
+from flint import acb, acb_poly, arb, fmpz_poly
 
 LEFT, CENTRED, RIGHT = -1, 0, 1
+_BITS_A_TERM = 2.15
+"""What acceleration gains at worst, where t is half of the period."""
+
+
+def accelerated_length(count: int, aliasing: int) -> int:
+    """The error must be below 2^−aliasing after the line has magnified it by the root of that."""
+    return min(count * 2 // 3, int(1.5 * aliasing / _BITS_A_TERM) + 2)
+
+
+def fewest_accelerated(aliasing: int) -> int:
+    """So many nodes that three quarters of them can reach the aliasing's floor."""
+    plain = min(3 * aliasing // 8, aliasing // 10 + 64) + 4
+    return 4 * (plain + accelerated_length(3 * aliasing, aliasing)) // 3
+
+
+def accelerated(phases: list[acb], aliasing: int) -> list[acb]:
+    """Weights for terms that vary smoothly beside these phases, which are geometric."""
+    length = accelerated_length(len(phases), aliasing)
+    parts = map(operator.mul, _chebyshev(length), phases[: length + 1])
+    *tails, whole = accumulate(parts)
+    scale = 1 / whole
+    fading = (x * scale * phase for x, phase in zip(tails[::-1], phases[-length:], strict=True))
+    return [*phases[:-length], *fading]
+
+
+@lru_cache(maxsize=16)
+def _chebyshev(degree: int) -> list[acb]:
+    """T(1 − 2x), from the highest power down. It is small on [0, 1] and large on the circle."""
+    return [acb(c) for c in fmpz_poly.chebyshev_t(degree)(fmpz_poly([1, -2])).coeffs()[::-1]]
 
 
 class Window(NamedTuple):
@@ -26,9 +61,15 @@ class Window(NamedTuple):
     loss: float
     """log₂ of the most by which it magnifies an error."""
 
-    def bandwidth(self, bits: float) -> float:
-        """The frequency beyond which the weights are below 2^−bits."""
-        return _reach(self.order, abs(self.side) * self.reach, bits)
+    def deviation(self, count: int, aliasing: int) -> float:
+        """The least σ, in periods, with which the weights past so many nodes are negligible."""
+        # The line magnifies them by up to 3/4 of the aliasing's bits.
+        bits = aliasing * 7 // 4 - int(self.loss)
+        return _reach(self.order, abs(self.side) * self.reach, bits) / (math.pi * count)
+
+    def faithful(self, deviation: float) -> float:
+        """The node at which a centred window's weights begin to fall: σθ = √order."""
+        return math.sqrt(self.order) / (math.pi * deviation)
 
     def weights(self, points: list[acb]) -> list[acb]:
         """At the points σθ."""

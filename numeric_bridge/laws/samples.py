@@ -25,6 +25,8 @@ from symbolic.laws.traces import Trace
 
 _WORTH_BINS = 8
 """A bin costs as much as so many samples."""
+_FEWEST_BINS_BITS = 7
+"""All points near 0 share one set of about 2⁷ bins."""
 _WORTH_FOURIER = 1500
 """With fewer distinct samples, matrix products are faster along a line."""
 _FEWEST_FOURIER_NODES = 1024
@@ -66,14 +68,15 @@ class Atoms:
     def lattice(self) -> Fraction:
         return self.unit * math.gcd(*self.places)
 
-    def up_to(self, t: Fraction) -> int:
-        """How many places are at most t."""
-        return bisect_right(self.places, math.floor(t / self.unit))
+    @cached_property
+    def floats(self) -> np.ndarray:
+        top, bottom = self.unit.as_integer_ratio()
+        return np.array([x * top / bottom for x in self.places])
 
-    def _power_sums(self, power: int) -> list[int]:
+    def _power_sums(self, power: int) -> np.ndarray:
         """Σ count·place^power over the first places: none, one, two and so on."""
         terms = (count * x**power for x, count in zip(self.places, self.counts, strict=True))
-        return list(accumulate(terms, initial=0))
+        return np.array(list(accumulate(terms, initial=0)), dtype=object)
 
     def bins(self, width: Fraction, count: int) -> _Bins:
         """Of at least the first `count` places."""
@@ -173,7 +176,7 @@ def _at_point(calculus: Balls, atoms: Atoms, s: acb, order: int) -> list[acb]:
     unit = balls.from_fraction(atoms.unit)
     largest = (atoms.places[-1] * unit.real + atoms.slack).abs_upper()
     # Powers of 4 let nearby points share their bins.
-    level = max(balls.size(s), -balls.log2(largest))
+    level = max(balls.size(s), _FEWEST_BINS_BITS - balls.log2(largest))
     width = Fraction(4) ** math.floor((1 - level) / 2) if count > 16 * _WORTH_BINS else 0
     if _WORTH_BINS * atoms.places[count - 1] * atoms.unit >= count * width:
         centres = [x * unit for x in atoms.places[:count]]
@@ -239,7 +242,7 @@ def _by_fourier(
         wanted *= 4
     width = nodes.period / wanted
     bins, step = atoms.bins(width, count), balls.from_fraction(width).real
-    terms, tail = bins.terms(nodes.at(wanted).abs_upper() * step / 2, calculus.bits)
+    terms, tail = bins.terms(nodes.at(wanted).abs_upper() * step / 2, calculus.target)
     damping = [(-nodes.abscissa * step * b).exp() for b in bins.indices]
     scale = balls.from_fraction(bins.scale)
     points = np.array([-nodes.at(k) * scale for k in range(first, wanted)], dtype=object)

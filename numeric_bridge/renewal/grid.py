@@ -8,14 +8,16 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from flint import acb, acb_mat
+from flint import acb, arb
 
 from numeric_bridge.core import balls
-from numeric_bridge.inversion.bromwich import octave
+from numeric_bridge.inversion.delays import common_measure
+from numeric_bridge.inversion.lines import Line, dot, octave, working_to
 from numeric_bridge.inversion.windows import CENTRED, LEFT, RIGHT, Window, window
+from numeric_bridge.renewal import watched
 from numeric_bridge.renewal.kinks import Kinks
-from numeric_bridge.renewal.lines import Samples, working_to
-from numeric_bridge.renewal.resolvent import Cut, Process, Visits, dot, norm, padded
+from numeric_bridge.renewal.resolvent import Cut, Process, Visits, norm, padded
+from symbolic.core.frame import Frame
 
 MOST_NODES = 20_000
 _MARGIN, _SMOOTH_MARGIN = 8, 20
@@ -48,7 +50,7 @@ class Grid:
                 window(side, goal + scale) for side in (CENTRED, LEFT, RIGHT)
             )
         loss = math.ceil(max((x.loss for x in self.sided), default=0))
-        self.fewest, self.aliasing = 4 * bits if loss else 4 * bits // 3, bits + loss
+        self.fewest, self.aliasing = 4 * bits, bits + loss
         # A shorter period takes fewer nodes to resolve the kinks, at the price of more bits.
         stretch = Fraction(2, 3) if loss else 1
         self.bits = bits + (int(self.aliasing / (2 * stretch)) + loss + 6) * (1 + bool(lag))
@@ -56,55 +58,46 @@ class Grid:
         period = stretch * (t * Fraction(2) ** octave(lag / t) if t and lag else lag)
         with working_to(calculus, self.bits) as deeper:
             self.process = process = Process(deeper, kinks.epochs)
-            self.cut = cut = Cut.of(process, balls.from_fraction(self.horizon), bits, self.bits)
-            self.early = (
-                Samples(process, cut, stretch * t, self.aliasing, thorough=lag > 0) if t else None
-            )
-            self.late = Samples(process, cut, period, self.aliasing + 4) if lag else None
+            self.cut = Cut.of(process, balls.from_fraction(self.horizon), bits, self.bits)
+            self.early = self.line(process, stretch * t, self.aliasing, lag > 0) if t else None
+            self.late = self.line(process, period, self.aliasing + 4, False) if lag else None
+        self.lines = [(x, time) for x, time in ((self.early, t), (self.late, lag)) if x]
+
+    def line(self, process: Process, period: Fraction, aliasing: int, thorough: bool) -> Line:
+        def visits(theta: acb) -> Visits:
+            return watched.visits(process, self.cut, theta, thorough=thorough)
+
+        return Line(process.calculus, visits, period, aliasing)
 
     @cached_property
-    def resolving(self) -> int:
-        """The fewest nodes with which a centred sum cannot overlook a ripple.
+    def past_ripples(self) -> float:
+        """The fewest nodes with which a centred sum cannot overlook a ripple."""
+        ripples, lines = self.kinks.ripples, ((x, t, self.stretch(x)) for x, t in self.lines)
+        needs = (ripples.fewest(x, self.centred, t, MOST_NODES / k) * k for x, t, k in lines)
+        return max(needs, default=0)
 
-        Intervals that vary little make the counts ripple, and a sum looks settled long before it
-        reaches that frequency. Once it has passed a few harmonics, its last terms always hold one.
-        """
-        lines = [(x, t) for x, t in ((self.early, self.t), (self.late, self.lag)) if x]
-        harmonics = [1] if self.centred else [1, 2, 3, 4]
-        frequencies = [
-            m / period
-            for period in self.kinks.delays.periods
-            for m in harmonics
-            if any(self.may_ripple(m / period, t, int(t / period)) for _, t in lines)
-        ]
-        if not frequencies:
-            return 0
-        index = 2 * max(x.period for x, _ in lines) * max(frequencies)
-        if self.centred is None:
-            return math.ceil((index + self.aliasing) * 4 / 3)
-        # The weights begin to fall at σθ = √order.
-        return math.ceil(
-            index * self.centred.bandwidth(2 * self.aliasing) / self.centred.order**0.5 * 1.5
-        )
+    def hidden(self, order: int, count: int) -> arb:
+        """What a centred sum of so many nodes may overlook."""
+        total = arb(0)
+        for line, t in self.lines:
+            nodes = self.share(line, count)
+            total += self.kinks.ripples.hidden(line, self.centred, nodes, t, self.visits_in, None)
+        # In a product, a count's ripple has the other count beside it.
+        return total * 4 * self.floors[2] / self.floors[1] if order == 2 else total
 
-    def may_ripple(self, frequency: Fraction, t: Fraction, steps: int) -> bool:
-        """Whether so many steps can keep enough of their phase at this frequency."""
-        with working_to(self.calculus, self.bits):
-            theta = 1 / balls.from_fraction(t) + acb(0, 2) * acb.pi() * balls.from_fraction(
-                frequency
-            )
-            kernel = self.process.kernel(theta)
-            kept = acb_mat([[abs(x) for x in row] for row in kernel.tolist()]) ** min(
-                steps // 2, 2**30
-            )
-            return not norm(kept) < self.floors[1]
+    def visits_in(self, frame: Frame) -> acb:
+        return frame(self.kinks.delays.expr) / frame.value
 
-    def share(self, samples: Samples, count: int) -> int:
-        """The nodes for one line, if the longer one has `count`: both get the same bandwidth."""
+    def stretch(self, line: Line) -> float:
+        """With a window, both lines get the same bandwidth, and so the longer one more nodes."""
+        longest = max(x.period for x, _ in self.lines)
+        return float(longest / line.period) if self.centred else 1
+
+    def share(self, line: Line, count: int) -> int:
+        """The nodes for one line, if the longer one has `count`."""
         if self.centred is None:
             return count
-        longest = max(x.period for x in (self.early, self.late) if x)
-        return max(int(count * samples.period / longest), int(count**0.5 * self.fewest**0.5))
+        return max(int(count / self.stretch(line)), int(count**0.5 * self.fewest**0.5))
 
     def fitting(self, count: int) -> Window | None:
         """A one-sided window that so many nodes can resolve, if there is one."""
@@ -116,11 +109,11 @@ class Grid:
         A kink further away may spoil the sum, but it then shows as the window narrows.
         """
         first, second = (
-            chosen.reach * x.deviation(chosen, self.share(x, count)) if x else 0
+            chosen.reach * x.deviation(chosen, self.share(x, count)) * float(x.period) if x else 0
             for x in (self.early, self.late)
         )
         kinks, offset = self.kinks, first + second
-        if offset > 2 * kinks.narrowest_peak:
+        if offset > 2 * kinks.ripples.narrowest_peak(self.horizon):
             return False
         if chosen.side == RIGHT and offset * kinks.fastest_rate > 4:
             return False
@@ -135,7 +128,7 @@ class Grid:
     @cached_property
     def room(self) -> dict[int, dict[Fraction, Fraction]]:
         times = {self.t, self.lag, self.t + self.lag}
-        return {side: {t: self.kinks.room(t, side) for t in times} for side in (LEFT, RIGHT)}
+        return {side: {t: self.kinks.delays.room(t, side) for t in times} for side in (LEFT, RIGHT)}
 
     @cached_property
     def jumps(self) -> Jumps:
@@ -153,8 +146,7 @@ class Jumps:
         if atoms is None:
             return
         places = {place for masses in atoms.values() for place in masses}
-        common = math.lcm(*(x.denominator for x in places))
-        self.unit = Fraction(math.gcd(*(int(x * common) for x in places)), common) or grid.horizon
+        self.unit = common_measure(places) if any(places) else grid.horizon
         self.steps = max(1, int(grid.horizon / self.unit))
         matter = any(t % self.unit == 0 and (t == 0 or max(places) > 0) for t in times if places)
         self.are_known = not matter or self.steps <= MOST_NODES
@@ -168,15 +160,20 @@ class Jumps:
             return sum(terms, balls.ZERO)
 
         process = Process(calculus, grid.kinks.epochs, atomic_part)
-        self.samples = Samples(
-            process, grid.cut, self.steps * self.unit, grid.aliasing, thorough=True
-        )
+        self.samples = grid.line(process, self.steps * self.unit, grid.aliasing, True)
 
     def at(self, t: Fraction, stieltjes: Callable[[Visits], acb]) -> acb:
         if self.samples is None or t % self.unit:
             return balls.ZERO
         values = [stieltjes(x) for x in self.samples.first(self.steps + 1)]
-        return self.samples.on_lattice(values)[int(t / self.unit)]
+        return self.on_lattice(values)[int(t / self.unit)]
+
+    def on_lattice(self, values: list[acb]) -> list[acb]:
+        """The masses at 0, 1, 2, … units of a measure that lives there, from its transform."""
+        assert self.samples is not None
+        spectrum = acb.dft(values + [x.conjugate() for x in values[-2:0:-1]], inverse=True)
+        growth = self.samples.abscissa * balls.from_fraction(self.unit)
+        return [acb(x.real) * (growth * n).exp() for n, x in enumerate(spectrum[: len(values)])]
 
     def by_level(self, row: Callable[[Visits], list[acb]]) -> list[list[acb]]:
         """The masses of a row of visits: in all, and then at each level."""
@@ -185,7 +182,7 @@ class Jumps:
             padded(row(x), 1 + len(self.grid.cut.levels))
             for x in self.samples.first(self.steps + 1)
         )
-        return [self.samples.on_lattice(list(column)) for column in zip(*rows, strict=True)]
+        return [self.on_lattice(list(column)) for column in zip(*rows, strict=True)]
 
     def at_end(self, j: int) -> list[acb]:
         """The chance of an epoch of type j exactly at t, by level."""

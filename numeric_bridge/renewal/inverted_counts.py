@@ -16,11 +16,12 @@ from flint import acb
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.errors import OutOfReach
+from numeric_bridge.inversion.sums import settled
 from numeric_bridge.renewal import watched
 from numeric_bridge.renewal.grid import Grid
 from numeric_bridge.renewal.kinks import Kinks
 from numeric_bridge.renewal.resolvent import Visits
-from numeric_bridge.renewal.sums import LateSum, Stieltjes, StraddlingSum, Sum
+from numeric_bridge.renewal.sums import CountSum, LateSum, Stieltjes, StraddlingSum
 from symbolic.renewal.counts import Epochs, WatchedEpochs
 
 _MOST_BITS = 1_500
@@ -31,7 +32,7 @@ class InvertedCounts:
     def __init__(self, calculus: Balls, epochs: Epochs) -> None:
         self.calculus, self.epochs, self.kinks = calculus, epochs, Kinks(calculus, epochs)
         self.grids: dict[tuple[Fraction, Fraction], Grid] = {}
-        self.means: dict[tuple[int, Fraction], Sum] = {}
+        self.means: dict[tuple[int, Fraction], CountSum] = {}
         if calculus.target > _MOST_BITS:
             raise OutOfReach(f"the inversion of counts works to at most {_MOST_BITS} bits")
 
@@ -66,7 +67,7 @@ class InvertedCounts:
 
     def _is_empty(self, j: int, t: Fraction) -> bool:
         earliest = self.kinks.earliest(j, t)
-        if t != earliest or not self.kinks.are_known:
+        if t != earliest or not self.kinks.delays.are_known:
             return t < earliest
         atoms = self.kinks.atoms(self.calculus, t)
         return atoms is not None and not any(
@@ -80,41 +81,27 @@ class InvertedCounts:
             self.grids[t, lag] = Grid(self.kinks, t, lag)
         return self.grids[t, lag]
 
-    def sum(self, t: Fraction, order: int, stieltjes: Stieltjes) -> Sum:
+    def sum(self, t: Fraction, order: int, stieltjes: Stieltjes) -> CountSum:
         """On the nodes of a covariance that begins or ends at t, if there is one."""
         if (t, Fraction(0)) not in self.grids:
             for grid in reversed(self.grids.values()):
                 if grid.t == t:
-                    return Sum(grid, order, stieltjes)
+                    return CountSum(grid, order, stieltjes)
                 if grid.horizon == t and grid.early and grid.centred:
                     return LateSum(grid, order, stieltjes)
-        return Sum(self.grid(t), order, stieltjes)
+        return CountSum(self.grid(t), order, stieltjes)
 
-    def mean_sum(self, j: int, t: Fraction) -> Sum:
+    def mean_sum(self, j: int, t: Fraction) -> CountSum:
         if (j, t) not in self.means:
             self.means[j, t] = self.sum(t, 1, lambda x: x.mean[j])
         return self.means[j, t]
 
-    def settled(self, sums: list[Sum], combine: Callable[..., acb]) -> acb:
-        """Refine whichever sum contributes most to the error, until that is small enough."""
-        calculus = self.calculus
-        while True:
-            value = combine(*(each.value for each in sums))
-            if balls.accuracy(value) >= calculus.target - 1:
-                break
-            middles = [each.value.mid() for each in sums]
-            errors = {
-                each: balls.radius(combine(*middles[:i], each.value, *middles[i + 1 :]))
-                for i, each in enumerate(sums)
-            }
-            worst = max(sums, key=lambda each: (not each.value.is_finite(), errors[each]))
-            if worst.is_at_floor:
-                break
-            if not worst.refine():
-                if not value.is_finite():
-                    raise OutOfReach(_TOO_FINE)
-                calculus.problem.shortfall = _TOO_FINE
-                break
+    def settled(self, sums: list[CountSum], combine: Callable[..., acb]) -> acb:
+        calculus, (value, met) = self.calculus, settled(sums, combine)
+        if not met:
+            if not value.is_finite():
+                raise OutOfReach(_TOO_FINE)
+            calculus.problem.shortfall = _TOO_FINE
         # A mean that cannot yet be told from 0 is tiny, since it is not 0.
         means = [each.value for each in sums[-2:]]
         calculus.problem.note_decay(sum(math.inf if 0 in x else abs(balls.size(x)) for x in means))

@@ -8,7 +8,7 @@ from flint import acb
 
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
-from numeric_bridge.distributions.probabilities import at_real_point
+from numeric_bridge.distributions.times import at_real_point
 from numeric_bridge.renewal.inverted_counts import InvertedCounts
 from numeric_bridge.renewal.markov import MarkovCounts
 from symbolic.core import inputs

@@ -19,6 +19,7 @@ from numeric_bridge.core import balls, coefficients
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.linear import Solver
 from numeric_bridge.errors import OutOfReach, Undecided
+from numeric_bridge.inversion.lines import dot
 from symbolic.core.frame import Frame
 from symbolic.core.series import Series
 from symbolic.core.structures import S, Z
@@ -278,9 +279,3 @@ def _shrinking(steps: list[acb_mat]) -> float:
 
 def padded(values: list[acb], length: int) -> list[acb]:
     return values + [balls.ZERO] * (length - len(values))
-
-
-def dot(left: list[acb], right: list[acb]) -> acb:
-    """Over the length of the shorter one."""
-    count = min(len(left), len(right))
-    return (acb_mat(1, count, left[:count]) * acb_mat(count, 1, right[:count]))[0, 0]
