@@ -6,12 +6,38 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.core.structures import Z, field
+from symbolic.core.structures import Argument, Z, field
 from symbolic.display.labels import Label
 from symbolic.errors import ModelError
 from symbolic.laws.base import CountLaw, Law, TimeLaw
 from symbolic.variables.quantities import Transform
 from symbolic.variables.random_variable import Joint, RandomVariable
+
+
+class Spelled(RandomVariable):
+    """A variable with its transform among its `args`, where a walk finds its delays and laws."""
+
+    variable: RandomVariable = field(0)
+    expression: sp.Expr = field(1)
+
+    def __new__(cls, variable: RandomVariable, *_: Any) -> Spelled:
+        return sp.Basic.__new__(cls, variable, variable.expression)
+
+    @property
+    def argument(self) -> Argument:
+        return self.variable.argument
+
+    @property
+    def bound(self) -> tuple[sp.Symbol, ...]:  # type: ignore[override]
+        return (self.argument,)
+
+    @property
+    def origin(self) -> Any:
+        return self.variable.origin
+
+    @property
+    def notation(self) -> tuple[Label, Label]:
+        return self.variable.notation
 
 
 class LawOf(Law):
@@ -27,7 +53,7 @@ class LawOf(Law):
         return sp.Basic.__new__(LawOfCount if variable.argument == Z else LawOfTime, variable)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        return Transform(self.variable, x)
+        return Transform(Spelled(self.variable), x)
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
         return self.variable.moment(k)
