@@ -4,6 +4,7 @@ from symbolic import old_paths
 from symbolic.algebra.validity import conditions_of
 from symbolic.core import inputs as inputs
 from symbolic.display.printing import latex
+from symbolic.equations.fixed_point import FixedPointEquation
 from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
@@ -45,6 +46,7 @@ __all__ = [
     "Empirical",
     "Erlang",
     "Exponential",
+    "FixedPointEquation",
     "FromExponent",
     "FromLST",
     "FromPDF",

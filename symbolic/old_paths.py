@@ -14,6 +14,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "symbolic.calculus.derivative": ("symbolic.core.derivative",),
     "symbolic.equations.chains": ("symbolic.core.chains",),
     "symbolic.equations.matrices": ("symbolic.core.matrices",),
+    "symbolic.equations.matrix_function": ("symbolic.laws.matrix_function",),
     "symbolic.equations.moment_recursion": ("symbolic.variables.moment_recursion",),
     "symbolic.equations.solution": ("symbolic.core.sources", "symbolic.equations.base"),
     "symbolic.inputs": ("symbolic.core.inputs",),
