@@ -88,6 +88,28 @@ def without_poles(column: list[sp.Expr], argument: Argument) -> list[sp.Expr]:
     return [sp.Add(*(t * clearing for t in each)).xreplace(back) for each in terms]
 
 
+def without_common_z(column: list[sp.Expr]) -> list[sp.Expr]:
+    """One scalar equation, divided by a power of z that is a factor of every term as written.
+
+    That zero of det M would give the condition 0 = 0, and so fix no unknown.
+    """
+    while any(column) and None not in (divided := list(map(_over_z, column))):
+        column = divided
+    return column
+
+
+def _over_z(expr: sp.Expr) -> sp.Expr | None:
+    base, exponent = expr.as_base_exp()
+    if expr == 0 or (base == Z and exponent.is_Integer and exponent > 0):
+        return expr / Z
+    if expr.is_Add and None not in (terms := list(map(_over_z, expr.args))):
+        return sp.Add(*terms)
+    for i, factor in enumerate(expr.args if expr.is_Mul else ()):
+        if (divided := _over_z(factor)) is not None:
+            return sp.Mul(*expr.args[:i], divided, *expr.args[i + 1 :])
+    return None
+
+
 def _distributed(expr: sp.Expr, marks: set[sp.Symbol]) -> sp.Expr:
     """Multiply out only the sums that hold one of the marks."""
     if expr.is_Add:

@@ -219,6 +219,8 @@ class Unknown(Node):
     @property
     def label(self) -> Label:
         letter = self.equation.unknowns_letter
+        if len(letter) > 1 and len(self.equation.unknowns) == 1:
+            return Label(letter, name_latex(letter))
         # The unknowns of a scalar equation are the probabilities of 0, 1, …, so they keep that.
         index = int(self.index) + (self.equation.size > 1)
         return Label(f"{letter}_{index}", f"{{{name_latex(letter)}}}_{{{index}}}")

@@ -1,8 +1,9 @@
 """`check` gives the right one of its four verdicts, and says why."""
 
 import itertools
-import threading
+import os
 
+import flint
 import mpmath
 import pytest
 import sympy as sp
@@ -29,6 +30,7 @@ from symbolic import (
     SemiMarkovQueue,
     Uniform,
 )
+from symbolic.core import budget
 
 lam, mu, a, b, s, z = sp.symbols("lambda mu a b s z", positive=True)
 k = sp.Symbol("k", integer=True, nonnegative=True)
@@ -292,14 +294,26 @@ def test_a_proof_that_would_be_huge_is_given_up():
     assert check(huge + 1, 1) == "agrees"
 
 
-def test_endless_work_is_stopped():
-    threads = threading.active_count()
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="only a forked process can be stopped in FLINT")
+def test_endless_work_is_stopped_and_changes_nothing():
+    def spin():
+        mpmath.mp.dps = 500
+        return (flint.fmpz(10) ** 300 + 7).factor()
+
+    digits = mpmath.mp.dps
     with pytest.raises(TimeoutError):
-        within(0.1, lambda: [None for _ in itertools.count() if False])
-    assert threading.active_count() == threads
+        within(0.1, spin)
+    assert mpmath.mp.dps == digits
     assert within(60, lambda: 7) == 7
     with pytest.raises(ZeroDivisionError):
         within(60, lambda: 1 / 0)
+
+
+def test_without_fork_the_work_stops_at_a_checkpoint(monkeypatch):
+    monkeypatch.delattr(os, "fork", raising=False)
+    with pytest.raises(TimeoutError):
+        within(0.05, lambda: [None for _ in itertools.count() if budget.checkpoint()])
+    assert check(lam / (mu * (mu - lam)), MM1_WAIT) == "proved"
 
 
 def test_points_are_seeded_and_reach_both_sides_of_one():

@@ -51,7 +51,7 @@ def read(
     stacked = [row for rows in blocks.values() for row in rows]
     for j in range(size):
         cleared = formulas.without_poles([row[j] for row in stacked], argument)
-        for row, entry in zip(stacked, cleared, strict=True):
+        for row, entry in zip(stacked, formulas.without_common_z(cleared), strict=True):
             row[j] = entry
     boundary, given = (
         Layered.from_entries(blocks[name], argument) if blocks[name] else None
