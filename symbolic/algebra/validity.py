@@ -86,10 +86,10 @@ def _moment_margins(kind: str, moments: dict[int, sp.Expr]) -> Iterator[sp.Expr]
             for n in moments
             if all(k in moments for k in range(1, n))
         }
-    yield from _stieltjes_margins(moments if kind == "inflow" else {0: sp.S.One, **moments})
+    yield from stieltjes_margins(moments if kind == "inflow" else {0: sp.S.One, **moments})
 
 
-def _stieltjes_margins(moments: dict[int, sp.Expr]) -> Iterator[sp.Expr]:
+def stieltjes_margins(moments: dict[int, sp.Expr]) -> Iterator[sp.Expr]:
     """For a measure on [0, ∞): Hölder's inequality, and the Hankel determinants of its moments."""
     orders = sorted(moments)
     for i, j, k in zip(orders, orders[1:], orders[2:], strict=False):
