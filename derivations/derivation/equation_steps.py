@@ -9,19 +9,18 @@ from functools import singledispatch
 import sympy as sp
 
 from derivations.derivation.meanings import meaning
+from derivations.derivation.record import Use, use_of
 from derivations.derivation.route import Route
 from derivations.derivation.steps import Step
 from derivations.derivation.where import (
     LONGEST_FORMULA,
-    definitions,
     matrix_lines,
     shown,
     with_definitions,
 )
-from symbolic import ClosedFormError, IterationEquation, MatrixEquation
+from symbolic import ClosedFormError, MatrixEquation
 from symbolic.algebra.exact import Exact
 from symbolic.algebra.tidy import size
-from symbolic.core.record import Action
 from symbolic.core.sources import Source
 from symbolic.core.structures import Z, distinct_parts
 from symbolic.display.labels import (
@@ -32,12 +31,12 @@ from symbolic.display.labels import (
     matrix_formulas,
     written,
 )
-from symbolic.equations.iteration import iteration_parts, iteration_rule
 from symbolic.equations.linear import recursion as recursion
 from symbolic.equations.linear.boundary import Fixing
 from symbolic.equations.matrix_argument import MatrixArgumentEquation
 from symbolic.equations.recurrence import Recurrence
 from symbolic.laws.matrix_function import MatrixFunction
+from symbolic.recursions.rational import Ladder, Roots
 
 _MOST_CONDITIONS = 4
 
@@ -62,8 +61,7 @@ def _abbreviations(source: Source, route: Route) -> list[Label]:
 @steps_of.register
 def _(equation: MatrixEquation, route: Route, calculus: Exact) -> Iterator[Step]:
     z, names = equation.variable, (_name(equation), recursion.unknowns_name(equation))
-    region = "the unit disk" if z == Z else "the right half-plane"
-    stated = f"As stated, for a transform $#0$ that is analytic in {region}."
+    stated = f"As stated, for a transform $#0$ that is analytic in the {equation.region}."
     parts = [
         line
         for name, side in recursion.sides(equation)
@@ -75,12 +73,13 @@ def _(equation: MatrixEquation, route: Route, calculus: Exact) -> Iterator[Step]
         (written(rf"#0({z})\,M({z}) = #1", names[0], recursion.right_side(equation, f"({z})")),),
         (*parts, *_abbreviations(equation, route)),
     )
+    use = use_of(equation, route, calculus)
     if equation.unknowns:
-        yield _boundary(equation, calculus, region)
-    if equation in route.expanded:
+        yield _boundary(equation, use, calculus)
+    if use.expanded:
         yield _expansion(equation)
-        yield _recursion(equation, calculus)
-    if equation in route.solved:
+        yield _recursion(equation, use)
+    if use.solved:
         right = recursion.right_side(equation, f"({z})")
         right = (
             written(r"\left(#0\right)", right) if equation.boundary and equation.source else right
@@ -92,12 +91,14 @@ def _(equation: MatrixEquation, route: Route, calculus: Exact) -> Iterator[Step]
         )
 
 
-def _boundary(equation: MatrixEquation, calculus: Exact, region: str) -> Step:
+def _boundary(equation: MatrixEquation, use: Use, calculus: Exact) -> Step:
     z, count = equation.variable, equation.zero_count
     determinant = r"\det M" if equation.size > 1 else "M"
     reasons, formulas = [], []
-    fixed = (x.detail for x in calculus.events if x[:2] == (Action.FIXED, equation))
-    method = next(fixed, None)
+    method, region = use.method, f"the {equation.region}"
+    if method and method.fixing is Fixing.NAMED_ZEROS and not use.shows_unknowns:
+        reason = "Only the sum of $#0$ matters here, and that is fixed by the normalisation."
+        return Step("Boundary conditions", written(reason, recursion.unknowns_name(equation)))
     if method and method.fixing is Fixing.STATIONARY:
         count = 0
         reasons.append(r"$\pi$ is a left eigenvector of $M$ and $R$, so $#1$ is a multiple of it")
@@ -160,7 +161,7 @@ def _expansion(equation: MatrixEquation) -> Step:
     )
 
 
-def _recursion(equation: MatrixEquation, calculus: Exact) -> Step:
+def _recursion(equation: MatrixEquation, use: Use) -> Step:
     reason = "Compare the terms of order $r$."
     if equation.is_singular and equation.size == 1:
         reason = "Since $M^{(0)} = 0$, order $r + 1$ of the equation gives order $r$ of $#0$."
@@ -169,9 +170,8 @@ def _recursion(equation: MatrixEquation, calculus: Exact) -> Step:
             r" Since $M^{(0)} \mathbf{e} = 0$, they fix $#0^{(r)}$ only up to a multiple of the "
             r"$\pi$ with $\pi M^{(0)} = 0$. The next order, times $\mathbf{e}$, gives it."
         )
-    point = calculus.memory.get(("regular", equation))
-    if point is not None and point.rows:
-        reason += f" It is needed up to $r = {len(point.rows) - 1}$."
+    if use.highest_order is not None:
+        reason += f" It is needed up to $r = {use.highest_order}$."
     where = []
     null = equation.null_vector or []
     if len(null) > 1 and set(null) == {1}:
@@ -180,55 +180,51 @@ def _recursion(equation: MatrixEquation, calculus: Exact) -> Step:
         listed = joined([shown(x) for x in null])
         where = [written(r"\mathbf{e} = \left(#0\right)^{\mathsf{T}}", listed)]
     lines = tuple(recursion.rule_lines(equation))
+    if equation.is_singular and equation.size > 1:
+        reason += (
+            " With $t_r$ and $c_r$ for the right sides of these two, one column $h$ gives the sum "
+            "of the entries at every order."
+        )
+        total = r"#0^{(r)} \mathbf{1} = (c_r/(r+1) - t_r h)/\delta"
+        column = r"M^{(0)} h = M^{(1)} \mathbf{e} - \delta \mathbf{1}"
+        lines += (written(total, _name(equation)), written(column))
+        where.append(written(r"\delta = \pi M^{(1)} \mathbf{e}"))
     return Step("Recursion", written(reason, _name(equation)), lines, tuple(where))
 
 
 @steps_of.register
-def _(equation: IterationEquation, route: Route, calculus: Exact) -> Iterator[Step]:
-    s, name, point = equation.variable, _name(equation), equation.variable.regular_point
-    yield Step(
-        "Equation",
-        written(meaning(equation, route.models) or "As stated, with $g$ a contraction.", name),
-        (written(rf"#0({s}) = K({s})\,#0(g({s}))", name),),
-        tuple(iteration_parts(equation)),
-    )
-    yield Step(
-        "Boundary conditions",
-        written(
-            "Iterating gives a product, in which $g_n$ is $g$ applied $n$ times. The "
-            f"probabilities sum to 1, so $#0({point}) = 1$, and that fixes its constant.",
-            name,
-        ),
-        (written(rf"#0({s}) = \prod_{{n \ge 0}} K(g_n({s}))/K(g_n({point}))", name),),
-    )
-    if equation not in route.expanded:
+def _(equation: Roots, route: Route, calculus: Exact) -> Iterator[Step]:
+    yield _zeros(equation, "A pole lies at each zero of this function in the {}.")
+
+
+@steps_of.register
+def _(equation: Ladder, route: Route, calculus: Exact) -> Iterator[Step]:
+    z = equation.variable
+    lead = "Replace $z$ by $1/z$" if z == Z else "Replace $s$ by $-s$"
+    lead += ", and clear $I - K$ of its denominators, where $K$ is the transform of a step."
+    if equation.size == equation.zero_count == 1:
+        yield _zeros(equation, lead + " Its zero in the {} gives the pole.")
         return
-    image = equation.first_image
-    ending = (
-        f"$g$ keeps ${point}$ fixed, so each order follows from the lower ones."
-        if image == point
-        else f"The derivatives at $g({point})$ that remain are those of the product."
-    )
-    at_point = [(written(f"g({point})"), image)]
-    with suppress(ClosedFormError):
-        factor = calculus.head(calculus.taylor(equation.K, s, point, 1))
-        at_point.append((written(f"K({point})"), factor))
     yield Step(
-        "Expansion",
-        written(f"Expand $K$ and $g$ at ${s} = {point}$, where the derivatives are moments."),
-        tuple(equality(left, shown(right)) for left, right in at_point),
-        definitions([right for _, right in at_point]),
+        "Factorisation",
+        written(
+            f"{lead} That gives $M$, transposed. The polynomial $Q$ with the coefficients $#0$ has "
+            f"the {equation.zero_count} zeros of $\\det M$ in the {equation.region}, so that "
+            r"$Q\,M^{-1}$ is analytic there. They give the poles.",
+            recursion.unknowns_name(equation),
+        ),
+        tuple(matrix_lines(f"M#0({z})", equation.kernel)),
     )
-    yield Step(
-        "Recursion",
-        written(f"Apply Leibniz's rule to the equation. {ending}"),
-        (iteration_rule(equation),),
-    )
+
+
+def _zeros(equation: MatrixEquation, reason: str) -> Step:
+    ((function,),) = equation.kernel.tolist()
+    return Step("Zeros", written(reason.format(equation.region)), (equality(shown(function), 0),))
 
 
 @steps_of.register
 def _(chain: Recurrence, route: Route, calculus: Exact) -> Iterator[Step]:
-    _, start, kernel, refill, steps = chain.args
+    start, kernel, refill, steps = chain.args[1:]
     name = _name(chain)
     yield Step(
         "Recursion",

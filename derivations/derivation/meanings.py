@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 from symbolic import (
@@ -11,8 +11,10 @@ from symbolic import (
     MarkovDependentQueue,
     MatrixEquation,
     SemiMarkovQueue,
+    StochasticRecursion,
 )
 from symbolic.core.sources import Source
+from symbolic.equations.fixed_point import BranchingEquation
 from symbolic.equations.iteration import ProvedIteration
 from symbolic.equations.matrix import SteadyEquation, TransientEquation
 
@@ -47,6 +49,10 @@ _MEANINGS = {
         "A customer waits for what its own gathering time leaves of the previous sojourn, and is "
         "then served. $#0$ is the transform of the sojourn time."
     ),
+    (SemiMarkovQueue, BranchingEquation, "theta"): (
+        "Each customer who arrives during a service starts a busy period of its own. $#0$ is the "
+        "transform of the busy period that one customer starts."
+    ),
     (BulkServiceQueue, SteadyEquation, "x p"): (
         "A departure leaves those who did not fit into its group, and the arrivals during its "
         "service. $#1$ holds the probabilities of the lowest lengths, and $#0$ generates those "
@@ -55,10 +61,13 @@ _MEANINGS = {
 }
 
 
-def meaning(source: Source, models: Iterable[Any]) -> str | None:
+def meaning(source: Source, models: Collection[Any]) -> str | None:
     letters = source.letter
     if isinstance(source, MatrixEquation):
         letters += f" {source.unknowns_letter}"
+    recursions = (model for model in models if isinstance(model, StochasticRecursion))
+    if any(source == model.equation for model in recursions):
+        return "This is that balance, in the standard form of its kind of equation."
     for (queue, kind, names), sentence in _MEANINGS.items():
         is_it = isinstance(source, kind) and names == letters
         if is_it and any(isinstance(model, queue) for model in models):

@@ -100,8 +100,15 @@ def transform_step(variable: RandomVariable) -> Step:
     whole = Transform(variable, x)
     return Step(
         "Transform",
-        written(f"The {kind} of $#0$, {origin}.", variable.label),
-        (written(f"#0({x}) = #1 = #2", _transform_name(variable), whole, _in_short(expression)),),
+        written(f"The {kind} of $#0$, {origin}{_by(expression)}.", variable.label),
+        (
+            written(
+                f"#0({x}) = #1 = #2",
+                _transform_name(variable),
+                whole,
+                _in_short(_plain(expression)),
+            ),
+        ),
     )
 
 
@@ -205,7 +212,7 @@ def _counts(node: CountMoment) -> Step:
 
 
 def _moment_line(node: Moment) -> Label:
-    variable, k = node.args
+    variable, k = node.subject, node.power
     name, point = _transform_name(variable), variable.argument.regular_point
 
     def at_point(order: Any) -> Label:

@@ -11,6 +11,8 @@ from symbolic.core.nodes import Named, Node
 from symbolic.core.sources import Solution, Source
 from symbolic.core.structures import Argument, symbols_in
 from symbolic.equations.matrix import Unknown, Zero
+from symbolic.equations.passage import Passage
+from symbolic.equations.tied import Constant
 from symbolic.laws.base import Law
 from symbolic.renewal.counts import CountMoment
 from symbolic.variables.measures import Characteristic, Measure
@@ -20,7 +22,7 @@ from symbolic.variables.random_variable import Given, Joint, RandomVariable, Unc
 
 def known_mean(node: Node) -> sp.Expr | None:
     """What a conservation law gives for a mean, if the engine takes that and not the transform."""
-    return node.subject.known_mean if type(node) is Moment and node.args[1] == 1 else None
+    return node.subject.known_mean if type(node) is Moment and node.power == 1 else None
 
 
 class Route:
@@ -28,7 +30,7 @@ class Route:
 
     def __init__(self, expr: sp.Expr, *, inner: bool = True) -> None:
         """With `inner`, the definitions of the models' numbers are followed too."""
-        self._inner = inner
+        self.expr, self._inner = expr, inner
         self.models: dict[Any, None] = {}
         self.sources: dict[Source, None] = {}
         self.expanded: set[Source] = set()
@@ -50,20 +52,23 @@ class Route:
             return
         self._seen.add((part, in_series))
         if isinstance(part, Solution):
-            source, _, argument = part.args
+            source, argument = part.source, part.argument
             near = _is_near(argument, source.variable, in_series)
             self._visit(argument, in_series)
             self._visit(source, near)
             (self.expanded if near else self.solved).add(source)
-        elif isinstance(part, Unknown | Zero):
+        elif isinstance(part, Unknown | Zero | Constant):
             self._visit(part.equation, False)
         elif isinstance(part, DerivativeAt):
-            (variable, body), point = part.args[0].args, part.args[1]
+            variable, body, point = part.curve.variable, part.curve.body, part.point
             self._visit(body, isinstance(variable, Argument) and point == variable.regular_point)
         elif isinstance(part, Quantity):
             self._quantity(part, in_series)
         elif isinstance(part, Named):
             self._visit(part.definition, in_series)
+        elif isinstance(part, Passage):
+            self._visit(part.steady, False)
+            self.sources[part] = None
         elif not isinstance(part, Law):
             for arg in part.args:
                 self._visit(arg, in_series)
@@ -74,7 +79,7 @@ class Route:
 
     def _quantity(self, node: Quantity, in_series: bool) -> None:
         subject = node.subject
-        whole = subject.args[0] if isinstance(subject, Joint | Given) else subject
+        whole = subject.whole if isinstance(subject, Joint | Given) else subject
         if isinstance(whole, Measure | Characteristic):
             self.models[whole.model] = None
         if isinstance(node, Characteristic):
@@ -84,21 +89,21 @@ class Route:
         elif isinstance(subject, RandomVariable):
             near = isinstance(node, Moment | Variance)
             if isinstance(node, Transform):
-                near = _is_near(node.args[1], subject.argument, in_series)
+                near = _is_near(node.at, subject.argument, in_series)
             if isinstance(node, Variance) and subject.known_mean is not None:
                 self._visit(subject.mean(), False)
             self._visit(subject.expression, near)
             if isinstance(subject, Unchecked):
                 name = f"Y_{len(self.helpers) + 1}"
                 self.helpers.setdefault(
-                    subject, Unchecked(subject.argument, name, *subject.args[2:])
+                    subject, Unchecked(subject.argument, name, subject.expression, subject.parts)
                 )
                 return
             (self.abbreviations if subject.names_its_moments else self.variables)[subject] = None
         else:
             for arg in node.args:
                 self._visit(arg, False)
-        if not (isinstance(node, Transform) and _is_moving(node.args[1])):
+        if not (isinstance(node, Transform) and _is_moving(node.at)):
             self.quantities[node] = None
 
 

@@ -189,7 +189,7 @@ class FixedPointEquation(Equation):
         variable, name = self.variable, solution_name(self)
         return [
             equality(written(f"f({variable}, x)"), self.rhs),
-            written(rf"\rho = \partial f/\partial x\text{{ at }}({variable.regular_point}, 1)"),
+            written(rf"\rho = f_x({variable.regular_point}, 1)"),
             written(r"#0_{r-1}\text{ is the Taylor polynomial of degree }r - 1", name),
         ]
 

@@ -15,7 +15,7 @@ from symbolic.equations.passage import Passage
 from symbolic.variables.measures import Measure, Transforms, declares
 from symbolic.variables.random_variable import RandomVariable
 
-_IDLE_SHARE = "the share 1 - rho of the time that the server is idle"
+_IDLE_SHARE = "the share of the time that the server is idle"
 
 
 class BusyPeriod:

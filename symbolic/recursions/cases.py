@@ -295,8 +295,8 @@ def _cut_uniform(case: Case, choice: Choice, symbol: sp.Symbol, cut: sp.Expr) ->
 
 def _cut_erlang(case: Case, choice: Choice, symbol: sp.Symbol, other: Linear) -> list[Case]:
     """T > Y if fewer than all of T's phases end during Y, and the rest are then still to come."""
-    law, fresh = case.laws[symbol], len(case.laws)
-    ended, rest = (sp.Symbol(f"{symbol.name}{mark}{fresh}") for mark in "#+")
+    law = case.laws[symbol]
+    ended, rest = (draws.fresh(name, case.laws) for name in (f"N_{symbol.name}", symbol.name))
     beyond = sp.Gt(symbol, other.expr, evaluate=False)
     below = replace(case.with_answer(choice, False), is_formal=True)
     parts = [below]

@@ -107,9 +107,18 @@ def _unnested(symbol: sp.Symbol, law: Law, random: Collection[sp.Symbol]) -> lis
     if isinstance(law, Deterministic):
         return [(symbol, Drift(1).over(law.time))]
     if isinstance(law, Compound) and isinstance(law.amount, Law):
-        inner = sp.Symbol(f"{symbol.name}#")
-        return [*_unnested(inner, law.amount, random), (symbol, law.func(inner, *law.args[1:]))]
+        inner = fresh(symbol.name, random)
+        return [
+            *_unnested(inner, law.amount, {*random, inner}),
+            (symbol, law.func(inner, *law.args[1:])),
+        ]
     return [(symbol, law)]
+
+
+def fresh(name: str, taken: Collection[sp.Symbol]) -> sp.Symbol:
+    """A primed name, for a draw that a rule brings in."""
+    symbol = sp.Symbol(f"{name}'")
+    return fresh(symbol.name, taken) if symbol in taken else symbol
 
 
 @lru_cache(maxsize=1024)

@@ -101,7 +101,7 @@ class Group:
                 tilts |= {x: tilts[x].times(each, c) for x, c in amount.terms.items()}
             else:
                 factor *= (result := _transform(law, point))
-            if record is not None and symbol not in pinned:
+            if record is not None and symbol not in pinned and result != 1:
                 record.append(Taken(symbol, point, result))
         image = _simplified(tilts.get(case.state, Tilt()).point(case.state, argument), argument)
         for symbol, k in pinned.items():

@@ -169,7 +169,7 @@ def _as_iteration(layout: Layout, branches: Sequence[Branch]) -> Derived:
             inner[branch.image] = inner.get(branch.image, 0) + _cleared(layout, branch, common)
         side = iterations.side_of(inner, [*[sp.S.Zero] * len(rows), *numerators], argument)
         conditions += [Condition(root, order, side) for root, order in common.roots()]
-        rows += [end.after * x / common.expr for x in numerators]
+        rows += [end.after * sp.together(x / common.expr) for x in numerators]
         if end.after != end.restart:
             _require_atom(layout, end.entries)
             rows[-1] += end.restart - end.after

@@ -10,12 +10,28 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.symbol import Str
 
+from symbolic.algebra.exact import Exact
 from symbolic.algebra.factoring import factor_list
 from symbolic.algebra.tidy import freeze, nodes_in, replaced
 from symbolic.core.matrices import Layered
 from symbolic.core.structures import Argument, Z, symbols_in
-from symbolic.equations.matrix import ABSENT, MatrixEquation, transient_equation
+from symbolic.equations.matrix import ABSENT, MatrixEquation, TransientEquation
 from symbolic.recursions.layout import Entries
+
+
+class Roots(TransientEquation):
+    """An equation that is stated only for the zeros of its M."""
+
+
+class Ladder(MatrixEquation):
+    """An equation whose unknowns are a column of a Wiener–Hopf factor."""
+
+    def state_conditions(self, calculus: Exact) -> None:
+        """Its zeros match its unknowns whenever the walk is stable, which the recursion states."""
+
+
+class DefectiveLadder(Ladder, TransientEquation):
+    """That of a walk which is sometimes stopped, so that M is invertible on the edge."""
 
 
 class Denominator(NamedTuple):
@@ -119,8 +135,18 @@ def zeros(function: sp.Expr, variable: Argument, count: int) -> Sequence[sp.Expr
         return ()
     rows = Layered.from_entries([[variable**k] for k in range(count)], variable)
     kernel = Layered.from_entries([[function]], variable)
-    source = [variable**count]
-    return transient_equation(variable, kernel, ("h", "q"), source=source, R=rows).zeros
+    return _equation(Roots, variable, kernel, rows, [variable**count], ("h", "q")).zeros
+
+
+def _equation(
+    kind: type[MatrixEquation],
+    variable: Argument,
+    M: Layered,
+    R: Layered,
+    source: Sequence[sp.Expr],
+    names: Sequence[str],
+) -> MatrixEquation:
+    return kind(variable, M, R, Layered.row(source), ABSENT, sp.Tuple(*map(Str, names)))
 
 
 def ladder(
@@ -145,14 +171,9 @@ def ladder(
         source = [lift * variable**degree * int(i == k) for i in range(size)]
         names = ("h", "q") if size == 1 else (f"h_{k + 1}", f"q^{k + 1}")
         unknowns: Sequence[sp.Expr] = ()
-        if total and is_singular:
-            parts = (transposed, rows.layered, Layered.row(source), ABSENT)
-            equation = MatrixEquation(variable, *parts, sp.Tuple(*map(Str, names)))
-        elif total:
-            equation = transient_equation(
-                variable, transposed, names, source=source, R=rows.layered
-            )
         if total:
+            kind = Ladder if is_singular else DefectiveLadder
+            equation = _equation(kind, variable, transposed, rows.layered, source, names)
             unknowns = [-equation.zeros[0]] if size == total == 1 else equation.unknowns
         own = [[u for u, at in zip(unknowns, places, strict=True) if at == i] for i in range(size)]
         columns.append([[*each, sp.Integer(i == k)] for i, each in enumerate(own)])

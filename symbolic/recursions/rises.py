@@ -109,7 +109,8 @@ def _plain(layout: Layout, branches: Sequence[Branch], load: sp.Expr) -> Derived
         for k in range(size)
     ]
     if size == 1:
-        start, D = [start[0] * D[0]], [sp.S.One]
+        sign = 1 if argument == Z else (-1) ** commons[0].degree
+        Q, start, D = [[sign * Q[0][0]]], [sign * start[0] * D[0]], [sp.S.One]
     name = layout.name if size == 1 and ends[0].after == 1 else "y"
     M = Layered.from_entries(Q, argument)
     equation = transient_equation(argument, M, (name, "u"), source=start)
