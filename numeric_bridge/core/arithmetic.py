@@ -198,6 +198,8 @@ class Balls(Calculus):
         result = functions.apply(function, *arguments)
         if function is not sp.log:
             self.note_scale(result)
+        if function is not sp.exp and balls.is_real(result):
+            self.problem.note_decay(functions.hidden_bits(function, *arguments))
         return result
 
     def note_scale(self, value: Any) -> None:

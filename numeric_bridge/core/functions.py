@@ -62,6 +62,8 @@ _FUNCTIONS: dict[Any, Callable[..., acb]] = {
     sp.zeta: acb.zeta,
     sp.polylog: lambda order, x: x.polylog(order),
 }
+_LEVELLING = {sp.erf: 2, sp.erfc: 2, sp.tanh: 1, sp.zeta: 1, sp.lowergamma: 1, sp.uppergamma: 1}
+"""Functions that near a constant as fast as 2^(−3|x|^p) or slower, each with its p."""
 CONSTANTS: dict[Any, Callable[[], acb]] = {
     sp.pi: acb.pi,
     sp.E: lambda: acb(1).exp(),
@@ -77,6 +79,13 @@ def apply(function: Any, *arguments: Any) -> acb:
             f"the function {function} has no tested numerical form, so it has no value"
         )
     return _FUNCTIONS[function](*arguments)
+
+
+def hidden_bits(function: Any, *arguments: Any) -> float:
+    """How far below its value the part that varies may lie, as in erf(40) = 1 − 1e-697."""
+    if function not in _LEVELLING or not (reach := abs(arguments[-1])).is_finite():
+        return 0
+    return float(3 * reach ** _LEVELLING[function])
 
 
 def roots(coefficients: list[acb], tolerance: arb) -> list[acb]:

@@ -41,6 +41,8 @@ _GUARD_BITS = 28
 _SPARE_BITS = 4
 _STEP_BITS = 8
 """A step aside is this far below the target, so that a slope of 1 leaves it met."""
+_POLE_GROWTH, _NO_GROWTH = 16, 2**-10
+"""In bits of the error, from one step aside to a smaller one."""
 _WORST_SINGULARITY = 64
 _ORDINARY_SINGULARITY = 8
 _FAULTS = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
@@ -111,7 +113,7 @@ class _Search:
         return self.problem.expressions[self.pending[0]]
 
     def run(self) -> list[Any]:
-        problem = self.problem
+        problem, decay = self.problem, 0.0
         while True:
             earlier, problem.decay, problem.shortfall = dict(self.best), 0, ""
             reason, least, found = f"{self.target} bits were not enough", 0, []
@@ -124,6 +126,8 @@ class _Search:
                 reason, least = f"it could not settle {error}", self.target + error.missing_bits
             except OutOfReach as error:
                 problem.shortfall = str(error)
+            # An attempt that broke off has not met all the scales of the values that it leaves.
+            problem.decay = decay = problem.decay if found else max(decay, problem.decay)
             if not self.best:
                 self.first_probes = problem.probed_decay
             self.best |= zip(self.pending, found, strict=False)
@@ -157,7 +161,6 @@ class _Search:
 
     def attempt(self) -> list[Any]:
         problem, bits = self.problem, self.target * self.depth + _GUARD_BITS
-
         # A quotient in the symbols divides the error of each quantity in it by the step too.
         target = self.target * (self.depth if problem.values else 1)
 
@@ -186,23 +189,20 @@ class _Search:
         if self.quick:
             raise self.failure("it divides by zero")
         self.depth *= 2
-        is_no_rounding = (
-            self.depth > _ORDINARY_SINGULARITY
-            and self.target * self.depth > 4 * self.problem.input_zero_bits
-        )
-        if is_no_rounding:
+        problem, bits = self.problem, self.target * self.depth
+        is_no_rounding = self.depth > _ORDINARY_SINGULARITY and bits > 4 * problem.input_zero_bits
+        if is_no_rounding or self.depth > _WORST_SINGULARITY:
             proofs.estimated(removable.LIMIT)
-        problem = self.problem
-        is_beyond_scales = is_no_rounding and self.target * self.depth > 4 * problem.zero_bits
+        is_beyond_scales = is_no_rounding and bits > 4 * problem.zero_bits
         if self.depth > _WORST_SINGULARITY or (is_beyond_scales and not problem.stepped_aside):
             raise self.no_value()
 
     def require_limit(self, earlier: acb, later: acb) -> None:
         """A smaller step must leave a smaller error."""
         growth = balls.radius(later) - balls.radius(earlier)
-        if growth > 16:
+        if growth > _POLE_GROWTH:
             raise self.no_value()
-        if self.problem.values and abs(growth) < 2**-10:
+        if self.problem.values and abs(growth) < _NO_GROWTH:
             raise NoValue(f"{self.first} has no value: it reads 0/0, and has no single limit there")
 
     def settle(self, is_last: bool) -> None:

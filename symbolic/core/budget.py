@@ -48,7 +48,7 @@ def within(seconds: float) -> Iterator[None]:
     except _Spent as spent:
         if spent.limit is not own:
             raise
-        raise OverBudget(f"{spent.reason} more than the limit of {seconds:g} s") from None
+        raise OverBudget(f"{spent.reason} the limit of {seconds:g} s") from None
     finally:
         _TIGHTEST.reset(token)
 
@@ -64,7 +64,7 @@ def checkpoint() -> None:
     limit = _TIGHTEST.get()
     if limit is not None and time.monotonic() >= limit.next_look:
         if (left := remaining()) <= 0:
-            raise _Spent(limit, "it took")
+            raise _Spent(limit, "it reached")
         limit.next_look = time.monotonic() + left
 
 
@@ -72,4 +72,4 @@ def require(seconds: float, what: str) -> None:
     """Stop now if work that is expected to take this long cannot end in time."""
     limit = _TIGHTEST.get()
     if limit is not None and seconds > remaining():
-        raise _Spent(limit, f"{what} would take about {seconds:.0f} s, which is")
+        raise _Spent(limit, f"{what} would take about {seconds:.0f} s more, and pass")

@@ -45,6 +45,7 @@ def test_tiny_values_keep_their_digits():
     count = arrivals.arrivals_per_service()
     assert_digits(count.pmf(2), lambda: mpmath.exp(-900) * 900**2 / 4, 8)
     assert_digits(count.cdf(1) - half, lambda: mpmath.exp(-900) * 901 / 2, 8)
+    assert_digits(1 - sp.erf(40), lambda: mpmath.erfc(40), 8)
     # Only a queue that passes 100 leaves someone behind, and P(A > 100) dominates that.
     excess = BulkServiceQueue(100, 1, Deterministic(1)).queue_length("departure").mean() - 1
     assert 1 < evaluate(excess, digits=5) * mpmath.e * mpmath.factorial(101) < 1.1
