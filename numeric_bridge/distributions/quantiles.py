@@ -182,11 +182,16 @@ def _root(calculus: Balls, excess: Callable[..., acb], low: Fraction, high: Frac
             low, high = (moved, high) if value.real < 0 else (low, moved)
         if high - low < width and excess(low).real < 0 < excess(high).real:
             return balls.from_fraction(low).union(balls.from_fraction(high))
-        distance = balls.to_fraction(value.abs_upper()) / slope if slope > 0 else high
-        if distance < width or points[-1][0] != moved:
-            reach = max(width, 2 * distance)
-            if moved > reach and excess(moved - reach).real < 0 < excess(moved + reach).real:
-                return balls.bounded(balls.from_fraction(moved), balls.from_fraction(reach).real)
-            if points[-1][0] != moved or moved == t:
-                break
+        is_stuck = points[-1][0] != moved or moved == t
+        if slope > 0:
+            step, error = (balls.to_fraction(x) / slope for x in (value.real, value.rad()))
+            centre, reach = moved - step, max(width, 2 * error + abs(step) / 2)
+            if (is_stuck or reach == width) and reach < centre:
+                ends = [
+                    balls.to_fraction(balls.from_fraction(centre + x).real) for x in (-reach, reach)
+                ]
+                if excess(ends[0]).real < 0 < excess(ends[1]).real:
+                    return balls.from_fraction(ends[0]).union(balls.from_fraction(ends[1]))
+        if is_stuck:
+            break
     raise Undecided("a quantile")

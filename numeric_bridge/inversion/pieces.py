@@ -171,7 +171,7 @@ class Pieces:
                 self.abscissa and self.abscissa * float(longest) * _LOG2_E,
             )
         shared = self.octaves[exponent]
-        if n not in shared.near_value.terms:
+        if shared.near_value.terms.get(n, balls.ZERO).is_zero():
             return balls.ZERO, True
 
         def image(s: acb, series: Series) -> acb:

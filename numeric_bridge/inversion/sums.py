@@ -99,7 +99,7 @@ class Sum(ABC):
         if balls.log2(error) >= known:
             return False
         error = error.max(self.unseen(chosen, estimate))
-        is_at_floor = bool(error.mid() < 4 * (self.floor + _SAFETY * estimate.rad()))
+        is_at_floor = bool(error.mid() <= 4 * (self.floor + _SAFETY * estimate.rad()))
         if math.isfinite(least) and not is_at_floor:
             error = error.max(balls.two_to(math.floor(least)))
         value = balls.widened(acb(estimate), error.abs_upper() + self.floor, STEP)
