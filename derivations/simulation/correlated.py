@@ -35,7 +35,7 @@ class MarkovianArrivalSimulation(_Correlated):
     """Straight from D0 and D1, with none of the empty customers that the equation uses."""
 
     def _run(self, sampler: Sampler, customers: int) -> None:
-        D0, D1, laws = floats(self.queue.args[0]), floats(self.queue.args[1]), self.queue.args[2]
+        D0, D1, laws = floats(self.queue.D0), floats(self.queue.D1), self.queue.laws
         self.state_count, rates = len(D0), -np.diag(D0)
         moves = np.hstack([D0 + np.diag(rates), D1])
         in_time = stationary(D0 + D1)

@@ -14,6 +14,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.core import inputs, limits
+from symbolic.core.constraints import remembered
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Shortcut
 from symbolic.core.structures import S, Z, field
@@ -126,7 +127,7 @@ class BulkServiceQueue(Queue):
         M = Layered.diagonal([Z ** (beyond - r) * (Z**r - self._arrivals(beyond))])
         rows = [Z ** max(0, i - r) * self._arrivals(i) - Z**i for i in range(beyond)]
         R = Layered.of(1, [(rows, Table.of([[sp.S.One]] * beyond))])
-        return steady_equation(Z, M, ("x", "p"), R=R, boundary_weight=1)
+        return remembered(steady_equation(Z, M, ("x", "p"), R=R, boundary_weight=1), self)
 
     def _average(self, value: Callable[[int], sp.Expr], z: sp.Expr = sp.S.One) -> sp.Expr:
         """Σ p_i value(i), for a value that grows by the factor z from level to level above N."""

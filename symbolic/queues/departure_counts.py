@@ -12,6 +12,7 @@ from symbolic.core.structures import Structure, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.queues.departures import BURKE, Departures
+from symbolic.queues.transient import initial_weights
 from symbolic.renewal.counts import (
     Count,
     CountCorrelation,
@@ -86,7 +87,7 @@ class DepartureCounts(Departures):
             pair = inputs.sequence(leaving, "leaving", 2)
         lengths = sp.Tuple(*(inputs.integer(x, "leaving", 0, limits.STATES) for x in pair))
         level = [] if start is None else [inputs.integer(start, "start", 0, limits.STATES)]
-        return Watch(self, lengths, sp.Tuple(*level), self._initial(0, state)[1])
+        return Watch(self, lengths, sp.Tuple(*level), initial_weights(state, self.size))
 
     @declares(*MEAN)
     def _count_mean(self, j: sp.Integer, t: sp.Expr) -> sp.Expr:

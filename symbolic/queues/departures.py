@@ -353,7 +353,9 @@ class TypeInterval(Measure):
     def cdf(self, x: Any) -> Any:
         if inputs.is_sequence(x):
             return [self.cdf(each) for each in x]
-        return Characteristic(self.model, "type_interval_cdf", self.args[2], inputs.number(x, "x"))
+        return Characteristic(
+            self.model, "type_interval_cdf", *self.parameters, inputs.number(x, "x")
+        )
 
     def sf(self, x: Any) -> Any:
         if inputs.is_sequence(x):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symbolic.core import inputs
-from symbolic.core.constraints import note
+from symbolic.core.constraints import note, remembered
 from symbolic.core.derivative import derivative_at
 from symbolic.core.matrices import Layered
 from symbolic.core.structures import S, Z, field
@@ -151,7 +151,7 @@ class GatedQueue(ServesSingly):
         """R = W + τ, so r(s) = service(s)·wait_before(g(s), s). This is that, solved for r(s)."""
         g, service = self._g(S), self._service(S)
         K = service * S / (S - g + self.gate_rate * self.setup.transform(S))
-        return ProvedIteration(S, K, g, "r")
+        return remembered(ProvedIteration(S, K, g, "r"), self)
 
     # The measures.
 

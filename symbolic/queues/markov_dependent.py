@@ -14,16 +14,19 @@ from typing import Any
 import sympy as sp
 
 from symbolic.core import inputs
-from symbolic.core.chains import require_irreducible, stationary, transition_matrix
+from symbolic.core.chains import arrival_matrices, stationary, transition_matrix
+from symbolic.core.constraints import remembered
+from symbolic.core.derivative import derivative_at
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Shortcut
-from symbolic.core.structures import S, Z
+from symbolic.core.structures import S, Z, field
 from symbolic.equations.matrix import MatrixEquation, steady_equation
-from symbolic.equations.matrix_function import MatrixFunction
+from symbolic.equations.matrix_argument import MatrixArgumentEquation
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw
+from symbolic.laws.matrix_function import MatrixFunction
 from symbolic.laws.times import Deterministic
-from symbolic.queues.base import LITTLE, dot, laws_by_state, products
+from symbolic.queues.base import LITTLE, dot, laws_by_state, points_to_single_server, products
 from symbolic.queues.markov_input import MarkovInput
 from symbolic.variables.measures import Characteristic, Transforms, declares
 from symbolic.variables.quantities import Correlation
@@ -40,7 +43,11 @@ class MarkovDependentQueue(MarkovInput):
     """
 
     parameters = ("arrival_rates", "P", "service")
+    _rates: sp.Tuple = field(0)
+    _chain: Table = field(1)
+    laws: sp.Tuple = field(2)
 
+    @points_to_single_server
     def __new__(cls, arrival_rates: Any, P: Any, service: Any) -> MarkovDependentQueue:
         chain = transition_matrix(P)
         size = chain.shape[0]
@@ -58,12 +65,11 @@ class MarkovDependentQueue(MarkovInput):
 
     @property
     def arrival_rates(self) -> Sequence[sp.Expr]:
-        return tuple(self.args[0])
+        return tuple(self._rates)
 
     @property
     def chain(self) -> Table:
-        chain: Table = self.args[1]
-        return chain
+        return self._chain
 
     @property
     def P(self) -> sp.ImmutableMatrix:
@@ -71,7 +77,7 @@ class MarkovDependentQueue(MarkovInput):
 
     @property
     def service(self) -> Sequence[TimeLaw]:
-        return tuple(self.args[2])
+        return tuple(self.laws)
 
     @property
     def counted(self) -> Sequence[bool]:
@@ -95,7 +101,7 @@ class MarkovDependentQueue(MarkovInput):
         gaps = [S * (1 / rate) for rate in self.arrival_rates]
         work = Layered.of(len(gaps), [([law.expression for law in self.service], self.chain)])
         M = work + Layered.diagonal([gap - 1 for gap in gaps])
-        return steady_equation(S, M, ("phi", "v"), R=Layered.diagonal(gaps))
+        return remembered(steady_equation(S, M, ("phi", "v"), R=Layered.diagonal(gaps)), self)
 
     def _mean_gap(self, power: int = 1) -> sp.Expr:
         return dot(self.states, [rate**-power for rate in self.arrival_rates])
@@ -106,9 +112,6 @@ class MarkovDependentQueue(MarkovInput):
 
     def _of_customers(self, parts: Sequence[sp.Expr], total: Any = None) -> Transforms:
         return Transforms(sp.Add(*parts) if total is None else total, parts)
-
-    def _of_lengths(self, parts: Sequence[sp.Expr], total: sp.Expr) -> Transforms:
-        return Transforms(total, parts)
 
     @cached_property
     def _arrival_generator(self) -> Layered:
@@ -152,7 +155,7 @@ class MarkovDependentQueue(MarkovInput):
 
     @declares("L^d", r"L^{\mathrm{d}}", Z)
     def _length_at_departure(self) -> Transforms:
-        return self._of_lengths(self._left_behind.entries(Z), self._left_behind.total(Z))
+        return Transforms(self._left_behind.total(Z), self._left_behind.entries(Z))
 
     @declares("L", argument=Z)
     def _length_at_arbitrary(self) -> Transforms:
@@ -160,10 +163,8 @@ class MarkovDependentQueue(MarkovInput):
         rate = self._real_share / self._mean_gap()
         flows = [rate * (1 - Z) * g for g in self._left_behind.entries(Z)]
         balance = steady_equation(Z, self._arrival_generator, ("h", "u"), source=flows)
-        lengths = self._of_lengths(balance.entries(Z), balance.total(Z))
-        return Transforms(
-            lengths.total, lengths.parts, Shortcut(LITTLE, rate * self.sojourn_time().mean())
-        )
+        mean = Shortcut(LITTLE, rate * self.sojourn_time().mean())
+        return Transforms(balance.total(Z), balance.entries(Z), mean)
 
     @declares("corr(A, S)", r"\operatorname{corr}(A, S)", steady=False)
     def _arrival_service_correlation(self) -> sp.Expr:
@@ -182,26 +183,21 @@ class MarkovianArrivalQueue(MarkovDependentQueue):
     """
 
     parameters = ("D0", "D1", "service")
+    D0: Table = field(0)
+    D1: Table = field(1)
 
+    @points_to_single_server
     def __new__(cls, D0: Any, D1: Any, service: Any) -> MarkovianArrivalQueue:
-        hidden, shown = inputs.rows(D0, "D0"), inputs.rows(D1, "D1")
-        if len(hidden) != len(shown):
-            raise ModelError(f"D0 has {len(hidden)} rows and D1 has {len(shown)}; they must match")
-        rows = [_map_row(i, *pair) for i, pair in enumerate(zip(hidden, shown, strict=True))]
-        if all(x == 0 for _, row in rows for x in row):
-            raise ModelError("D1 is zero, so nobody ever arrives")
-        successors = [
-            [j for j, pair in enumerate(zip(*row, strict=True)) if pair != (0, 0)] for row in rows
-        ]
-        require_irreducible(successors, "D0 + D1")
-        tables = (Table.of(each) for each in zip(*rows, strict=True))
-        return sp.Basic.__new__(cls, *tables, sp.Tuple(*laws_by_state(service, len(rows))))
+        tables = arrival_matrices(D0, D1)
+        return sp.Basic.__new__(cls, *tables, sp.Tuple(*laws_by_state(service, tables[0].shape[0])))
 
     @cached_property
     def _endings(self) -> list[tuple[int, bool, list[sp.Expr]]]:
         """(phase, whether a customer arrives, the rates into each phase), where these can occur."""
         endings = []
-        for i, (hidden, shown) in enumerate(zip(*(x.tolist() for x in self.args[:2]), strict=True)):
+        for i, (hidden, shown) in enumerate(
+            zip(*(x.tolist() for x in (self.D0, self.D1)), strict=True)
+        ):
             hidden[i] = sp.S.Zero
             endings += [
                 (i, real, row) for real, row in ((False, hidden), (True, shown)) if any(row)
@@ -210,7 +206,7 @@ class MarkovianArrivalQueue(MarkovDependentQueue):
 
     @cached_property
     def arrival_rates(self) -> Sequence[sp.Expr]:
-        hidden = self.args[0].tolist()
+        hidden = self.D0.tolist()
         return [-hidden[i][i] for i, _, _ in self._endings]
 
     @cached_property
@@ -226,22 +222,22 @@ class MarkovianArrivalQueue(MarkovDependentQueue):
 
     @property
     def service(self) -> Sequence[TimeLaw]:
-        return [self.args[2][i] if real else Deterministic(0) for i, real, _ in self._endings]
+        return [self.laws[i] if real else Deterministic(0) for i, real, _ in self._endings]
 
     @property
     def counted(self) -> Sequence[bool]:
         return [real for _, real, _ in self._endings]
 
     @property
-    def _phases(self) -> list[int]:
-        return [phase for phase, _, _ in self._endings]
+    def _time_shares(self) -> list[sp.Expr]:
+        return self._by_phase(super()._time_shares)
 
     @property
     def _real_share(self) -> sp.Expr:
         return dot(self.states, list(map(int, self.counted)))
 
     def _by_phase(self, parts: Sequence[sp.Expr]) -> list[sp.Expr]:
-        sums = [sp.S.Zero] * len(self.args[2])
+        sums = [sp.S.Zero] * len(self.laws)
         for (phase, _, _), part in zip(self._endings, parts, strict=True):
             sums[phase] += part
         return sums
@@ -252,32 +248,57 @@ class MarkovianArrivalQueue(MarkovDependentQueue):
     def _of_customers(self, parts: Sequence[sp.Expr], total: Any = None) -> Transforms:
         return Transforms.by_state(self._by_phase(self._real_parts(parts)))
 
-    def _of_lengths(self, parts: Sequence[sp.Expr], total: sp.Expr) -> Transforms:
-        return Transforms(total, self._by_phase(parts))
+    # The lengths need only the phases, and not how a stay in one ends.
+
+    @cached_property
+    def _work(self) -> list[sp.Expr]:
+        return [law.expression for law in self.laws]
+
+    @cached_property
+    def _workload(self) -> MatrixEquation:
+        """V(s) (sI + D0 + G(s) D1) = s y, where y is the chance of an empty queue, by phase."""
+        hidden, shown, size = self.D0, self.D1, len(self._work)
+        drain = Layered.diagonal([S] * size)
+        M = drain + Layered.of(size, [([1] * size, hidden), (self._work, shown)])
+        return steady_equation(S, M, ("V", "y"), R=drain)
+
+    @property
+    def drift_equation(self) -> MatrixEquation:
+        return self._workload
+
+    @cached_property
+    def _arrival_generator(self) -> Layered:
+        hidden, shown, size = self.D0, self.D1, len(self._work)
+        return Layered.of(size, [([-1] * size, hidden), ([-Z] * size, shown)])
 
     @cached_property
     def _sojourn_by_next_state(self) -> list[sp.Expr]:
-        work = [law.expression for law in self.service]
-        sojourns = self._real_parts(products(self.equation.entries(S), work))
-        return [dot(sojourns, column) for column in zip(*self.chain.tolist(), strict=True)]
+        """An arrival sees the workload, and adds its own service."""
+        sojourns = Layered.of(len(self._work), [(self._work, self.D1)])
+        scale = self._mean_gap() / self._real_share
+        return [scale * x for x in sojourns.weighted_rows(self._workload.entries(S))]
+
+    def _lengths_with_one_law(self, factor: sp.Expr, name: str) -> MatrixArgumentEquation:
+        """Services that do not depend on the phase make the departures a chain of M/G/1 type."""
+        X, empty = self._arrival_generator, self._workload.unknowns
+        return MatrixArgumentEquation.of(X, self._work[0], row=empty, factor=factor, name=name)
+
+    @declares("L^d", r"L^{\mathrm{d}}", Z)
+    def _length_at_departure(self) -> Transforms:
+        if len(set(self._work)) > 1:
+            return super()._length_at_departure()
+        lengths = self._lengths_with_one_law(S * self._mean_gap() / self._real_share, "g")
+        return Transforms(lengths.total(Z), lengths.entries(Z))
+
+    @declares("L", argument=Z)
+    def _length_at_arbitrary(self) -> Transforms:
+        if len(set(self._work)) > 1:
+            return super()._length_at_arbitrary()
+        lengths = self._lengths_with_one_law(1 - Z, "h")
+        rates = [inputs.total(row) for row in self.D1.tolist()]
+        sojourns = self._work[0] * dot(self._workload.entries(S), rates)
+        mean = Shortcut(LITTLE, -derivative_at(sojourns, S, 0))
+        return Transforms(lengths.total(Z), lengths.entries(Z), mean)
 
     def arrival_service_correlation(self) -> sp.Expr:
         raise ModelError("arrival_service_correlation is not defined for a queue from from_map")
-
-
-def _map_row(i: int, hidden: list[Any], shown: list[Any]) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    """Row i of D0 and of D1. A sum that misses 0 only by rounding is made exact."""
-    changes = [
-        inputs.number(x, "D0") if j == i else inputs.nonnegative(x, f"D0: entry ({i}, {j})")
-        for j, x in enumerate(hidden)
-    ]
-    arrivals = [inputs.nonnegative(x, f"D1: entry ({i}, {j})") for j, x in enumerate(shown)]
-    rate = inputs.positive(-changes[i], f"D0: minus entry ({i}, {i})")
-    excess = inputs.total(changes + arrivals)
-    relative = excess / rate
-    if excess != 0 and not (
-        relative.is_Rational and abs(relative) <= inputs.rounding(hidden + shown)
-    ):
-        raise ModelError(f"D0 + D1: row {i} sums to {inputs.show(excess)}, not 0")
-    changes[i] -= excess
-    return changes, arrivals

@@ -14,8 +14,9 @@ import sympy as sp
 from symbolic.core import inputs
 from symbolic.core.matrices import Table
 from symbolic.core.structures import S, Z
-from symbolic.equations.matrix_function import MatrixFunction
+from symbolic.laws.matrix_function import MatrixFunction
 from symbolic.queues.base import ServesSingly, dot, products
+from symbolic.queues.transient import initial_weights
 from symbolic.renewal.lags import AfterSteps, Fading
 from symbolic.renewal.process import at_lag, steps_apart
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
@@ -31,15 +32,8 @@ class MarkovInput(ServesSingly):
 
         `state` is the same at time 0, or its distribution. By default time 0 is arbitrary.
         """
-        size = len(self._phase_shares)
-        if state is None:
-            weights = []
-        elif inputs.is_sequence(state):
-            weights = inputs.distribution(state, "state", size)
-        else:
-            first = inputs.state(state, size)
-            weights = [sp.Integer(i == first) for i in range(size)]
-        return Measure(self, "arrival_count", inputs.nonnegative(t, "t"), sp.Tuple(*weights))
+        weights = initial_weights(state, self._arrival_generator.shape[0])
+        return Measure(self, "arrival_count", inputs.nonnegative(t, "t"), weights)
 
     def interarrival_correlation(self, lag: Any) -> sp.Expr:
         """The correlation of two times between arrivals that are `lag` customers apart."""
@@ -50,16 +44,9 @@ class MarkovInput(ServesSingly):
         return Characteristic(self, "service_correlation", steps_apart(lag))
 
     @property
-    def _phases(self) -> list[int]:
-        """The state that users know, for each state of the chain."""
-        return list(range(len(self.arrival_rates)))
-
-    @cached_property
-    def _phase_shares(self) -> list[sp.Expr]:
-        shares = [sp.S.Zero] * (1 + max(self._phases))
-        for phase, p in zip(self._phases, self.states, strict=True):
-            shares[phase] += p
-        return shares
+    def _time_shares(self) -> list[sp.Expr]:
+        """The distribution of the next arrival's state, at an arbitrary time."""
+        return products(self.states, [1 / (x * self._mean_gap()) for x in self.arrival_rates])
 
     @cached_property
     def _visits(self) -> sp.Matrix:
@@ -73,17 +60,9 @@ class MarkovInput(ServesSingly):
     @declares("N(#0)", "N(#0)", Z, steady=False)
     def _arrival_count(self, t: sp.Expr, weights: sp.Tuple) -> Transforms:
         """The row at time 0, times exp(−t X(z))."""
-        if weights:
-            pairs = zip(self._phases, self.states, strict=True)
-            start = [weights[i] * p / self._phase_shares[i] for i, p in pairs]
-        else:
-            start = products(self.states, [1 / (x * self._mean_gap()) for x in self.arrival_rates])
-        decay = sp.exp(-S * inputs.nonnegative(t, "t"))
+        start, decay = weights or self._time_shares, sp.exp(-S * inputs.nonnegative(t, "t"))
         counts = MatrixFunction.of(Z, self._arrival_generator, S, [p * decay for p in start])
-        parts = [sp.S.Zero] * len(self._phase_shares)
-        for phase, entry in zip(self._phases, counts.entries(Z), strict=True):
-            parts[phase] += entry
-        return Transforms(counts.total(Z), parts)
+        return Transforms(counts.total(Z), counts.entries(Z))
 
     @declares(*at_lag("A"), steady=False)
     def _interarrival_correlation(self, lag: sp.Expr) -> sp.Expr:

@@ -15,21 +15,22 @@ import sympy as sp
 
 from symbolic.algebra.exact import limit_at
 from symbolic.core import inputs, limits
-from symbolic.core.chains import stationary, transition_matrix
-from symbolic.core.constraints import note
+from symbolic.core.chains import normalised_kernel, stationary, transition_matrix
+from symbolic.core.constraints import note, remembered
 from symbolic.core.formulas import formula
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Shortcut
 from symbolic.core.structures import Argument, S, Z, field
 from symbolic.display.labels import Label
 from symbolic.equations.matrix import MatrixEquation, ServerEquation, steady_equation
-from symbolic.equations.matrix_function import MatrixFunction
 from symbolic.errors import ModelError
-from symbolic.laws.base import CountLaw, TimeLaw, require_law
+from symbolic.laws.base import CountLaw, Law, TimeLaw, as_law, require_law
 from symbolic.laws.counts import Discrete, FromPGF
 from symbolic.laws.general import General, GeneralCount
+from symbolic.laws.matrix_function import MatrixFunction
 from symbolic.laws.times import Deterministic
-from symbolic.queues.base import LITTLE, dot, laws_by_state, products
+from symbolic.queues.base import LITTLE, dot, laws_by_state, points_to_single_server, products
+from symbolic.queues.busy import BusyPeriod
 from symbolic.queues.columns import Columns
 from symbolic.queues.departure_counts import DepartureCounts
 from symbolic.queues.transient import Transient
@@ -39,7 +40,7 @@ from symbolic.variables.random_variable import NO_EVENT, RandomVariable
 SINGLE = Discrete({1: 1})
 
 
-class SemiMarkovQueue(Columns, Transient, DepartureCounts):
+class SemiMarkovQueue(BusyPeriod, Columns, Transient, DepartureCounts):
     """Poisson batches, and service times that depend on a Markov chain of types.
 
     `service` is one law, N laws by row, or an N×N table whose entry (i, j) is the service time
@@ -58,6 +59,7 @@ class SemiMarkovQueue(Columns, Transient, DepartureCounts):
     parameters = ("arrival_rate", "P", "service", "batch")
     epochs = ("arbitrary", "departure", "arrival", "batch_arrival")
 
+    @points_to_single_server
     def __new__(cls, arrival_rate: Any, P: Any, service: Any, batch: Any = None) -> SemiMarkovQueue:
         rate, chain = inputs.positive(arrival_rate, "arrival_rate"), transition_matrix(P)
         return sp.Basic.__new__(cls, rate, chain, _service_table(service, chain), _batch(batch))
@@ -83,19 +85,16 @@ class SemiMarkovQueue(Columns, Transient, DepartureCounts):
         """
         typed = inputs.rows(A if inputs.is_sequence(A) else [[A]], "A")
         rows = [[formula(x, "A", z, Z) for x in row] for row in typed]
-        for i, (row, floats) in enumerate(zip(rows, typed, strict=True)):
-            mass = inputs.total([limit_at(x, Z, sp.S.One) for x in row])
-            if mass.is_comparable and abs(mass - 1) <= 16 * inputs.rounding(floats):
-                rows[i] = [x / mass for x in row]
-        batch = B if B is None or isinstance(B, CountLaw) else FromPGF(B, z)
+        masses = [inputs.total([limit_at(x, Z, sp.S.One) for x in row]) for row in rows]
+        rows = normalised_kernel(rows, typed, masses, "A at z = 1")
+        B = as_law(B, CountLaw, "B")
+        batch = B if B is None or isinstance(B, Law) else FromPGF(B, z)
         return CountsQueue(Z, Layered.from_entries(rows, Z), batch)
 
     arrival_rate: sp.Expr = field(0)
-
-    @property
-    def chain(self) -> Table:
-        chain: Table = self.args[1]
-        return chain
+    chain: Table = field(1)
+    _laws: sp.Tuple = field(2)
+    batch: CountLaw = field(3)
 
     @property
     def P(self) -> sp.ImmutableMatrix:
@@ -104,12 +103,7 @@ class SemiMarkovQueue(Columns, Transient, DepartureCounts):
     @property
     def service(self) -> list[list[TimeLaw]]:
         """The N×N table of laws."""
-        return [list(x) if isinstance(x, sp.Tuple) else [x] * self.size for x in self.args[2]]
-
-    @property
-    def batch(self) -> CountLaw:
-        batch: CountLaw = self.args[-1]
-        return batch
+        return [list(x) if isinstance(x, sp.Tuple) else [x] * self.size for x in self._laws]
 
     @property
     def size(self) -> int:
@@ -119,9 +113,9 @@ class SemiMarkovQueue(Columns, Transient, DepartureCounts):
 
     def kernel(self, entry: Callable[[TimeLaw], sp.Expr]) -> Layered:
         """The matrix of P_ij·entry(law of the transition i → j)."""
-        if not any(isinstance(row, sp.Tuple) for row in self.args[2]):
-            distinct = {law: entry(law) for law in set(self.args[2])}
-            return Layered.of(self.size, [([distinct[law] for law in self.args[2]], self.chain)])
+        if not any(isinstance(row, sp.Tuple) for row in self._laws):
+            distinct = {law: entry(law) for law in set(self._laws)}
+            return Layered.of(self.size, [([distinct[law] for law in self._laws], self.chain)])
         grouped: list[dict[sp.Expr, list[sp.Expr]]] = []
         for laws, row in zip(self.service, self.chain.nonzero, strict=True):
             grouped.append({})
@@ -147,7 +141,7 @@ class SemiMarkovQueue(Columns, Transient, DepartureCounts):
         """w(z) (zI − A(z)) = (B(z) − 1) u. Unlike the equation in f, it allows a singular A(0)."""
         M = Layered.diagonal([Z] * self.size) + self.A.scaled(-1)
         R = Layered.diagonal([self.batch.expression - 1] * self.size)
-        return steady_equation(Z, M, ("w", "u"), R=R, kind=ServerEquation)
+        return remembered(steady_equation(Z, M, ("w", "u"), R=R, kind=ServerEquation), self)
 
     def _left_behind(self, equation: MatrixEquation) -> Transforms:
         """A service starts with those left behind, or with a batch if there were none."""
@@ -250,6 +244,8 @@ class CountsQueue(SemiMarkovQueue):
 
     parameters = ("variable", "A", "batch")  # type: ignore[assignment]
     bound = (Z,)
+    A: Layered = field(1)
+    batch: CountLaw = field(2)
 
     def __new__(cls, variable: Argument, A: Layered, batch: Any) -> CountsQueue:
         queue: CountsQueue = sp.Basic.__new__(cls, variable, A, _batch(batch))
@@ -260,11 +256,6 @@ class CountsQueue(SemiMarkovQueue):
     def chain(self) -> Table:
         at_one = [[limit_at(x, Z, sp.S.One) for x in row] for row in self.A.tolist()]
         return transition_matrix(at_one, "A at z = 1")
-
-    @cached_property
-    def A(self) -> Layered:
-        A: Layered = self.args[1]
-        return A
 
     def _lacks_times(self, *_: Any, **__: Any) -> Any:
         raise ModelError("a queue from from_counts has no times; give arrival_rate and service")
@@ -287,11 +278,12 @@ class NamedCount(RandomVariable):
     def argument(self) -> Argument:
         return Z
 
+    name: sp.Basic = field(0)
     expression: sp.Expr = field(1)
 
     @property
     def notation(self) -> tuple[Label, Label]:
-        return General(self.args[0]).label, NO_EVENT
+        return General(self.name).label, NO_EVENT
 
 
 def _service_table(service: Any, chain: Table) -> sp.Tuple:

@@ -50,14 +50,7 @@ class Transient(Queue):
         return self._transient_equation(inputs.number(r, "r", real=False), first)
 
     def _initial(self, start: Any, state: Any) -> tuple[sp.Expr, sp.Tuple]:
-        if state is None:
-            weights = []
-        elif inputs.is_sequence(state):
-            weights = inputs.distribution(state, "state", self.size)
-        else:
-            first = inputs.state(state, self.size)
-            weights = [sp.Integer(i == first) for i in range(self.size)]
-        return inputs.whole(start, "start"), sp.Tuple(*weights)
+        return inputs.whole(start, "start"), initial_weights(state, self.size)
 
     def _transient_equation(self, r: sp.Expr, first: list[sp.Expr]) -> MatrixEquation:
         M = Layered.diagonal([Z] * self.size) + self.A.scaled(-r)
@@ -97,6 +90,16 @@ class Transient(Queue):
         return (
             z * equation.entries(z)[j] - (self.batch.transform(z) - 1) * empty if z != 0 else empty
         )
+
+
+def initial_weights(state: Any, size: int) -> sp.Tuple:
+    """The distribution of a first state, which is given as such or as one state; empty for None."""
+    if state is None:
+        return sp.Tuple()
+    if inputs.is_sequence(state):
+        return sp.Tuple(*inputs.distribution(state, "state", size))
+    first = inputs.state(state, size)
+    return sp.Tuple(*(int(i == first) for i in range(size)))
 
 
 def _require_discount(r: sp.Expr, z: sp.Expr) -> None:

@@ -153,6 +153,9 @@ class MeanCount(CountMoment):
 class CountCovariance(CountMoment):
     """Cov(M_j(t), M_k(t + r)), from (epochs, j, k, t, r)."""
 
+    t: sp.Expr = field(3)
+    lag: sp.Expr = field(4)
+
     @property
     def label(self) -> Label:
         _, j, k, t, lag = self.args
@@ -163,11 +166,11 @@ class CountCovariance(CountMoment):
         )
 
     def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
-        epochs, j, k = self.args[:3]
+        epochs, j, k, *_ = self.args
         t, lag = sp.Dummy("t", positive=True), sp.Dummy("r", positive=True)
         means, renewal = _transforms(calculus, epochs)
         ahead = renewal[j, k] / S
-        if self.args[4] != 0:
+        if self.lag != 0:
             # The transform in x of R(x + r) is a divided difference, inverted in r.
             other = sp.Dummy("s")
             difference = sp.cancel((ahead.xreplace({S: other}) - ahead) / (S - other))
@@ -178,14 +181,16 @@ class CountCovariance(CountMoment):
         terms = [behind, *(means[j] * term for term in sp.Add.make_args(ahead))]
         product = sp.Add(*(_inverted(term, t) for term in terms))
         first, second = (inverse_laplace(means[i] / S, S, x) for i, x in ((j, t), (k, t + lag)))
-        times = {t: calculus.number(self.args[3]), lag: calculus.number(self.args[4])}
+        times = {t: calculus.number(self.t), lag: calculus.number(self.lag)}
         return by_exponentials(product - first * second, t, lag).xreplace(times)
 
 
 class CountCorrelation(Correlation):
+    covariance: sp.Expr = field(0)
+
     def value(self, frame: Frame) -> Any:
         # The two variances can reuse the work of the covariance, but not the reverse.
-        frame(self.args[0])
+        frame(self.covariance)
         return super().value(frame)
 
 
@@ -210,7 +215,7 @@ def by_exponentials(formula: sp.Expr, *times: sp.Symbol) -> sp.Expr:
     groups: dict[sp.Expr, list[sp.Expr]] = {}
     for coefficient, function in terms(formula):
         growth = [x for x in sp.Mul.make_args(function) if isinstance(x, sp.exp)]
-        exponent = sp.expand(sp.Add(*(x.args[0] for x in growth)))
+        exponent = sp.expand(sp.Add(*(x.exp for x in growth)))
         angle = exponent.coeff(sp.I)
         shape = function / sp.Mul(*growth) * sp.exp(factored(sp.expand(exponent - sp.I * angle)))
         # The imaginary parts of conjugate poles cancel.

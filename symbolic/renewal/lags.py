@@ -12,13 +12,16 @@ from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Node
 from symbolic.core.series import power
-from symbolic.core.structures import Z
+from symbolic.core.structures import Z, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 
 
 class AfterSteps(Node):
     """row·Pⁿ·column, from (row, P, column, n)."""
+
+    chain: Table = field(1)
+    steps: sp.Expr = field(3)
 
     @classmethod
     def of(cls, row: Any, chain: Table, column: Any, steps: sp.Expr) -> AfterSteps:
@@ -48,8 +51,8 @@ class AfterSteps(Node):
         return ((row * power(step, steps) if steps else row) * column)[0, 0]
 
     def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
-        steps = self.args[3]
-        if steps.is_Integer and (steps < 3 or not self.args[1].free_symbols):
+        steps = self.steps
+        if steps.is_Integer and (steps < 3 or not self.chain.free_symbols):
             return self.multiplied(calculus.constants, int(steps))
         row, step, column = self.factors(calculus.constants)
         series = row * calculus.solver(sp.eye(step.rows) - Z * step).right(column)
@@ -59,9 +62,11 @@ class AfterSteps(Node):
 class Fading(Node):
     """A difference that may shrink geometrically with a number of steps, and is not 0 for that."""
 
+    difference: sp.Expr = field(0)
+
     @property
     def label(self) -> Label:
-        return Label(f"({self.args[0]})", rf"\left({latex(self.args[0])}\right)")
+        return Label(f"({self.difference})", rf"\left({latex(self.difference)}\right)")
 
     def value(self, frame: Frame) -> Any:
         if frame.depends_on(self):
@@ -69,4 +74,4 @@ class Fading(Node):
         return frame.calculus.special(self, frame.calculus.constants)
 
     def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
-        return calculus.number(self.args[0])
+        return calculus.number(self.difference)

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from symbolic.algebra.exact import limit_at
 from symbolic.core import inputs, limits
-from symbolic.core.chains import stationary, transition_matrix
+from symbolic.core.chains import normalised_kernel, stationary, transition_matrix
 from symbolic.core.derivative import derivative_at
 from symbolic.core.matrices import IDENTITY, Layered, Table
 from symbolic.core.structures import S, Structure, field
@@ -94,6 +94,8 @@ class MarkovRenewalProcess(Structure):
         rename = {inputs.symbol(s, "s"): S}
         typed = inputs.rows(K if inputs.is_sequence(K) else [[K]], "K")
         rows = [[inputs.number(x, "K").xreplace(rename) for x in row] for row in typed]
+        masses = [inputs.total([limit_at(x, S, sp.S.Zero) for x in row]) for row in rows]
+        rows = normalised_kernel(rows, typed, masses, f"K at {s} = 0")
         at_zero = [[limit_at(x, S, sp.S.Zero) for x in row] for row in rows]
         chain = transition_matrix(at_zero, f"K at {s} = 0")
         # An entry stays whole, since its terms may each have a pole at 0.

@@ -12,7 +12,7 @@ from sympy.core.symbol import Str
 
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.frame import Frame, ParameterSeries
-from symbolic.core.structures import Argument
+from symbolic.core.structures import Argument, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.variables.quantities import Quantity
@@ -76,13 +76,12 @@ class _Reference:
 
     args: tuple[Any, ...]
 
-    @property
-    def model(self) -> Any:
-        return self.args[0]
+    model: Any = field(0)
+    _name: Str = field(1)
 
     @property
     def name(self) -> str:
-        return str(self.args[1].name)
+        return str(self._name.name)
 
     @property
     def parameters(self) -> tuple[Any, ...]:

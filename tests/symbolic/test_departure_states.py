@@ -2,6 +2,7 @@
 
 import pickle
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
@@ -48,8 +49,12 @@ def test_two_intervals_at_a_lag():
 
 
 def test_two_services_at_a_lag():
-    first, second = (P * (1 - np.exp(-RATES * t)) for t in (0.1, 0.2))
-    expected = (np.array([4, 7]) / 11 @ first @ P @ P @ second).sum()
+    # Over every path of five types; the first and the last step each have their service in time.
+    first, second = (1 - np.exp(-RATES * t) for t in (0.1, 0.2))
+    expected = sum(
+        (4, 7)[path[0]] / 11 * P[path[:-1], path[1:]].prod() * first[path[:2]] * second[path[3:]]
+        for path in product((0, 1), repeat=5)
+    )
     process = MarkovRenewalProcess(TWO, LAWS)
     found = [QUEUE.service_joint_cdf(0.1, 0.2, lag=3), process.interval_joint_cdf(0.1, 0.2, lag=3)]
     close(found, [expected] * 2)
