@@ -7,6 +7,7 @@ import io
 import json
 import os
 import sys
+from collections import Counter
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -14,12 +15,29 @@ from pathlib import Path
 from tqdm import tqdm
 
 from derivations import papers, verification
+from derivations.checking.claims import Paper
+from derivations.papers import own
 
 
-def _paper(key: str) -> str:
-    if key.lower() not in papers.KEYS:
-        raise argparse.ArgumentTypeError(f"no paper {key!r}; choose from {', '.join(papers.KEYS)}")
-    return key.lower()
+def _paper(name: str) -> str | Path:
+    if name.lower() in papers.KEYS:
+        return name.lower()
+    if name.lower().endswith(".py"):
+        return Path(os.path.expanduser(name))
+    raise argparse.ArgumentTypeError(
+        f"no paper {name!r}; give a Python file of claims, such as my_paper.py, or choose from "
+        f"{', '.join(papers.KEYS)}"
+    )
+
+
+def _loaded(names: Sequence[str | Path]) -> list[Paper]:
+    """Each once. Two files of one name would share their lines and their report."""
+    distinct = {os.path.realpath(x) if isinstance(x, Path) else x: x for x in names}
+    found = [own.read(x) if isinstance(x, Path) else papers.load(x) for x in distinct.values()]
+    for key, count in Counter(paper.key.casefold() for paper in found).items():
+        if count > 1:
+            raise own.PaperError(f"{count} papers are named {key}; rename a file")
+    return found
 
 
 def _folder(name: str) -> Path:
@@ -39,15 +57,17 @@ def _parser() -> argparse.ArgumentParser:
         nargs="*",
         type=_paper,
         metavar="PAPER",
-        help=f"{', '.join(papers.KEYS)}; all by default",
+        help=f"a Python file of your own claims, which is run, or one of {', '.join(papers.KEYS)}; "
+        "all of these by default",
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     verify = commands.add_parser(
         "verify",
         parents=[which],
         help="check each claim of the papers",
-        description="The exit status is 1 if a verdict differs from the one on record. A misprint "
-        "that is on record is a finding, and leaves it 0.",
+        description="The exit status is 1 if a verdict differs from the one on record, or if a "
+        "claim with no record does not hold. A misprint that is on record is a finding, and "
+        "leaves it 0. It is 2 if a file cannot be read.",
     )
     verify.add_argument("--json", action="store_true", help="print a list of objects")
     verify.set_defaults(run=_verify)
@@ -60,14 +80,20 @@ def _parser() -> argparse.ArgumentParser:
         "writes nothing and the exit status is 2. The status is 1 if pdflatex fails, or if a "
         "verdict differs from the one on record.",
     )
-    report.add_argument("--out", required=True, type=_folder, metavar="DIR", help="where to write")
+    report.add_argument(
+        "--out",
+        default="reports",
+        type=_folder,
+        metavar="DIR",
+        help="where to write; reports by default",
+    )
     report.set_defaults(run=_report)
     return parser
 
 
-def _verify(keys: Sequence[str], options: argparse.Namespace) -> int:
+def _verify(chosen: Sequence[Paper], options: argparse.Namespace) -> int:
     found = []
-    for finding in verification.findings(keys):
+    for finding in verification.findings(chosen):
         found.append(finding)
         if not options.json:
             tqdm.write(str(finding))
@@ -75,16 +101,16 @@ def _verify(keys: Sequence[str], options: argparse.Namespace) -> int:
     if options.json:
         print(json.dumps([each.as_dict() for each in found], indent=1))
     else:
-        print(verification.summary(found))
+        print(verification.summary(found, transcribed=not any(x.file for x in chosen)))
     return int(not all(each.is_as_recorded for each in found))
 
 
-def _report(keys: Sequence[str], options: argparse.Namespace) -> int:
+def _report(chosen: Sequence[Paper], options: argparse.Namespace) -> int:
     from derivations.report.files import ReportError
     from derivations.report.writing import write_reports
 
     try:
-        outcome = write_reports(keys, options.out)
+        outcome = write_reports(chosen, options.out)
     except (ReportError, OSError) as error:
         print(f"lindley report: {error}", file=sys.stderr)
         return 2
@@ -100,7 +126,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A console with a narrow code page should show an escape, not stop the run.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return int(options.run(list(dict.fromkeys(options.papers or papers.KEYS)), options))
+        return int(options.run(_loaded(options.papers or papers.KEYS), options))
+    except own.PaperError as error:
+        print(f"lindley: {error}", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 from tqdm import tqdm
 
-from derivations import papers
-from derivations.checking.claims import Claim, Entry
+from derivations.checking.claims import DEFINITION, QUESTION, Claim, Entry, Paper
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
+from numeric_bridge import PrecisionError
+from symbolic import ModelError
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Finding:
 
     @property
     def is_as_recorded(self) -> bool:
-        return self.verdict == self.claim.recorded
+        return self.verdict == self.claim.recorded if self.claim.recorded else bool(self.verdict)
 
     @property
     def about(self) -> str:
@@ -42,11 +43,12 @@ class Finding:
             "parameters": {str(key): str(value) for key, value in point.items()},
             "note": self.claim.note,
             "recorded": self.claim.recorded,
+            "standing": self.claim.standing,
         }
 
     def __str__(self) -> str:
         claim, verdict = self.claim, self.verdict
-        remarks = [self.about]
+        remarks = [self.about, f"counted apart: {claim.standing}" * bool(claim.standing)]
         if verdict == REFUTED or isinstance(claim, Entry):
             printed, derived = claim.texts(verdict)
             remarks.append(f"printed {printed}, derived {derived}")
@@ -55,22 +57,46 @@ class Finding:
             remarks += [f"at {point}" if point else "", claim.note]
         if verdict == UNDECIDED:
             remarks.append(verdict.reason)
-        if not self.is_as_recorded:
+        if claim.recorded and not self.is_as_recorded:
             remarks.append(f"ON RECORD: {claim.recorded}")
         text = "; ".join(filter(None, remarks))
         return f"{self.paper:<14} {claim.item:<15} {verdict.verdict:<9} {text}".rstrip()
 
 
-def findings(keys: Sequence[str]) -> Iterator[Finding]:
+def findings(papers: Sequence[Paper]) -> Iterator[Finding]:
     """A progress bar shows on a terminal, on standard error."""
-    for paper in [papers.load(key) for key in keys]:
+    for paper in papers:
         for claim in tqdm(paper.claims(), paper.key, unit="claim", leave=False, disable=None):
-            yield Finding(paper.key, claim, claim.verdict())
+            yield Finding(paper.key, claim, verdict_of(claim))
 
 
-def summary(found: Sequence[Finding]) -> str:
-    counts = Counter(each.verdict.verdict for each in found)
+def verdict_of(claim: Claim) -> Verdict:
+    """A claim that cannot be checked is undecided, and does not stop the others."""
+    try:
+        return claim.verdict()
+    except (ModelError, PrecisionError) as error:
+        return Verdict(UNDECIDED, str(error))
+
+
+def _counted(count: int, noun: str, rest: str = "") -> str:
+    return f"{count} {noun}{'s' * (count != 1)}{rest}"
+
+
+def summary(found: Sequence[Finding], *, transcribed: bool = True) -> str:
+    """What holds by definition is counted apart, and a slip that is refuted twice counts once."""
+    defined = [x for x in found if x.claim.standing == DEFINITION and x.verdict]
+    counts = Counter(x.verdict.verdict for x in found if not any(x is y for y in defined))
     tally = ", ".join(f"{counts[word]} {word}" for word in (PROVED, AGREES, REFUTED, UNDECIDED))
+    tally += f", and {len(defined)} true by definition" * bool(defined)
+    sentences = [_counted(len(found), "claim", ", as transcribed" * transcribed) + f": {tally}"]
+    refuted = Counter(x.claim.standing for x in found if x.verdict == REFUTED)
+    if (errors := refuted[""] + refuted[DEFINITION]) < refuted.total():
+        parts = [_counted(errors, "distinct error")]
+        parts += [_counted(refuted[QUESTION], "answered question")] * bool(refuted[QUESTION])
+        sentences.append(f"The refutations are {' and '.join(parts)}")
     changed = sum(not each.is_as_recorded for each in found)
-    ending = f"The record differs for {changed} of them" if changed else "All are as on record"
-    return f"{len(found)} claims, as transcribed: {tally}. {ending}."
+    if any(each.claim.recorded for each in found):
+        ending = f"The record differs for {changed} of them" if changed else "All are as on record"
+    else:
+        ending = f"{changed} of them did not hold" if changed else "All hold"
+    return ". ".join([*sentences, ending]) + "."

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 _OPTIONS = ("-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error")
 _MOST_RUNS, _SECONDS = 3, 120
+_SOURCE = "report.tex"
+"""pdflatex reads its argument as TeX, so it never gets the name of a user's file."""
 
 
 class TeXError(Exception):
@@ -31,15 +33,15 @@ def compiled(name: str, files: Mapping[str, bytes]) -> Compiled:
     """From the source `name`, which is one of the `files`."""
     with tempfile.TemporaryDirectory(prefix="lindley-") as scratch:
         for each, contents in files.items():
-            Path(scratch, each).write_bytes(contents)
+            Path(scratch, _SOURCE if each == name else each).write_bytes(contents)
         for _ in range(_MOST_RUNS):
-            log = _run(Path(scratch, name))
+            log = _run(Path(scratch, _SOURCE), name)
             if "Rerun" not in log:
                 break
-        return Compiled(Path(scratch, name).with_suffix(".pdf").read_bytes(), log)
+        return Compiled(Path(scratch, _SOURCE).with_suffix(".pdf").read_bytes(), log)
 
 
-def _run(source: Path) -> str:
+def _run(source: Path, name: str) -> str:
     try:
         run = subprocess.run(
             [find_pdflatex() or "pdflatex", *_OPTIONS, source.name],
@@ -50,11 +52,11 @@ def _run(source: Path) -> str:
             check=False,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
-        raise TeXError(f"pdflatex did not finish {source.name}: {error}") from error
+        raise TeXError(f"pdflatex did not finish {name}: {error}") from error
     written = source.with_suffix(".log")
     log = (written.read_bytes() if written.exists() else run.stdout).decode(errors="replace")
     if run.returncode or not source.with_suffix(".pdf").exists():
         first = re.search(r"^! (.*)", log, re.MULTILINE)
         cause = first[1] if first else f"its exit status was {run.returncode}"
-        raise TeXError(f"pdflatex failed on {source.name}: {cause}")
+        raise TeXError(f"pdflatex failed on {name}: {cause}")
     return log

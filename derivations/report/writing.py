@@ -1,4 +1,4 @@
-"""`lindley report`, from the papers' keys to the files."""
+"""`lindley report`, from the papers to the files."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from derivations import verification
-from derivations.figures import figures
+from derivations.checking.claims import Paper
+from derivations.figures import PaperFigure, figures
 from derivations.report import files, pdf
 from derivations.report.document import Picture, document
 
@@ -21,27 +22,32 @@ class Outcome:
     """Whether pdflatex failed, or a verdict differs from the one on record."""
 
 
-def sources(key: str, found: Sequence[verification.Finding]) -> dict[str, bytes]:
+def _figures(paper: Paper) -> list[PaperFigure]:
+    return [] if paper.file else figures(paper.key)
+
+
+def sources(paper: Paper, found: Sequence[verification.Finding]) -> dict[str, bytes]:
     """The LaTeX of one report, and its figures."""
     contents, pictures = {}, []
-    for figure in figures(key):
+    for figure in _figures(paper):
         name, drawing, stream = f"{figure.name}.pdf", figure.draw(), io.BytesIO()
         drawing.savefig(stream, format="pdf", metadata={"CreationDate": None})
         contents[name] = stream.getvalue()
         pictures.append(Picture(name, figure.caption, 72 * drawing.get_figwidth()))
-    return {f"{key}.tex": document(key, found, pictures).encode(), **contents}
+    return {f"{paper.key}.tex": document(paper, found, pictures).encode(), **contents}
 
 
-def write_reports(keys: Sequence[str], folder: Path) -> Outcome:
+def write_reports(papers: Sequence[Paper], folder: Path) -> Outcome:
     """Raises `ReportError`, before any work and with nothing written, if a file is in the way."""
     endings = (".tex", ".pdf") if pdf.find_pdflatex() else (".tex",)
-    names = [key + ending for key in keys for ending in endings]
-    files.require_free(folder, names + [f"{x.name}.pdf" for k in keys for x in figures(k)])
+    names = [paper.key + ending for paper in papers for ending in endings]
+    files.require_free(folder, names + [f"{x.name}.pdf" for p in papers for x in _figures(p)])
     outcome = Outcome()
     contents: dict[str, bytes] = {}
-    found = list(verification.findings(keys))
-    for key in keys:
-        own = sources(key, [each for each in found if each.paper == key])
+    found = list(verification.findings(papers))
+    for paper in papers:
+        key = paper.key
+        own = sources(paper, [each for each in found if each.paper == key])
         contents |= own
         if ".pdf" in endings:
             try:
@@ -54,7 +60,8 @@ def write_reports(keys: Sequence[str], folder: Path) -> Outcome:
     if ".pdf" not in endings:
         outcome.remarks.append("pdflatex was not found, so no PDF was made")
     if not all(each.is_as_recorded for each in found):
-        outcome.remarks.append(verification.summary(found))
+        transcribed = not any(paper.file for paper in papers)
+        outcome.remarks.append(verification.summary(found, transcribed=transcribed))
         outcome.has_failed = True
     files.write(folder, contents)
     outcome.written = [folder / name for name in contents]

@@ -1,8 +1,11 @@
 """Every claim of the five papers has its recorded verdict, and could have had another."""
 
+import re
+from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
+from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -10,51 +13,79 @@ import pytest
 import sympy as sp
 
 from derivations import papers
-from derivations.checking.claims import Entry, Formula, Relation
+from derivations.checking.claims import DEFINITION, QUESTION, Entry, Formula, Relation
 from derivations.papers import adan2002
-from derivations.verification import Finding
-from symbolic import ModelError
+from derivations.papers.magalhaes1988 import counts, notation
+from derivations.verification import Finding, verdict_of
+from symbolic import ModelError, SemiMarkovQueue
+from symbolic.core.structures import distinct_parts
+from tests.other_models import notices_another_model, other_models
 
 
-def numbered(prefix, first, last):
-    return [f"({prefix}{k})" for k in range(first, last + 1)]
+def numbered(prefix, last):
+    return [f"({prefix}{k})" for k in range(1, last + 1)]
 
 
-def named(word, *labels):
-    return [f"{word} {label}" for label in labels]
+def named(word, labels, prefix=""):
+    return [f"{word} {prefix}{label}" for label in labels]
 
 
+# Every numbered formula and statement of each paper, but for those that it calls definitions.
+SECTIONS = {"1.2": 11, "2.2": 10, "2.3": 1, "3.1": 2, "3.2": 14, "3.3": 15, "4.2": 8, "4.3": 23}
+SECTIONS |= {"5.2": 35, "5.3": 15, "5.4": 25, "5.5": 20}
 ITEMS = {
     "abhishek2017": [
-        *("(3.8)", "(3.11)", "(3.17)", "(4.1)", *numbered("5.", 1, 9)),
-        *named("Remark", 1, 2),
-        *named("Example", 1, 2, 3, 4),
-        *named("Table", 1, 2),
+        *(*numbered("2.", 11), *numbered("3.", 20), *numbered("4.", 2), *numbered("5.", 9)),
+        *named("Proposition", range(1, 9)),
+        *(*named("Remark", "12"), *named("Example", "1234"), *named("Table", "12")),
     ],
     "magalhaes1988": [
-        *("(2.2.10)", "Table 2.3.1", "(3.2.14)", "(3.3.10)", "(3.3.14)", "(4.3.23)"),
-        *("(5.2.3)", "(5.2.7)", "(5.3.12)", "(5.3.13)", "Section 6.2", "Remark 4.3.4"),
-        *numbered("4.2.", 4, 8),
-        *numbered("5.4.", 17, 25),
-        *named("Theorem", "2.3.1", "4.3.2", "5.2.11", *(f"5.4.{k}" for k in range(7, 12))),
+        *(
+            x
+            for key, last in SECTIONS.items()
+            for x in numbered(f"{key}.", last)
+            if x != "(5.2.25)"
+        ),
+        *named("Theorem", ["1.2.3", "2.3.1", "3.2.1", "3.2.5", "3.2.6", "4.3.1", "4.3.2", "5.5.2"]),
+        *named("Theorem", (1, 3, 4, 6, 8, 11), "5.2."),
+        *named("Theorem", (1, 2, 3, 5, 6), "5.3."),
+        *named("Theorem", (1, 5, 7, 8, 9, 10, 11), "5.4."),
+        *named(
+            "Remark",
+            ["1.2.4", "1.2.5", "1.2.6", "2.3.2", "3.1.1", "3.2.2", "3.2.4", "3.3.3", "4.3.4"],
+        ),
+        *named("Remark", ["5.2.5", "5.2.7", "5.4.4", "5.4.6"]),
+        *named("Corollary", ["3.2.3", "4.3.3", "5.2.9", "5.2.10"]),
+        *named("Example", ["4.2.1", "5.3.4", "5.4.12"]),
+        *("Lemma 1.2.7", "Lemma 3.3.2", "Table 2.3.1", "Section 6.2"),
     ],
     "adan2002": [
-        *("(1)", "(3)", *numbered("", 9, 14), "Lemma 4.5"),
-        *named("Remark", "2.3", "4.8"),
-        *named("Theorem", "3.2", "4.1", "4.2", "4.3", "4.6", "4.7"),
-        *named("Example", 1, 2, 3),
+        *(*numbered("", 27), "Lemma 4.5", "Lemma 6.1", *named("Example", "123")),
+        *named("Remark", ["2.1", "2.2", "2.3", "3.5", "4.4", "4.8", "6.2"]),
+        *(*named("Theorem", "1234", "3."), *named("Theorem", "12367", "4.")),
     ],
     "boxma1993": [
-        *("(2.6)", "Remark 3.3", *numbered("1.", 4, 7), *numbered("3.", 3, 5)),
-        *(*numbered("3.", 10, 13), *numbered("3.", 15, 19)),
-        *named("Example", 1, 2, 3, 4),
+        *(*numbered("1.", 7), *numbered("2.", 6), *numbered("3.", 20), *named("Example", "1234")),
+        *("Theorem 2.1", "Theorem 3.1", "Lemma 3.1"),
+        *named("Remark", ["2.1", "2.2", "3.1", "3.2", "3.3"]),
     ],
     "dshalalow1992": [
-        *("(3.1)", "(3.2)", "(3.5)", "(3.6a)", "(3.6b)", "(3.6c)", "(4.1)", "(5.2a)"),
-        "Proposition 4",
-        *named("Example", "5(i)", "5(ii)", "8(i)", "8(ii)", "8(iii)", "8(v)"),
+        *(*numbered("3.", 5), *numbered("4.", 2), "(5.1)", "Lemma 6", "Corollary A.8"),
+        *(
+            f"({x})"
+            for x in ["3.6a", "3.6b", "3.6c", "3.6d", "5.2a", "5.2b", "5.2c", "5.3a", "5.3b"]
+        ),
+        *(*named("Theorem", ["1", "7", "A.1", "A.2", "A.7"]), *named("Proposition", "34")),
+        *named("Example", ["5(i)", "5(ii)", "8(i)", "8(ii)", "8(iii)", "8(iv)", "8(v)"]),
     ],
 }
+FINDINGS = Path(__file__).parents[2] / "docs" / "findings.md"
+EXPLICIT = {
+    "magalhaes1988": {"Theorem 5.4.9", "Theorem 5.4.10"},
+    "adan2002": {"Example 3"},
+    "boxma1993": set(named("Example", "1234")),
+}
+"""Claims on a law, or on the limit of a closed form. Their derived side holds no quantity."""
 every_paper = pytest.mark.parametrize("key", papers.KEYS)
 
 
@@ -75,22 +106,79 @@ def refutations(key, item):
     return [x for x in claims(key) if x.item == item and x.recorded == "refuted"]
 
 
+def labels(listed):
+    """'(1), (3) to (5)' is (1), (3), (4) and (5)."""
+    for part in filter(None, listed.split(", ")):
+        first, _, last = part.partition(" to ")
+        if not last:
+            yield first
+            continue
+        (head, low, tail), (_, high, _) = (re.split(r"(\d+)(?!.*\d)", x) for x in (first, last))
+        yield from (f"{head}{k}{tail}" for k in range(int(low), int(high) + 1))
+
+
+@cache
+def found(key):
+    return [Finding(key, claim, claim.verdict()) for claim in claims(key)]
+
+
 @every_paper
-def test_the_items_are_all_there(key):
-    assert {claim.item for claim in claims(key)} == set(ITEMS[key])
+def test_every_numbered_result_is_claimed_or_listed_as_unchecked(key):
+    claimed = {x for claim in claims(key) for x in (claim.item, *labels(claim.also))}
+    unchecked = {x for listed in papers.load(key).unchecked for x in labels(listed)}
+    assert claimed | unchecked == set(ITEMS[key]) and not claimed & unchecked
+
+
+@every_paper
+def test_the_findings_page_has_the_counts_and_what_is_unchecked(key):
+    page = FINDINGS.read_text("utf-8")
+    kinds = Counter(x.standing if x.standing == DEFINITION else x.recorded for x in claims(key))
+    slips = Counter(x.standing for x in claims(key) if x.recorded == "refuted")
+    tally = [len(claims(key)), *(kinds[x] for x in ("proved", "agrees", DEFINITION, "refuted"))]
+    assert f"| `{key}` | {' | '.join(map(str, [*tally, slips[''], slips[QUESTION]]))} |" in page
+    assert all(f"| {x} | {why} |" in page for x, why in papers.load(key).unchecked.items())
 
 
 @every_paper
 def test_verdicts_are_as_on_record(key):
-    found = [Finding(key, claim, claim.verdict()).as_dict() for claim in claims(key)]
-    assert [x for x in found if x["verdict"] != x["recorded"]] == []
-    assert [x for x in found if x["verdict"] == "undecided" or not x["printed"]] == []
+    rows = [each.as_dict() for each in found(key)]
+    assert [x for x in rows if x["verdict"] != x["recorded"]] == []
+    assert [x for x in rows if x["verdict"] == "undecided" or not x["printed"]] == []
 
 
 @every_paper
 def test_a_slight_change_is_refuted(key):
-    changed = [claim.changed_slightly() for claim in claims(key)]
+    # The general route is slow, and its formulas are those of the claims that assume Burke.
+    changed = [x.changed_slightly() for x in claims(key) if counts.GENERAL_ROUTE not in x.about]
     assert exceptions(changed, "refuted") == []
+
+
+@every_paper
+def test_a_change_of_the_model_is_refuted(key):
+    held = [(x.claim, x.verdict) for x in found(key) if x.verdict]
+    formulas = [x for x in held if isinstance(x[0], Formula)]
+    unmoved = [x for x in formulas if not notices_another_model(*x)]
+    assert {claim.item for claim, _ in unmoved} <= EXPLICIT.get(key, set())
+    assert [x[0].about for x in unmoved if not notices_another_model(*x, explicit=True)] == []
+    cells = [x for x, _ in held if isinstance(x, Entry) and isinstance(x.derived, sp.Expr)]
+    for cell in {(x.item, x.column): x for x in reversed(cells)}.values():
+        changed = [replace(cell, derived=x) for x in other_models(cell.derived, False)]
+        assert any(x.verdict() == "refuted" for x in changed), cell
+
+
+def test_the_general_route_assumes_no_theorem_and_needs_the_equation(monkeypatch):
+    def refuse(*_):
+        raise ModelError("broken")
+
+    general = [x for x in counts.claims() if counts.GENERAL_ROUTE in x.about]
+    assert len(general) > 10
+    for claim in general:
+        parts = [x for sides in claim.statements() for side in sides for x in distinct_parts(side)]
+        assert not any(x._is_memoryless for x in parts if isinstance(x, SemiMarkovQueue))
+    monkeypatch.setattr(SemiMarkovQueue, "equation", property(refuse))
+    # At another arrival rate, nothing has been worked out yet.
+    moved = [replace(x, points=[x.points[0] | {notation.lam: "9/8"}]) for x in general]
+    assert {verdict_of(x).verdict for x in moved} == {"undecided"}
 
 
 @every_paper
@@ -109,8 +197,8 @@ def test_every_table_entry_is_a_claim_of_its_own():
 
 
 def test_the_reconstruction_is_marked():
-    ours = [x for x in claims("dshalalow1992") if x.item == "(5.2a)"]
-    assert ours and all("our reconstruction" in x.about for x in ours)
+    ours = {x.item for x in claims("dshalalow1992") if "our reconstruction" in x.about}
+    assert ours >= {"(3.6a)", "(3.6b)", "(4.1)", "(5.2a)", "Lemma 6", "Example 5(i)"}
 
 
 @pytest.mark.parametrize(
@@ -163,10 +251,10 @@ def test_table_2_by_hand():
         cells = [(shares[i], alpha[i][j], P[i][j]) for i in (0, 1) for j in (0, 1)]
         return float(sum(w * (7 * a + 2 * a**2 / p) for w, a, p in cells) - Fraction(9, 16))
 
-    (entry,) = refutations("abhishek2017", "Table 2")
-    assert float(entry.value()) == pytest.approx(variance(Fraction("0.65")), rel=1e-14)
-    assert entry.correction().printed == "6.262"
-    assert f"{variance(Fraction('0.64962')):.3f}" == entry.printed
+    (entry,) = (x for x in claims("abhishek2017") if isinstance(x, Entry) and x.printed == "6.263")
+    assert float(entry.value()) == pytest.approx(variance(Fraction("0.6496199")), rel=1e-7)
+    # The row is at the minimiser of E[X], and not at its rounded value.
+    assert f"{variance(Fraction('0.65')):.3f}" == "6.262"
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 from dataclasses import replace
 from functools import cache
+from itertools import groupby
 from unittest import mock
 
 import numpy as np
@@ -19,7 +20,7 @@ from derivations.figures import figures
 from derivations.plots.canvas import PaperFigure
 from derivations.report import pdf, writing
 from derivations.report.claims import refutations
-from derivations.report.tables import TEXT_WIDTH
+from derivations.report.tables import TEXT_WIDTH, is_cell
 from symbolic import General, SemiMarkovQueue
 from symbolic.core.nodes import Named
 from tests.tex import article, assert_within_margins, needs_tex
@@ -61,13 +62,19 @@ def real_sources(key):
     found = [finding(key, claim) for claim in papers.load(key).claims()]
     frames = [replace(each, paint=frame) for each in figures(key)]
     with mock.patch.object(writing, "figures", return_value=frames):
-        return found, writing.sources(key, found)
+        return found, writing.sources(papers.load(key), found)
 
 
 @cache
 def real_pdf(key):
     files = real_sources(key)[1]
     return assert_within_margins(files[f"{key}.tex"].decode(), TEXT_WIDTH, files).pdf
+
+
+def shown_in_rows(found):
+    """For each row of the list of claims, whether it has a formula. A table takes one row."""
+    for (_, in_table), run in groupby(found, lambda x: (x.claim.item, is_cell(x))):
+        yield from [False] if in_table else (not isinstance(x.claim, Entry) for x in run)
 
 
 @pytest.mark.parametrize("key", papers.KEYS)
@@ -77,6 +84,9 @@ def test_a_report_has_every_claim_and_figure(key):
     sections = re.findall(r"\\section\{(.*)\}", source)
     assert sections[:3] == ["The model", "Derivations", "Claims"]
     assert all(text_latex(each.claim.item) in source for each in found)
+    listed = source.partition(r"\section{Claims}")[2].partition(r"\section")[0]
+    for row, formula in zip(listed.split(r"\hrule")[1:], shown_in_rows(found), strict=True):
+        assert (r"\begin{align*}" in row) == formula and "a formula of" not in row
     assert all(each.claim.printed in source for each in found if isinstance(each.claim, Entry))
     refuted = source.partition(r"\section{Refuted claims}")[2]
     assert refuted.count(r"\subsection*") == sum(each.verdict == "refuted" for each in found)

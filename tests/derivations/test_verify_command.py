@@ -75,6 +75,7 @@ def test_json(verify):
         "parameters": {"lambda": "1/5"},
         "note": "That is the sojourn time.",
         "recorded": "refuted",
+        "standing": "",
     }
     assert right.keys() == cell.keys() == bound.keys() == misprint.keys()
     assert (right["printed"], right["derived"]) == ("lambda/(1 - lambda)", "E[W]")
@@ -130,3 +131,13 @@ def test_a_real_paper_from_another_folder(tmp_path):
     assert {x["item"]: x["verdict"] for x in found}["(3.4)"] == "proved"
     assert all(x["printed"] and x["derived"] for x in found)
     assert not list(tmp_path.iterdir())
+
+
+def test_definitions_repeats_and_questions_are_counted_apart(verify):
+    again, asked = (replace(MISPRINT, standing=x) for x in ("repeat", "open question"))
+    claims = [RIGHT, replace(RIGHT, standing="by definition"), MISPRINT, again, asked]
+    assert verify(claims, "adan2002")[1].splitlines()[-1] == (
+        "5 claims, as transcribed: 1 proved, 0 agrees, 3 refuted, 0 undecided, and 1 true by "
+        "definition. The refutations are 1 distinct error and 1 answered question. "
+        "All are as on record."
+    )

@@ -4,7 +4,7 @@ The paper's f_j(z) is E[z^X; J = j] just after a departure. Its types 1 and 2 ar
 """
 
 from derivations.checking.claims import Paper
-from derivations.papers.abhishek2017 import formulas, report, tables
+from derivations.papers.abhishek2017 import formulas, report, tables, zeros
 from derivations.papers.abhishek2017.examples import (
     BATCH,
     EXAMPLE_4_LAWS,
@@ -42,8 +42,9 @@ PAPER = Paper(
     "abhishek2017",
     "Abhishek, M.A.A. Boon, O.J. Boxma and R. Núñez-Queija. A single-server queue with batch "
     "arrivals and semi-Markov services. Queueing Systems 86, 217–240, 2017.",
-    lambda: [*formulas.claims(), *tables.claims()],
+    lambda: [*formulas.claims(), *zeros.claims(), *tables.claims()],
     report.TITLE,
     report.MODEL,
     report.derivations,
+    report.UNCHECKED,
 )

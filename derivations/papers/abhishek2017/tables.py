@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import sympy as sp
 
 from derivations.checking.claims import Claim, Entry, Formula, Relation
-from derivations.checking.verdict import AGREES, PROVED, REFUTED
+from derivations.checking.verdict import AGREES, PROVED
 from derivations.papers.abhishek2017.examples import (
     P_11,
     example_1,
@@ -20,6 +21,7 @@ from derivations.papers.abhishek2017.examples import (
     variance_of_arrivals,
     without_dependence,
 )
+from numeric_bridge import evaluate
 from symbolic.core.derivative import derivative_at
 
 R = sp.Rational
@@ -50,23 +52,16 @@ EXAMPLE_4_MEANS = {
 }
 
 
-_MISPRINTS = {
-    ("Table 2", "P_11 = 0.650", "Var(A)"): "At P_11 = 0.650 it is 6.262. The printed value is that "
-    "at the unrounded minimiser of E[X], P_11 = 0.64962."
-}
+_MINIMISERS = {"0.650": mean_length, "0.788": variance_of_arrivals}
+"""Two rows of Table 2 are at the P_11 where a column is least, which the table shows rounded."""
 
 
-def _entry(item: str, row: str, column: str, printed: str, derived: sp.Expr) -> Entry:
-    note = _MISPRINTS.get((item, row, column), "")
-    return Entry(
-        item=item,
-        row=row,
-        column=column,
-        printed=printed,
-        derived=derived,
-        recorded=REFUTED if note else AGREES,
-        note=note,
-    )
+def _entry(item: str, row: str, column: str, printed: str, derived: Any) -> Entry:
+    return Entry(item, printed, derived, row=row, column=column, recorded=AGREES)
+
+
+def _at_minimiser(column: Callable[..., sp.Expr], least: Callable[..., sp.Expr]) -> Any:
+    return evaluate(column(example_3()), {P_11: minimiser(least(example_3()))})
 
 
 def _tables() -> Iterator[Claim]:
@@ -77,10 +72,13 @@ def _tables() -> Iterator[Claim]:
         yield _entry("Table 1", row, "E[X] of M^X/G/1", mean, plain.mean())
         yield _entry("Table 1", row, "Var(X)", variance, X.variance())
         yield _entry("Table 1", row, "Var(X) of M^X/G/1", plain_variance, plain.variance())
-    for p11, (mean, variance) in TABLE_2.items():
-        q, row = example_3(p11), f"P_11 = {p11}"
-        yield _entry("Table 2", row, "E[X]", mean, mean_length(q))
-        yield _entry("Table 2", row, "Var(A)", variance, variance_of_arrivals(q))
+    columns = {"E[X]": mean_length, "Var(A)": variance_of_arrivals}
+    for p11, entries in TABLE_2.items():
+        least = _MINIMISERS.get(p11)
+        row = f"P_11 = {p11}" + ", the minimiser" * bool(least)
+        for (name, column), printed in zip(columns.items(), entries, strict=True):
+            derived = partial(_at_minimiser, column, least) if least else column(example_3(p11))
+            yield _entry("Table 2", row, name, printed, derived)
     for law, mean in EXAMPLE_4_MEANS.items():
         yield _entry("Example 4", "E[X]", law, mean, mean_length(example_4(law)))
 

@@ -17,4 +17,5 @@ PAPER = Paper(
     report.TITLE,
     report.MODEL,
     report.derivations,
+    report.UNCHECKED,
 )

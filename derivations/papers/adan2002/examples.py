@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from derivations.checking.claims import Claim, Formula, Relation
+from derivations.checking.claims import REPEAT, Claim, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
 from derivations.papers.adan2002.notation import (
     Notation,
@@ -55,6 +55,7 @@ def claims() -> Iterator[Claim]:
             derived=[a.arrival_service_correlation(), b.arrival_service_correlation()],
             corrected=[printed * R(9801, 29803)] * 2 if printed else None,
             recorded=REFUTED if printed else PROVED,
+            standing=REPEAT if printed else "",
             note=f"{printed} is the correlation of the conditional means, as in Remark 2.3. That "
             f"of the times is {printed * 9801}/29803."
             if printed
@@ -68,6 +69,7 @@ def claims() -> Iterator[Claim]:
             points=[{u: R(k, 50)} for k in (1, *range(10, 100, 10), 99)],
             recorded=AGREES,
         )
+        yield from _autocorrelations(item, a, b, cyclic=number < 3)
     queues = [example(3, case) for case in "ab"]
     yield Formula(
         item="Example 3",
@@ -77,3 +79,20 @@ def claims() -> Iterator[Claim]:
         derived=[q.P * Notation(q).G(s) * sp.ones(4, 1) for q in queues],
         recorded=PROVED,
     )
+
+
+def _autocorrelations(item: str, a: Any, b: Any, *, cyclic: bool) -> Iterator[Claim]:
+    gaps = [q.interarrival_correlation(1) for q in (a, b)]
+    services = [q.service_correlation(1) for q in (a, b)]
+    present = [gaps[0], services[0]] if cyclic else [gaps[0]]
+    absent = [x for x in (*gaps, *services) if x not in present]
+    which = "gaps and services are" if cyclic else "only the gaps are"
+    yield Relation(
+        item,
+        [sp.Ne(x, 0, evaluate=False) for x in present],
+        about=f"in case (a), {which} autocorrelated",
+        points=[{u: 1}],
+        recorded=AGREES,
+    )
+    about = "the other autocorrelations at lag 1 vanish"
+    yield Formula(item, [0] * len(absent), absent, about=about, recorded=PROVED)

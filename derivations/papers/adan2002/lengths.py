@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from derivations.checking.claims import Claim, Formula
+from derivations.checking.claims import DEFINITION, REPEAT, Claim, Formula
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
 from derivations.papers.adan2002.notation import (
     Notation,
@@ -52,32 +52,50 @@ def _psi(n: Notation, order: int | None = None) -> sp.Matrix:
     return transform.applyfunc(lambda x: sp.exp(t) * Unchecked(S, "psi", sp.cancel(x), ()).pdf(t))
 
 
+def _by_age(n: Notation) -> sp.Matrix:
+    """h(z), as the customer in service and those who have arrived since it did."""
+    P, Lambda, _, _ = n.constants
+    # Of a customer's stay, the part from its wait to its sojourn is spent in service.
+    serving = total(
+        n.phi(rate) * (sp.eye(n.N) - n.G(rate)) * P * A / rate for rate, A in n.spectrum(z)
+    )
+    return n.rate * (n.v * Lambda**-1 + z * serving)
+
+
 # The claims.
 
 
 def _arrivals() -> Iterator[Claim]:
     n = Notation(general(2))
     P, Lambda, _, _ = n.constants
-    yield Formula(
-        item="Theorem 4.1",
-        about="N = 2, against the renewal equation for the first arrival",
-        printed=total(sp.exp(-rate * t) * A for rate, A in n.spectrum(z)),
-        derived=_psi(n),
-        where=z < 1,
-        recorded=PROVED,
-    )
+    counts = [n.queue.arrival_count(t, state=i) for i in range(n.N)]
+
+    def of_counts(quantity: str, at: Any) -> sp.Matrix:
+        return sp.Matrix([n.row(count, quantity, at) for count in counts])
+
     spectrum = n.spectrum(1)
+    psi = total(sp.exp(-rate * t) * A for rate, A in n.spectrum(z))
+    M_0 = total(sp.exp(-a * t) * A for a, A in spectrum)
     M_1 = total(
         (sp.exp(-a * t) - sp.exp(-b * t)) / (b - a) * A * Lambda * P * B
         for (a, A), (b, B) in (spectrum, spectrum[::-1])
     ) + total(t * sp.exp(-a * t) * A * Lambda * P * A for a, A in spectrum)
+    renewal = "N = 2, against the renewal equation for the first arrival"
     yield Formula(
-        item="Lemma 4.5",
-        about="N = 2, against the renewal equation for the first arrival",
-        printed=[total(sp.exp(-a * t) * A for a, A in spectrum), M_1],
-        derived=[_psi(n, 0), _psi(n, 1)],
+        "Theorem 4.1",
+        psi,
+        of_counts("transform", z),
+        about="N = 2",
+        where=z < 1,
+        standing=DEFINITION,
         recorded=PROVED,
     )
+    yield Formula(
+        "Theorem 4.1", psi, _psi(n), about=renewal, also="(15)", where=z < 1, recorded=PROVED
+    )
+    moments = [of_counts("factorial_moment", r) for r in (0, 1)]
+    yield Formula("Lemma 4.5", [M_0, M_1], moments, about="N = 2", recorded=PROVED)
+    yield Formula("Lemma 4.5", [M_0, M_1], [_psi(n, 0), _psi(n, 1)], about=renewal, recorded=PROVED)
 
 
 def _queue_length(n: Notation, departure: Any, arbitrary: Any, about: str) -> Iterator[Claim]:
@@ -96,14 +114,17 @@ def _queue_length(n: Notation, departure: Any, arbitrary: Any, about: str) -> It
         where=z < 1,
         prove=is_own,
         recorded=PROVED if is_own else AGREES,
+        also="(16)",
+        standing=DEFINITION if is_own else "",
         note="The transcription has Θ as an exponent of e. It is read as e′Θ, as in the proof.",
     )
     own = n.row(n.queue.queue_length("departure"), "transform", z)
     yield Formula(
         item="Theorem 4.3",
-        about=about,
+        about=f"{about}, with h from the age of the customer in service" if is_own else about,
+        also="(18)",
         printed=n.rate * (z - 1) * own,
-        derived=h * (Lambda * P * z - Lambda),
+        derived=(_by_age(n) if is_own else h) * (Lambda * P * z - Lambda),
         where=z < 1,
         prove=False,
         recorded=AGREES,
@@ -132,12 +153,14 @@ def _queue_length(n: Notation, departure: Any, arbitrary: Any, about: str) -> It
         points=points(n),
         prove=False,
         recorded=REFUTED,
+        standing="" if is_own else REPEAT,
         note="Nothing under the outer sum depends on its index i, so d_1 comes out N times too "
         "large. Without that sum it holds.",
     )
     yield Formula(
         item="Theorem 4.7",
-        about=f"(21) and (22) for r = 1 and 2, {about}",
+        about=f"r = 1 and 2, {about}",
+        also="(21) to (23)",
         printed=[
             [r * (n.rate * d[r - 1] - a[r - 1] * Lambda * P), n.rate * d[r] * e] for r in (1, 2)
         ],
@@ -162,6 +185,7 @@ def _queue_length(n: Notation, departure: Any, arbitrary: Any, about: str) -> It
         points=points(n),
         prove=is_own,
         recorded=REFUTED,
+        standing="" if is_own else REPEAT,
         note="The mean services are added up where they should be averaged: e′Γ_1 should be πΓ_1.",
     )
 

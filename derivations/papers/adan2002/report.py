@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
+from derivations.papers.common import NOTATION, PROOF_STEP
 from symbolic.laws.general import General
 from symbolic.queues.markov_dependent import MarkovDependentQueue
 
@@ -14,6 +15,11 @@ service time $S_n$ has the law $G_i$. Given the states, all these times are inde
 works in the order of arrival, so the waits follow Lindley's recursion,
 \[ W_{n+1} = \max(0,\ W_n + S_n - A_{n+1}). \]
 The queue is stable if the mean service time is below the mean time between arrivals."""
+UNCHECKED = {
+    "(2)": NOTATION,
+    "(17), (19), (20), Lemma 6.1, (24) to (27)": PROOF_STEP,
+    "Remark 2.1, Remark 2.2, Remark 4.4": "A comment on the model or the method, with no formula.",
+}
 
 
 a, b = sp.symbols("a b", positive=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from derivations.checking.claims import Claim, Formula
+from derivations.checking.claims import Claim, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
 from derivations.papers.adan2002.examples import EXAMPLES, example
 from derivations.papers.adan2002.notation import (
@@ -18,8 +18,11 @@ from derivations.papers.adan2002.notation import (
     total,
 )
 from symbolic import (
+    Exponential,
+    Lomax,
     MarkovDependentQueue,
     SemiMarkovQueue,
+    StochasticRecursion,
 )
 
 
@@ -60,10 +63,43 @@ def _waiting_time() -> Iterator[Claim]:
     defined = [n.eTheta(rate)[j] for j, rate in enumerate(n.queue.arrival_rates)]
     yield Formula(
         item="(3)",
-        about="N = 2, with v as Theorem 3.1 defines it",
-        printed=n.phi(s) * n.kernel(s),
-        derived=[s * v for v in defined],
+        about="N = 2, with v as the theorem defines it",
+        also="(4) to (6)",
+        printed=[*(s * v for v in defined), 1],
+        derived=[*(n.phi(s) * n.kernel(s)), sum(n.phi(0))],
         recorded=PROVED,
+    )
+    W, service, gap = sp.symbols("W S A")
+    gaps = [Exponential(rate) for rate in n.queue.arrival_rates]
+    draws = {service: list(n.queue.service), gap: [gaps] * n.N}
+    lindley = StochasticRecursion(W, sp.Max(W + service - gap, 0), draws, kind="lst", P=n.queue.P)
+    yield Formula(
+        "Theorem 3.1",
+        lindley.random_variable().transform(s),
+        n.queue.waiting_time().transform(s),
+        about="N = 2: Lindley's recursion gives the transform that the other claims use",
+        recorded=PROVED,
+    )
+    (zero,) = n.queue.equation.zeros
+    kernel = n.kernel(zero)
+    yield Formula(
+        "Theorem 3.3",
+        n.v[1] * kernel[0, 0],
+        n.v[0] * kernel[0, 1],
+        about="N = 2, where the first row of the matrix gives a_2",
+        also="(8)",
+        recorded=PROVED,
+    )
+    heavy = MarkovDependentQueue([1, 2], [[0, 1], [1, 0]], [Lomax("5/2", "1/4"), Exponential(4)])
+    tailed = Notation(heavy)
+    m, Gamma, (_, Lambda, _, e) = tailed.m, tailed.Gamma, tailed.constants
+    yield Formula(
+        "Remark 3.5",
+        m(0) * Gamma(2) * e / 2,
+        m(1) * (Lambda**-1 - Gamma()) * e,
+        about="(12) holds where a third moment of a service is infinite",
+        prove=False,
+        recorded=AGREES,
     )
     n = Notation(MarkovDependentQueue([lam] * 2, n.queue.P, n.queue.service))
     same = SemiMarkovQueue(lam, n.queue.P, n.queue.service)
@@ -108,6 +144,7 @@ def _moments(n: Notation) -> Iterator[Claim]:
         is_small = n.N == 2 or not about
         yield Formula(
             item=item,
+            also="Theorem 3.4" * (item == "(13)"),
             about=f"N = {n.N}{about}",
             printed=right,
             derived=left,
@@ -125,6 +162,7 @@ def _zeros(n: Notation, about: str) -> Claim:
     found = n.queue.equation.zeros
     return Formula(
         item="Theorem 3.2",
+        also="(7)",
         about=f"{about}: the engine's zeros solve (7), 0 is simple, and N - 1 have Re s > 0",
         printed=[*[0] * len(found), 1, n.N - 1],
         derived=[*(polynomial.as_expr(x) for x in found), at_zero, right],
@@ -136,5 +174,13 @@ def _zeros(n: Notation, about: str) -> Claim:
 def claims() -> Iterator[Claim]:
     yield from _model()
     yield from _waiting_time()
+    n = Notation(example(3, "a", 1))
+    radius = max(n.queue.arrival_rates)
+    yield Relation(
+        "Remark 6.2",
+        [sp.Le(sp.Abs(x - radius), radius, evaluate=False) for x in n.queue.equation.zeros],
+        about="Example 3(a), u = 1",
+        recorded=AGREES,
+    )
     for size in (2, 3):
         yield from _moments(Notation(general(size)))

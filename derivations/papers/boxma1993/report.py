@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
+from derivations.papers.common import NOTATION, QUOTED
 from symbolic.laws.general import General, GeneralInflow
 from symbolic.queues.gated import GatedQueue
 
@@ -15,6 +16,11 @@ time $\tau$ therefore grows with the time since the previous arrival:
 \[ \mathbb{E}[e^{-s\tau} \mid \sigma] = \tilde{v}(s)\,e^{-\sigma\phi(s)}. \]
 $W$ is the wait and $R = W + \tau$ the sojourn time. The queue is stable if
 $\gamma\,\mathbb{E}[v] + \phi'(0) < 1$."""
+UNCHECKED = {
+    "(1.3), (3.7)": NOTATION,
+    "Theorem 2.1, Remark 2.1, Remark 2.2, (2.1) to (2.3), (3.9)": QUOTED,
+    "Lemma 3.1": "A statement on convergence. The product that it leads to is checked at points.",
+}
 
 
 gamma = sp.symbols("gamma", positive=True)

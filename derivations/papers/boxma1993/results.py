@@ -1,18 +1,36 @@
-"""Boxma and Combé (1993): the correlated M/G/1 queue.
-
-The gate opens at the rate γ, the inflow has the exponent φ and the set-up the transform v. The time
-σ between openings precedes the service time τ, and r is the transform of the sojourn time R.
-"""
+"""The results of sections 1 to 3, against `GatedQueue`."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 
-from derivations.checking.claims import Claim, Formula, Relation
+from derivations.checking.claims import DEFINITION, Claim, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED
+from derivations.papers.boxma1993.notation import (
+    GENERAL,
+    H,
+    alpha,
+    g,
+    gamma,
+    lam,
+    mu,
+    omega,
+    omega_1,
+    omega_2,
+    phi,
+    phi_1,
+    phi_2,
+    r,
+    v,
+    v_1,
+    v_2,
+    z,
+    zeta,
+)
 from symbolic import (
     CompoundPoisson,
     Deterministic,
@@ -23,19 +41,14 @@ from symbolic import (
     GammaProcess,
     GatedQueue,
     General,
-    GeneralInflow,
-    MatrixEquation,
     Mixture,
     SemiMarkovQueue,
     Subordinated,
 )
 from symbolic.core.derivative import derivative_at
 
-gamma, lam, mu, alpha, zeta = sp.symbols("gamma lambda mu alpha zeta", positive=True)
-omega, omega_1, omega_2, z = sp.symbols("omega omega_1 omega_2 z", positive=True)
 _x, (_y, _n) = sp.Symbol("x"), sp.symbols("y n", positive=True)
 
-GENERAL = GatedQueue(gamma, GeneralInflow("phi"), General("v"))
 JUMP = General("beta")
 EXAMPLES = {
     1: CompoundPoisson(lam, JUMP),
@@ -44,32 +57,6 @@ EXAMPLES = {
     4: Subordinated(CompoundPoisson(lam, JUMP), clock=GammaProcess(zeta)),
 }
 """The inflows of Examples 1 to 4."""
-
-
-def joint_transform(queue: GatedQueue, of_gap: Any, of_service: Any) -> sp.Expr:
-    """E[exp(−of_gap·σ − of_service·τ)], as the mean of the definition (1.3) over σ."""
-    gap = Exponential(rate=queue.gate_rate)
-    work = queue.inflow.exponent(of_service)
-    return queue.setup.transform(of_service) * gap.transform(of_gap + work)
-
-
-def workload_without_gate(queue: GatedQueue) -> Any:
-    """The work V in a queue that the inflow and the set-ups enter at once."""
-    inflow = queue.inflow + CompoundPoisson(queue.gate_rate, queue.setup)
-    balance = MatrixEquation(omega, M=omega - inflow.exponent(omega), R=omega, kind="lst")
-    return balance.random_variable(name="V")
-
-
-# The paper's notation.
-
-phi, v, r = GENERAL.inflow.exponent, GENERAL.setup.transform, GENERAL.sojourn_time().transform
-H = GENERAL.waiting_service_transform
-phi_1, phi_2 = (derivative_at(phi(omega), omega, 0, k) for k in (1, 2))
-v_1, v_2 = (derivative_at(v(omega), omega, 0, k) for k in (1, 2))
-
-
-def g(at: sp.Expr) -> sp.Expr:
-    return gamma + phi(at)
 
 
 def _mean(transform: sp.Expr) -> sp.Expr:
@@ -90,13 +77,7 @@ def _exponent(density: sp.Expr, at: sp.Expr) -> sp.Expr:
 
 
 def _dependence() -> Iterator[Claim]:
-    tau, joint = GENERAL.service_time(), joint_transform(GENERAL, zeta, omega)
-    yield Formula(
-        item="(1.4)",
-        printed=gamma * v(omega) / (gamma + zeta + phi(omega)),
-        derived=joint,
-        recorded=PROVED,
-    )
+    tau = GENERAL.service_time()
     yield Formula(
         item="(1.5)",
         printed=[
@@ -104,13 +85,6 @@ def _dependence() -> Iterator[Claim]:
             v_2 - 2 * v_1 * phi_1 / gamma - (gamma * phi_2 - 2 * phi_1**2) / gamma**2,
         ],
         derived=[tau.mean(), tau.moment(2)],
-        recorded=PROVED,
-    )
-    product = derivative_at(joint.diff(zeta).xreplace({zeta: 0}), omega, 0)
-    yield Formula(
-        item="(1.6)",
-        printed=phi_1 / gamma**2,
-        derived=product - tau.mean() / gamma,
         recorded=PROVED,
     )
     correlation = GENERAL.arrival_service_correlation()
@@ -136,6 +110,7 @@ def _examples() -> Iterator[Claim]:
     yield Formula(
         item="Example 1",
         about="the exponent, against a Poisson number of jumps",
+        also="(1.1)",
         printed=[sp.exp(-lam * (1 - beta))] * 2,
         derived=[EXAMPLES[1].transform(omega), jumps.transform(z).doit().xreplace({z: beta})],
         recorded=PROVED,
@@ -150,6 +125,7 @@ def _examples() -> Iterator[Claim]:
     small_jumps = CompoundPoisson(_n, Exponential(mean=alpha / _n))
     yield Formula(
         item="Example 2",
+        also="(1.2)",
         about="the exponent, its measure dP, and the limit of small exponential jumps",
         printed=[alpha * omega, _exponent(alpha * sp.DiracDelta(_x), omega), alpha * omega],
         derived=[phi2(omega), phi2(omega), sp.limit(small_jumps.exponent(omega), _n, sp.oo)],
@@ -171,6 +147,7 @@ def _examples() -> Iterator[Claim]:
     )
     yield Formula(
         item="Example 4",
+        also="(2.4), (2.5)",
         about="the exponent (2.5), the composition, and the mixture (2.4) over a gamma clock",
         printed=[
             integral := _exponent(sp.exp(-_x), zeta * lam * (1 - beta)),
@@ -213,26 +190,36 @@ def _sojourn_and_wait() -> Iterator[Claim]:
 
     yield Formula(
         item="(3.3)",
-        about="in general, and as the transforms of R and of tau",
+        about="as the queue gives it, and as the transforms of R and of tau",
+        standing=DEFINITION,
         printed=[joint(omega_1, omega_2), joint(omega, omega), joint(sp.S.Zero, omega)],
         derived=[H(omega_1, omega_2), r(omega), tau.transform(omega)],
         recorded=PROVED,
     )
     yield Formula(
-        item="(3.4)",
-        printed=gamma
-        * omega
-        * v(omega)
-        / ((omega + gamma * v(omega) - gamma - phi(omega)) * (gamma + phi(omega)))
-        * r(gamma + phi(omega)),
-        derived=H(omega, omega),
-        recorded=PROVED,
-    )
-    yield Formula(
         item="(3.5)",
+        also="Remark 3.1",
         printed=[1 + gamma * v_1 - phi_1, 1 - GENERAL.load()],
         derived=[r(gamma)] * 2,
         recorded=PROVED,
+    )
+    yield Formula(
+        "(3.6)",
+        r(gamma),
+        W.cdf(0),
+        about="an arrival finds the server idle",
+        prove=False,
+        recorded=AGREES,
+    )
+    orbit = [omega, g(omega), g(g(omega))]
+    factors = (gamma * x * v(x) / ((x + gamma * v(x) - y) * y) for x, y in pairwise(orbit))
+    yield Formula(
+        "(3.8)",
+        r(orbit[-1]) * sp.Mul(*factors),
+        H(omega, omega),
+        about="M = 1",
+        prove=False,
+        recorded=AGREES,
     )
     yield _infinite_product()
     yield Formula(
@@ -257,7 +244,8 @@ def _sojourn_and_wait() -> Iterator[Claim]:
     wait = (omega * r(gamma) - gamma * r(omega)) / (omega - gamma)
     yield Formula(
         item="(3.12)",
-        about="the transform, and its mean against E[R] - E[tau]",
+        about="as the queue gives it, and its mean against E[R] - E[tau]",
+        standing=DEFINITION,
         printed=[wait, wait, _mean(wait)],
         derived=[W.transform(omega), H(omega, 0), R.mean() - tau.mean()],
         recorded=PROVED,
@@ -276,12 +264,14 @@ def _sojourn_and_wait() -> Iterator[Claim]:
     yield Relation(
         item="(3.13)",
         about="the covariance is negative",
+        also="Remark 3.2",
         relations=[GENERAL.waiting_service_covariance() < 0],
         recorded=AGREES,
     )
     yield Formula(
         item="Remark 3.3",
         about="in general, and at z = 0 against the idle share 1 - rho",
+        standing=DEFINITION,
         printed=[r(gamma * (1 - z)), r(gamma)],
         derived=[GENERAL.queue_length().transform(z), 1 - GENERAL.load()],
         where=z < 1,
@@ -312,6 +302,7 @@ def _infinite_product() -> Claim:
     at_zero = derivative_at(factor(omega, 0), omega, 0, 0) * sp.Product(factor(0, k), (k, 1, 29))
     return Formula(
         item="(3.10)",
+        also="Theorem 3.1",
         about="a drift and a gamma set-up, against one step of Lindley's recursion",
         printed=sp.Product(factor(omega, k), (k, 0, 29)) / at_zero,
         derived=GatedQueue(1, Drift(slope), setup).waiting_service_transform(omega, omega),
@@ -325,10 +316,11 @@ def _decomposition() -> Iterator[Claim]:
     def no_gate(chi: sp.Expr) -> sp.Expr:
         return omega * (1 - derivative_at(chi, omega, 0)) / (omega - chi)
 
-    R, tau, V = GENERAL.sojourn_time(), GENERAL.service_time(), workload_without_gate(GENERAL)
+    R, tau, V = GENERAL.sojourn_time(), GENERAL.service_time(), GENERAL.sojourn_parts().without_gate
     yield Formula(
         item="(3.15)",
         about="against the balance equation of the workload",
+        also="(3.14)",
         printed=no_gate(phi(omega) + gamma * (1 - v(omega))),
         derived=V.transform(omega),
         recorded=PROVED,
@@ -366,12 +358,30 @@ def _decomposition() -> Iterator[Claim]:
         derived=r(omega) / (V.transform(omega) * tau.transform(omega)),
         recorded=PROVED,
     )
-    terms = [V.transform(omega), gamma / (gamma + phi(omega)), v(omega), U]
+    parts = GENERAL.sojourn_parts()
     yield Formula(
-        item="(3.19)",
+        "(3.19)",
+        [
+            sp.Mul(*(x.transform(omega) for x in parts)),
+            sum(x.mean() for x in parts),
+            sum(x.variance() for x in parts),
+        ],
+        [r(omega), R.mean(), R.variance()],
         about="the transform, the mean and the variance of the four terms",
-        printed=[sp.Mul(*terms), sum(map(_mean, terms)), sum(map(_variance, terms))],
-        derived=[r(omega), R.mean(), R.variance()],
+        recorded=PROVED,
+    )
+    work = GENERAL.workload().transform(omega)
+    yield Formula(
+        "(3.19)",
+        work * v(omega),
+        r(omega),
+        about="a sojourn is the workload and a set-up",
+        recorded=PROVED,
+    )
+    yield Formula(
+        "(3.20)",
+        sp.Mul(*(x.transform(omega) for x in GENERAL.workload_parts())),
+        work,
         recorded=PROVED,
     )
 

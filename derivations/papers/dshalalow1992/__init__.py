@@ -12,4 +12,5 @@ PAPER = Paper(
     report.TITLE,
     report.MODEL,
     report.derivations,
+    report.UNCHECKED,
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
+from derivations.papers.common import NOTATION, QUOTED
 from symbolic.laws.general import General
 from symbolic.laws.times import Exponential
 from symbolic.queues.bulk_service import BulkServiceQueue
@@ -17,8 +18,14 @@ $\beta_i$. Above a level $N \ge r - 1$ these are $\lambda$ and $\beta$. So
 and the queue is stable if $\lambda\,\mathbb{E}[\beta] < r$. The probability of $Q = i$ is $p_i$.
 In a recursion below, $r$ is the order of a moment and not the capacity.
 
-The scan of the paper is badly damaged, so its results are checked in a restated form. (5.2a) cannot
-be read at all, and the form that is checked is our reconstruction."""
+The scan of the paper is badly damaged. Most of its formulas are checked in a form that we derived
+again from the fragments, and these are marked as our reconstruction. They cannot show a misprint in
+the original."""
+UNCHECKED = {
+    "(3.3)": NOTATION,
+    "Theorem A.1, Theorem A.2, Theorem A.7": QUOTED,
+    "Example 8(iv)": "It says to put Example 5(i) into (4.1) and (5.2a), and prints no result.",
+}
 
 
 lam, mu = sp.symbols("lambda mu", positive=True)

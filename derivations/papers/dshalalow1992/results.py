@@ -1,148 +1,52 @@
-"""Dshalalow and Russell (1992): a server that takes exactly r customers, and waits for them.
-
-The scan of the paper is badly damaged, so its results are checked in a restated form. (5.2a) cannot
-be read at all, and the form here is our reconstruction.
-
-After a departure that leaves i, arrivals have the rate λ_i and the service has the transform β_i
-and the mean b_i. Above the level N these are λ, β and b. The probability of leaving i is p_i.
-"""
+"""The results of sections 3 to 5. Most can be checked only as we restate them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
 
 import sympy as sp
 
-from derivations.checking.claims import Claim, Formula, Relation
+from derivations.checking.claims import DEFINITION, Claim, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED
-from symbolic import BulkServiceQueue, Exponential, General, MatrixEquation, SemiMarkovQueue
+from derivations.papers.dshalalow1992.notation import (
+    SERVICE,
+    Notation,
+    example_5,
+    general,
+    lam,
+    lam_0,
+    markovian,
+    markovian_length,
+    mu,
+    mu_0,
+    t,
+    w,
+    z,
+)
+from symbolic import BulkServiceQueue, Gamma, Poisson, SemiMarkovQueue, StochasticRecursion
 from symbolic.core.derivative import derivative_at
 
-lam, lam_0, mu, mu_0, w, z, t = sp.symbols("lambda lambda_0 mu mu_0 w z t", positive=True)
-SERVICE = General("beta")
-
-
-def general(capacity: int, top: int, service: Any = SERVICE, *, one_rate: bool = False) -> Any:
-    """The queue with a rate λ_i and a general law β_i at each level i up to `top`."""
-    rates = [lam if one_rate else sp.Symbol(f"lambda_{i}", positive=True) for i in range(top + 1)]
-    levels = {i: (rate, General(f"beta_{i}")) for i, rate in enumerate(rates)}
-    return BulkServiceQueue(capacity, lam, service, levels)
-
-
-def example_5() -> BulkServiceQueue:
-    """Example 5(i): r = 2 and N = 4, with an exponential service above N."""
-    queue: BulkServiceQueue = general(2, 4, Exponential(rate=mu))
-    return queue
-
-
-def markovian(service_rate: Any = mu) -> BulkServiceQueue:
-    """r = 2 and exponential services, with other rates after a departure that leaves nobody."""
-    service, after_empty = Exponential(rate=service_rate), (lam_0, Exponential(rate=mu_0))
-    return BulkServiceQueue(2, lam, service, {0: after_empty})
-
-
-def _markovian_length(mu: sp.Expr) -> Any:
-    """The length of `markovian(mu)` at an arbitrary time, from its chain in continuous time.
-
-    State 0 is a cycle that began empty, and x(z) counts those who wait during a service. In such a
-    cycle the idle server has none or one present, each with probability u_0; in others, one: u_1.
-    """
-    M = [[lam_0 * (1 - z) + mu_0, -mu_0], [0, z**2 * (lam * (1 - z) + mu) - mu]]
-    R = [[lam_0, -lam_0], [0, lam * z * (z - 1)]]
-    chain = MatrixEquation(z, M, R, normalisation=lambda x, u: sum(x) + 2 * u[0] + u[1], kind="pgf")
-    x, u = chain.solution(z), chain.unknowns
-    return chain.random_variable([u[0] * (1 + z) + z**2 * x[0], u[1] * z + z**2 * x[1]], z)
-
-
-@dataclass(frozen=True)
-class _Notation:
-    """The paper's symbols for one queue. The level N + 1 stands for all those above N."""
-
-    queue: BulkServiceQueue
-
-    @property
-    def r(self) -> int:
-        return self.queue.capacity
-
-    @property
-    def N(self) -> int:
-        return max(self.r - 1, *self.queue.levels, 0)
-
-    @property
-    def levels(self) -> range:
-        return range(self.N + 1)
-
-    @property
-    def about(self) -> str:
-        return f"r = {self.r}, N = {self.N}"
-
-    @property
-    def p(self) -> Any:
-        """They are the equation's unknowns. With N ≥ r, only in that form do proofs go through."""
-        Q = self.queue.queue_length("departure")
-        return Q.pmf(self.levels) if self.r > self.N else self.queue.equation.unknowns
-
-    @property
-    def P(self) -> sp.Expr:
-        return self.queue.queue_length("departure").transform(z)
-
-    def level(self, i: int | None) -> Any:
-        rest = (self.queue.arrival_rate, self.queue.service)
-        return rest if i is None else self.queue.levels.get(i, rest)
-
-    def lam(self, i: int | None = None) -> sp.Expr:
-        return self.level(i)[0]
-
-    def b(self, i: int | None = None) -> sp.Expr:
-        return self.level(i)[1].mean()
-
-    def rho(self, i: int | None = None) -> sp.Expr:
-        return self.lam(i) * self.b(i)
-
-    def K(self, i: int | None = None) -> sp.Expr:
-        return self.level(i)[1].transform(self.lam(i) - self.lam(i) * z)
-
-    def A(self, i: int) -> sp.Expr:
-        return z ** max(i - self.r, 0) * self.K(i)
-
-    @property
-    def P_above(self) -> sp.Expr:
-        """Σ p_i z^i over i > N."""
-        return self.P - sum(self.p[i] * z**i for i in self.levels)
-
-    @property
-    def C(self) -> sp.Expr:
-        """(4.1)."""
-        return self.b() + sum(
-            self.p[i] * (self.b(i) - self.b() + max(self.r - i, 0) / self.lam(i))
-            for i in self.levels
-        )
-
-    @property
-    def pi(self) -> sp.Expr:
-        """(5.2a), in which z^r A_i(z) is z^i K(z) above N."""
-        below = sum(self.p[i] * (z**i - z**self.r * self.A(i)) / self.lam(i) for i in self.levels)
-        return (below + self.P_above * (1 - self.K()) / self.lam()) / ((1 - z) * self.C)
+LEGIBLE = ("(3.1)", "(3.5)", "(3.6c)", "Proposition 4", "Example 5(ii)")
+"""What the scan shows well enough. The formulas of all other claims are our reconstruction."""
 
 
 def _embedded_chain() -> Iterator[Claim]:
-    n = _Notation(general(2, 2))
+    n = Notation(general(2, 2))
     Q = n.queue.queue_length("departure")
-
-    def during_service(i: int) -> Any:
-        return SemiMarkovQueue(n.lam(i), [[1]], n.level(i)[1]).arrivals_per_service()
-
+    state, levels = sp.Symbol("Q"), range(n.N + 2)
+    services, counts = ([sp.Symbol(f"{x}_{i}") for i in levels] for x in "SV")
+    draws = {services[i]: n.level(i)[1] for i in levels}
+    draws |= {counts[i]: Poisson(n.lam(i) * services[i]) for i in levels}
+    arrivals = sp.Piecewise(*((counts[i], sp.Eq(state, i)) for i in n.levels), (counts[-1], True))
+    recursion = StochasticRecursion(state, sp.Max(state - n.r, 0) + arrivals, draws, kind="pgf")
     yield Formula(
-        item="(3.1)",
-        about=f"{n.about}: one step keeps the probabilities of 0 to 3",
-        printed=[
-            sum(Q.pmf(i) * during_service(i).pmf(k - max(i - n.r, 0)) for i in range(k + n.r + 1))
-            for k in range(4)
-        ],
-        derived=Q.pmf(range(4)),
-        recorded=AGREES,
+        "(3.1)",
+        recursion.random_variable().transform(z),
+        Q.transform(z),
+        about=f"{n.about}: the recursion gives the transform that the other claims use",
+        where=z < 1,
+        recorded=PROVED,
     )
     yield Formula(
         item="(3.2)",
@@ -153,7 +57,7 @@ def _embedded_chain() -> Iterator[Claim]:
         recorded=PROVED,
     )
     single, plain = (
-        _Notation(BulkServiceQueue(1, lam, SERVICE)),
+        Notation(BulkServiceQueue(1, lam, SERVICE)),
         SemiMarkovQueue(lam, [[1]], SERVICE),
     )
     yield Formula(
@@ -166,15 +70,16 @@ def _embedded_chain() -> Iterator[Claim]:
     )
 
     # The server's idle share is a probability above 0 just when the queue is stable.
-    n = _Notation(BulkServiceQueue(3, lam, SERVICE))
+    n = Notation(BulkServiceQueue(3, lam, SERVICE))
     yield Formula(
         item="(3.5)",
         about="r = 3: 1 - rho/r is 1 less the load, and the share of time with fewer than r",
         printed=[1 - n.rho() / n.r] * 2,
+        also="(3.4)",
         derived=[1 - n.queue.load(), n.queue.queue_length().cdf(n.r - 1)],
         recorded=PROVED,
     )
-    edge = _Notation(markovian())
+    edge = Notation(markovian())
     yield Relation(
         item="(3.5)",
         about="r = 2: p_0 is above 0 for rho < r, however large rho_0 is",
@@ -183,9 +88,10 @@ def _embedded_chain() -> Iterator[Claim]:
         recorded=AGREES,
     )
 
-    for n in map(_Notation, (general(2, 2), general(3, 4))):
+    for n in map(Notation, (general(2, 2), general(3, 4))):
         yield Formula(
             item="(3.6a)",
+            also="Theorem 1, (3.6d)",
             about=n.about,
             printed=sum(n.p[i] * (z**n.r * n.A(i) - z**i * n.K()) for i in n.levels)
             / (z**n.r - n.K()),
@@ -203,10 +109,12 @@ def _embedded_chain() -> Iterator[Claim]:
         )
 
 
-def _boundary_conditions(n: _Notation) -> Claim:
+def _boundary_conditions(n: Notation, *, is_proved: bool = False) -> Claim:
     """Σ p_i A_i(z) and Σ p_i z^i agree at the zeros, which are N + 1 − r at 0 and r − 1 others."""
     at_origin = n.N + 1 - n.r
     others = n.queue.equation.zeros[at_origin:]
+
+    laws = {n.level(i)[1]: Gamma(sp.Rational(i + 1, 2), mean=1) for i in range(n.N + 2)}
 
     def at_zeros(f: sp.Expr) -> list[sp.Expr]:
         return [
@@ -225,19 +133,23 @@ def _boundary_conditions(n: _Notation) -> Claim:
             *(zero**n.r for zero in others),
             *at_zeros(sum(n.p[i] * z**i for i in n.levels)),
         ],
-        recorded=AGREES,
+        recorded=PROVED if is_proved else AGREES,
+        prove=is_proved,
+        points=None if is_proved else [laws],
     )
 
 
 def _cycles() -> Iterator[Claim]:
     # Every service rate has this form. It puts the zero at −w, which spares the proofs a root.
     rate = lam * w**2 / (1 - w)
-    n, m, L = _Notation(general(2, 2)), _Notation(markovian(rate)), _markovian_length(rate)
+    n, m, L = Notation(general(2, 2)), Notation(markovian(rate)), markovian_length(rate)
     busy = [L.joint(j).sf(1) for j in (0, 1)]
     yield Formula(
         item="(4.1)",
         about=n.about,
         printed=n.C,
+        also="Proposition 3",
+        standing=DEFINITION,
         derived=n.queue.mean_service_cycle(),
         recorded=PROVED,
     )
@@ -250,13 +162,14 @@ def _cycles() -> Iterator[Claim]:
     )
     yield Formula(
         item="Proposition 4",
+        also="(4.2)",
         about=n.about,
         printed=n.r,
         derived=n.queue.arrival_intensity() * n.queue.mean_service_cycle(),
         recorded=PROVED,
     )
 
-    rho = _Notation(example_5()).rho()
+    rho = Notation(example_5()).rho()
     yield Formula(
         item="Example 5(i)",
         printed=(1 - sp.sqrt(1 + 4 * rho)) / (2 * rho),
@@ -264,7 +177,8 @@ def _cycles() -> Iterator[Claim]:
         where=rho < 2,
         recorded=PROVED,
     )
-    single = _Notation(BulkServiceQueue(1, lam, SERVICE))
+    yield replace(_boundary_conditions(Notation(example_5()), is_proved=True), item="Example 5(i)")
+    single = Notation(BulkServiceQueue(1, lam, SERVICE))
     yield Formula(
         item="Example 5(ii)",
         about="the Pollaczek-Khinchine formula",
@@ -274,27 +188,26 @@ def _cycles() -> Iterator[Claim]:
         recorded=PROVED,
     )
 
-    ours = "The paper's (5.2a) is unreadable in the scan; this form is our reconstruction."
     yield Formula(
         item="(5.2a)",
-        about=f"our reconstruction; {n.about}",
+        about=n.about,
+        also="Theorem 7",
+        standing=DEFINITION,
         printed=n.pi,
         derived=n.queue.queue_length().transform(z),
         where=z < 1,
         recorded=PROVED,
-        note=ours,
     )
     yield Formula(
         item="(5.2a)",
-        about="our reconstruction; exponential services, against the chain in continuous time",
+        about="exponential services, against the chain in continuous time",
         printed=m.pi,
         derived=L.transform(z),
         where=z < 1,
         recorded=PROVED,
-        note=ours,
     )
 
-    one = _Notation(general(2, 2, one_rate=True))
+    one = Notation(general(2, 2, one_rate=True))
     yield Formula(
         item="Example 8(i)",
         about=one.about,
@@ -310,6 +223,7 @@ def _cycles() -> Iterator[Claim]:
     yield Formula(
         item="Example 8(ii)",
         about=f"{n.about}: the density, by inversion",
+        standing=DEFINITION,
         printed=sum(n.p[i] * erlang[i] for i in range(n.r)) / sum(n.p[: n.r]),
         derived=n.queue.idle_period().pdf(t),
         recorded=PROVED,
@@ -318,6 +232,7 @@ def _cycles() -> Iterator[Claim]:
     yield Formula(
         item="Example 8(ii)",
         about="exponential services: the mean, against the chain in continuous time",
+        also="(5.3a)",
         printed=(p[0] * 2 / lam_0 + p[1] / lam) / (p[0] + p[1]),
         derived=L.cdf(1) / (lam_0 * L.joint(0).pmf(1) + lam * L.joint(1).pmf(1)),
         recorded=PROVED,
@@ -334,6 +249,7 @@ def _cycles() -> Iterator[Claim]:
         item="Example 8(v)",
         about=n.about,
         printed=n.r / n.C,
+        also="(5.3b)",
         derived=n.queue.arrival_intensity(),
         recorded=PROVED,
     )
@@ -346,5 +262,56 @@ def _cycles() -> Iterator[Claim]:
     )
 
 
+def _kernel() -> Iterator[Claim]:
+    def poisson(rate: sp.Expr, k: int, time: sp.Expr) -> sp.Expr:
+        return sp.exp(-rate * time) * (rate * time) ** k / sp.factorial(k)
+
+    # From nobody, two must arrive, and then k − 2 during a service that has lasted u.
+    queue, u, rates = markovian(), sp.Symbol("u", positive=True), {lam_0: 1, mu_0: 3}
+    erlang = lam_0 * poisson(lam_0, 1, t - u)
+    integrand = (erlang * poisson(lam_0, 1, u) * sp.exp(-mu_0 * u)).subs(rates)
+    yield Formula(
+        "Lemma 6",
+        sp.integrate(sp.powsimp(sp.expand(integrand)), (u, 0, t)),
+        queue.subs(rates).cycle_kernel(0, 3, t),
+        about="r = 2 and exponential services, from j = 0 to k = 3",
+        also="(5.1)",
+        recorded=PROVED,
+    )
+    yield Formula(
+        "Lemma 6",
+        [poisson(lam_0, 1, t), poisson(lam, 2, t) * sp.exp(-mu * t)],
+        [queue.cycle_kernel(0, 1, t), queue.cycle_kernel(2, 4, t)],
+        about="the cases that need no integral",
+        standing=DEFINITION,
+        recorded=PROVED,
+    )
+    # A row of the kernel, integrated over t, is an idle spell at each length below r and a service.
+    n = Notation(general(2, 2))
+
+    def row(i: int | None) -> sp.Expr:
+        return (1 - n.K(i)) / (n.lam(i) * (1 - z))
+
+    low = sum(
+        n.p[i] * (sum(z**k for k in range(i, n.r)) / n.lam(i) + z ** max(i, n.r) * row(i))
+        for i in n.levels
+    )
+    yield Formula(
+        "(5.2b)",
+        (low + n.P_above * row(None)) / n.C,
+        n.queue.queue_length().transform(z),
+        about=f"{n.about}: the rows of the integrated kernel, weighted by p_i",
+        also="(5.2c), Corollary A.8",
+        where=z < 1,
+        recorded=PROVED,
+    )
+
+
 def claims() -> list[Claim]:
-    return [*_embedded_chain(), *_cycles()]
+    found = [*_embedded_chain(), *_cycles(), *_kernel()]
+    return [
+        x
+        if x.item in LEGIBLE
+        else replace(x, about="; ".join(filter(None, ["our reconstruction", x.about])))
+        for x in found
+    ]

@@ -4,11 +4,11 @@ A formula is named by chapter, section and number: (5.4.23) is (4.23) in chapter
 """
 
 from derivations.checking.claims import Claim, Paper
-from derivations.papers.magalhaes1988 import counts, intervals, report, services
+from derivations.papers.magalhaes1988 import counts, intervals, kernel, report, services
 
 
 def claims() -> list[Claim]:
-    return [*services.claims(), *intervals.claims(), *counts.claims()]
+    return [*services.claims(), *kernel.claims(), *intervals.claims(), *counts.claims()]
 
 
 PAPER = Paper(
@@ -19,4 +19,5 @@ PAPER = Paper(
     report.TITLE,
     report.MODEL,
     report.derivations,
+    report.UNCHECKED,
 )

@@ -8,8 +8,9 @@ from typing import Any
 
 import sympy as sp
 
-from derivations.checking.claims import Claim, Formula, Relation
+from derivations.checking.claims import DEFINITION, QUESTION, Claim, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
+from derivations.papers.common import table
 from derivations.papers.magalhaes1988.notation import (
     EQUAL,
     GENERAL,
@@ -36,13 +37,13 @@ from derivations.papers.magalhaes1988.notation import (
     z,
 )
 from symbolic import Deterministic, Erlang, Exponential, SemiMarkovQueue
-from symbolic.core.structures import S
-from symbolic.renewal.process import part
 
 exp = sp.exp
 PAIRS = list(product(TYPES, TYPES))
 pi_0, pi_1 = level(UNEQUAL, 0), level(UNEQUAL, 1)
-SHARES = sp.Matrix(2, 2, lambda i, j: pi_0[i] * RATES[i, j] / (eta[i] * (RATES[i, j] - lam)))
+SHARES = table(
+    "a", sp.Matrix(2, 2, lambda i, j: pi_0[i] * RATES[i, j] / (eta[i] * (RATES[i, j] - lam)))
+)
 """The a_ij of (5.2.4)."""
 
 
@@ -73,6 +74,7 @@ def _general_laws() -> Iterator[Claim]:
     Phi = weighted(P, LAWS, lambda law: law.transform(lam * (1 - z)))
     yield Formula(
         item="(3.2.14)",
+        also="Theorem 3.2.5",
         about="two types, general laws",
         printed=[*(empty * Phi + (Pi - empty) / z * Phi), 1],
         derived=[*Pi, length.transform(1)],
@@ -102,6 +104,7 @@ def _general_laws() -> Iterator[Claim]:
     about = "exponential, Erlang and deterministic laws"
     yield Formula(
         item="(3.3.10)",
+        also="(3.3.1)",
         about=about,
         printed=((types * B - empty * G) * ones)[0],
         derived=queue.interdeparture_time().cdf(t),
@@ -111,6 +114,7 @@ def _general_laws() -> Iterator[Claim]:
     (B1, G1, C1, D1), (B2, G2, _, _) = ([m.subs(t, x) for m in (B, G, C_0, D_0)] for x in (t1, t2))
     yield Formula(
         item="(3.3.14)",
+        also="(3.3.11)",
         about=about,
         printed=((types * B1 * B2 - empty * (D1 * G2 + G1 * B2) - alone * C1 * G2) * ones)[0],
         derived=queue.interdeparture_joint_cdf(t1, t2),
@@ -120,14 +124,13 @@ def _general_laws() -> Iterator[Claim]:
 
 
 def _exponential_laws() -> Iterator[Claim]:
-    service, idle = Exponential(rate=mu), Exponential(rate=lam)
-    no_arrival, total = service.transform(S + lam), lam + mu
-    about = "an entry, divided by p_ij"
+    rate, Q = RATES[0, 1], UNEQUAL.departure_kernel
+    service, total, about = UNEQUAL.service[0][1], lam + rate, "entry (1, 2)"
     yield Formula(
         item="(4.2.4)",
-        about=about,
-        printed=mu / (mu - lam) * (exp(-lam * t) - exp(-mu * t)),
-        derived=service.cdf(t) - (idle + service).cdf(t),
+        about=f"{about}, divided by p_12",
+        printed=rate / (rate - lam) * (exp(-lam * t) - exp(-rate * t)),
+        derived=service.cdf(t) - (Exponential(rate=lam) + service).cdf(t),
         recorded=PROVED,
     )
     ratio = {(i, j): RATES[i, j] / (RATES[i, j] - lam) for i, j in PAIRS}
@@ -143,15 +146,15 @@ def _exponential_laws() -> Iterator[Claim]:
     yield Formula(
         item="(4.2.6)",
         about=about,
-        printed=mu / total * (1 - exp(-total * t)),
-        derived=part(no_arrival).cdf(t),
+        printed=a * rate / total * (1 - exp(-total * t)),
+        derived=Q(1, 0, t)[0, 1],
         recorded=PROVED,
     )
     yield Formula(
         item="(4.2.7)",
         about=about,
-        printed=(mu - total * exp(-lam * t) + lam * exp(-total * t)) / total,
-        derived=part(idle.expression * no_arrival).cdf(t),
+        printed=a * (rate - total * exp(-lam * t) + lam * exp(-total * t)) / total,
+        derived=Q(0, 0, t)[0, 1],
         recorded=PROVED,
     )
 
@@ -185,9 +188,8 @@ def _exponential_laws() -> Iterator[Claim]:
     )
     yield Formula(
         item="(4.3.23)",
-        about="a service with exactly one arrival, divided by p_ij",
-        printed=lam * mu / total**2 * (1 - exp(-total * t) - total * t * exp(-total * t)),
-        derived=part(-lam * no_arrival.diff(S)).cdf(t),
+        printed=lam * a * rate / total**2 * (1 - exp(-total * t) - total * t * exp(-total * t)),
+        derived=Q(1, 1, t)[0, 1],
         recorded=PROVED,
     )
 
@@ -196,12 +198,22 @@ def _projection() -> Iterator[Claim]:
     projection = UNEQUAL.one_step_projection()
     yield Formula(
         item="(5.2.3)",
+        also="(5.2.4) to (5.2.6)",
         printed=[
             P[x] * (1 - SHARES[x] * exp(-lam * t) - (1 - SHARES[x]) * exp(-RATES[x] * t))
             for x in PAIRS
         ],
         derived=[projection.kernel(i, j, t) for i, j in PAIRS],
         points=EXAMPLES[:2],
+        recorded=PROVED,
+    )
+    yield Formula(
+        "Theorem 5.2.3",
+        projection.interval().transform(s),
+        UNEQUAL.interdeparture_time().transform(s),
+        about="two types",
+        points=[{x: y for x, y in EXAMPLES[0].items() if x not in (t, t1, t2)}],
+        standing=DEFINITION,
         recorded=PROVED,
     )
     printed = sp.S.One
@@ -235,7 +247,8 @@ def _equivalences() -> Iterator[Claim]:
     stepped = ((left - empty) / z + empty * idle) * P * mu / (mu + s + lam * (1 - z))
     yield Formula(
         item="Theorem 4.3.2",
-        about="if, symbolically: an interval is exponential, and independent of the state after it",
+        about="if, two types: an interval is exponential, and independent of the state after it",
+        also="Remark 5.2.7, (5.2.28), (5.2.30)",
         printed=list(left * idle),
         derived=list(stepped),
         where=[z < 1],
@@ -243,7 +256,8 @@ def _equivalences() -> Iterator[Claim]:
     )
     yield Formula(
         item="Theorem 4.3.2",
-        about="if, symbolically: two intervals in a row are those of a Poisson process",
+        about="if: two intervals in a row are those of a Poisson process",
+        also="Example 4.2.1, Corollary 4.3.3, Corollary 5.2.9",
         printed=(1 - exp(-lam * t1)) * (1 - exp(-lam * t2)),
         derived=EQUAL.interdeparture_joint_cdf(t1, t2),
         recorded=PROVED,
@@ -252,6 +266,7 @@ def _equivalences() -> Iterator[Claim]:
     yield Relation(
         item="Theorem 4.3.2",
         about="only if, by examples: with unequal rates two intervals in a row are dependent",
+        also="Theorem 4.3.1",
         relations=[sp.Ne(joint, interval.cdf(t1) * interval.cdf(t2), evaluate=False)],
         points=EXAMPLES,
         recorded=AGREES,
@@ -259,7 +274,8 @@ def _equivalences() -> Iterator[Claim]:
     projection = EQUAL.one_step_projection()
     yield Formula(
         item="Theorem 5.2.11",
-        about="if, symbolically: the kernel (5.2.32), and the same two intervals in a row",
+        about="if, in part: the projection's kernel, and the same two intervals in a row",
+        also="Theorem 5.2.8, Corollary 5.2.10, (5.2.32) to (5.2.34)",
         printed=[*(P * (1 - exp(-lam * t))), projection.interval_joint_cdf(t1, t2)],
         derived=[
             *(projection.kernel(i, j, t) for i, j in PAIRS),
@@ -271,6 +287,7 @@ def _equivalences() -> Iterator[Claim]:
     yield Relation(
         item="Theorem 5.2.11",
         about="only if, by examples: with unequal rates its pairs of intervals differ",
+        also="Theorem 5.2.4",
         relations=[sp.Ne(joint, projected, evaluate=False)],
         points=EXAMPLES,
         recorded=AGREES,
@@ -282,6 +299,7 @@ def _open_questions() -> Iterator[Claim]:
     average = sum(w * SHARES[x] for w, x in zip(weights, PAIRS, strict=True)) / sum(weights)
     yield Relation(
         item="Section 6.2",
+        standing=QUESTION,
         about="the open question whether every a_ij is at most 1",
         relations=[sp.Le(SHARES[x], 1, evaluate=False) for x in PAIRS],
         corrected=[sp.Eq(average, 1, evaluate=False)],
@@ -295,6 +313,7 @@ def _open_questions() -> Iterator[Claim]:
     arrivals = mu_1 / (mu_1 + lam * (1 - zero))
     yield Formula(
         item="Remark 4.3.4",
+        standing=QUESTION,
         about="the conjecture π_0i = η_i (1 - λ/μ_i)",
         printed=[eta[0] * (1 - lam / mu_1), eta[1] * (1 - lam / mu_2)],
         corrected=[

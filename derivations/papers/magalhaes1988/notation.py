@@ -41,3 +41,32 @@ def level(queue: SemiMarkovQueue, n: int) -> sp.Matrix:
 def weighted(chain: sp.Matrix, table: Any, entry: Any) -> sp.Matrix:
     """The matrix of p_ij·entry(table[i][j])."""
     return sp.Matrix(2, 2, lambda i, j: chain[i, j] * entry(table[i][j]))
+
+
+class _Unassisted(SemiMarkovQueue):
+    """A queue that does not notice that its services have one law, so assumes no theorem on it."""
+
+    _one_law = None
+
+    def __new__(cls, *parameters: Any) -> _Unassisted:
+        queue: _Unassisted = sp.Basic.__new__(cls, *SemiMarkovQueue(*parameters).args)
+        return queue
+
+
+UNASSISTED = _Unassisted(*EQUAL.args)
+"""`EQUAL`, by the route that any laws take: through the length and the type at departures."""
+
+POINT = {lam: 1, mu: 16, a: "1/5", b: "1/3", t: "1/2", r: "1/2", s: "3/4"}
+"""Where that route is followed. It gives numbers only, and each takes a moment."""
+
+
+def general_route(quantities: Any, **changes: Any) -> dict[str, Any]:
+    """The fields of a claim about these quantities of `UNASSISTED`, at `POINT`."""
+    used = sp.Tuple(*sp.flatten([quantities])).free_symbols
+    return {"points": [{x: changes.get(x.name, y) for x, y in POINT.items() if x in used}]}
+
+
+def power_integral(k: int, rate: sp.Expr, upto: sp.Expr) -> sp.Expr:
+    """∫ x^k e^(−rate·x) dx / k!, from 0."""
+    head = sum((rate * upto) ** n / sp.factorial(n) for n in range(k + 1))
+    return (1 - sp.exp(-rate * upto) * head) / rate ** (k + 1)

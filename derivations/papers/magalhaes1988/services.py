@@ -6,15 +6,19 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from derivations.checking.claims import Claim, Entry, Formula, Relation
+from derivations.checking.claims import DEFINITION, Claim, Entry, Formula, Relation
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
+from derivations.papers.common import table
 from derivations.papers.magalhaes1988.notation import (
     GENERAL,
     LAWS,
+    RATES,
+    UNEQUAL,
     P,
     a,
     b,
     eta,
+    lam,
     mu_1,
     mu_2,
     ones,
@@ -46,13 +50,47 @@ MISPRINTS = {
 
 def claims() -> Iterator[Claim]:
     B1, B2 = (weighted(P, LAWS, lambda law, k=k: law.moment(k)) for k in (1, 2))
+    early, late = (
+        table("B", weighted(P, RATES.tolist(), lambda rate, x=x: 1 - sp.exp(-rate * x)), x)
+        for x in (t1, t2)
+    )
+    yield Formula(
+        "(2.2.7)",
+        [(eta * early * ones)[0], *((eta * early * P**k * late * ones)[0] for k in (0, 2))],
+        [
+            UNEQUAL.service_time().cdf(t1),
+            *(UNEQUAL.service_joint_cdf(t1, t2, lag) for lag in (1, 3)),
+        ],
+        about="two types, exponential laws, lags 1 and 3",
+        also="(2.2.4)",
+        standing=DEFINITION,
+        recorded=PROVED,
+    )
     mean, lags = (eta * B1 * ones)[0], (1, 2, 3)
     products = [(eta * B1 * P ** (lag - 1) * B1 * ones)[0] for lag in lags]
     yield Formula(
         item="(2.2.10)",
         about="two types, general laws, lags 1 to 3",
+        also="(2.2.5), (2.2.6), (2.2.8), (2.2.9)",
+        standing=DEFINITION,
         printed=[(x - mean**2) / ((eta * B2 * ones)[0] - mean**2) for x in products],
         derived=[GENERAL.service_correlation(lag) for lag in lags],
+        recorded=PROVED,
+    )
+    yield Formula(
+        "(3.1.2)",
+        1 - lam * mean,
+        GENERAL.queue_length().pmf(0),
+        about="two types, general laws: 1 less the traffic intensity is the idle share",
+        also="Remark 3.1.1, (4.2.2)",
+        recorded=PROVED,
+    )
+    switched = UNEQUAL.subs(b, 1 - a)
+    yield Formula(
+        "Remark 2.3.2",
+        switched.service_time().cdf(t1) * switched.service_time().cdf(t2),
+        switched.service_joint_cdf(t1, t2, 2),
+        about="with equal rows in P, exponential services two apart are independent",
         recorded=PROVED,
     )
     yield from _theorem()
@@ -82,6 +120,7 @@ def _theorem() -> Iterator[Claim]:
     yield Relation(
         item="Theorem 2.3.1",
         about="only if, by examples: otherwise they are dependent",
+        also="(2.3.1)",
         relations=[sp.Ne(any_chain.interval_joint_cdf(t1, t2), product, evaluate=False)],
         points=[
             {a: x, b: y, mu_1: 2, mu_2: 4, t1: "1/2", t2: "1/3"}
