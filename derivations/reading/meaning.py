@@ -81,6 +81,14 @@ class Reader:
                 self.require_clear_product(slash, items[count - 1], items[count])
             factors.append(factor)
             slash, items = None, items[count:]
+        if (
+            len(factors) == 2
+            and factors[0].is_Rational
+            and factors[0] not in (0, 1)
+            and factors[1].is_Add
+        ):
+            # SymPy would multiply 2(1 − ρ) out, and the verdict shows the formula as it was read.
+            return sp.Mul(*factors, evaluate=False)
         return sp.Mul(*factors)
 
     def require_clear_product(self, slash: Item | None, left: Item, right: Item) -> None:

@@ -189,14 +189,19 @@ def _load_and_chain(model: Any) -> Iterator[tuple[Label, Any]]:
                 yield Label(f"P_{i + 1},{j + 1}", f"P_{{{i + 1},{j + 1}}}"), entry
 
 
-def _measures(model: Any) -> Iterator[tuple[Label, Any]]:
-    """The model's random variables and numbers that take no parameters."""
-    for name in dir(type(model)):
+def _measures(model: Any) -> Iterable[tuple[Label, Any]]:
+    """The model's random variables and numbers that take no parameters.
+
+    Where two differ only in their states and print alike, the plainer name has the letter.
+    """
+    found: dict[Label, Any] = {}
+    for name in sorted(dir(type(model)), key=len):
         method: Any = getattr(type(model), name, None)
         if hasattr(method, "declaration") and method.__code__.co_argcount == 1:
             kind = Characteristic if method.declaration.argument is None else Measure
             measure = kind(model, name.removeprefix("_"))
-            yield measure.label, measure
+            found.setdefault(measure.label, measure)
+    return found.items()
 
 
 def _solved(equation: Any) -> Iterator[tuple[Label, Any]]:

@@ -18,13 +18,15 @@ from symbolic.algebra.exact import Exact
 from symbolic.algebra.factoring import factor_list
 from symbolic.algebra.roots import zero_order
 from symbolic.algebra.tidy import freeze, replaced, short, size, unfolded, vanishes
+from symbolic.core.open_laws import MomentSymbol
 from symbolic.core.series import Series
-from symbolic.core.structures import Z
+from symbolic.core.structures import Z, symbols_in
 from symbolic.equations.linear.zeros import determinant
-from symbolic.equations.matrix import Zero
+from symbolic.equations.matrix import SteadyEquation, Zero
 from symbolic.errors import ClosedFormError
 
 _Expand = Callable[[sp.Expr, int | None], Series]
+_NOT_WHOLE = "zeros of det M meet here, and do not part in whole powers"
 _LONGEST_SOLVED = 100
 _SMALL = sp.Rational(1, 10**6)
 """The h at which zeros that start equally far from the origin are put in order."""
@@ -76,25 +78,44 @@ class MovingZeros:
         branches = []
         for root, multiplicity in self.roots(start) or ():
             margin = 1 - abs(root) if self.equation.variable == Z else sp.re(root)
-            is_regular = root == regular and self.equation.is_singular
-            if margin.is_negative or (is_regular and multiplicity == 1):
-                continue
-            if multiplicity == 1:
-                branches.append(self.simple(root))
-                continue
-            power, scaled = self.leading(root + self.h * self.w)
-            slopes = self.roots(scaled) or []
-            if len(slopes) != multiplicity or any(count > 1 for _, count in slopes):
-                raise ClosedFormError("zeros of det M meet here, and do not part in whole powers")
-            for w, _ in slopes:
-                inward = -w if self.equation.variable == Z else w
-                if not is_regular or not (w == 0 or sp.re(inward).is_negative):
-                    slope = short(scaled.diff(self.w).xreplace({self.w: w}))
-                    branches.append(_Branch([root, w], slope, power - 1))
+            if root == regular:
+                branches += self.joining(multiplicity)
+            elif not margin.is_negative:
+                branches += self.parting(root, multiplicity)
         if len(branches) != self.equation.zero_count:
             return []
         self.branches = branches
         return self.ordered() if len(branches) > 1 else branches
+
+    def parting(self, root: sp.Expr, multiplicity: int) -> list[_Branch]:
+        if multiplicity == 1:
+            return [self.simple(root)]
+        return self.scaled(root, multiplicity)
+
+    def scaled(self, root: sp.Expr, multiplicity: int) -> list[_Branch]:
+        power, polynomial = self.leading(root + self.h * self.w)
+        slopes = self.roots(polynomial) or []
+        if len(slopes) != multiplicity or any(count > 1 for _, count in slopes):
+            raise ClosedFormError(_NOT_WHOLE)
+        derivative = polynomial.diff(self.w)
+        return [
+            _Branch([root, w], short(derivative.xreplace({self.w: w})), power - 1)
+            for w, _ in slopes
+        ]
+
+    def joining(self, multiplicity: int, *, must_know: bool = False) -> list[_Branch]:
+        """The zeros that tend to the regular point, less those that come from outside."""
+        if multiplicity <= int(self.equation.is_singular):
+            return []
+        branches = []
+        for branch in self.scaled(self.equation.variable.regular_point, multiplicity):
+            w = branch.terms[1]
+            sign = _sign(sp.re(-w if self.equation.variable == Z else w))
+            if w != 0 and sign is None and must_know:
+                raise ClosedFormError("a zero tends to the regular point from a side that is open")
+            if w != 0 and sign != -1:
+                branches.append(branch)
+        return branches
 
     def simple(self, root: sp.Expr) -> _Branch:
         """f_z at the start is what a step of h in the zero adds to the next order of f."""
@@ -102,20 +123,24 @@ class MovingZeros:
         moved, still = (self.expand(self.at(root + k * self.h), order) for k in (1, 0))
         slope = (moved - still).terms.get(order - 1, sp.S.Zero)
         if vanishes(slope):
-            raise ClosedFormError("zeros of det M meet here, and do not part in whole powers")
+            raise ClosedFormError(_NOT_WHOLE)
         return _Branch([root], short(slope), self.valuation)
 
     def named(self, start: sp.Expr) -> list[_Branch]:
-        limit = self.equation.xreplace({self.h: sp.S.Zero})
-        point = self.equation.variable.regular_point
-        # At a load of 1 one zero joins the regular point, and that one comes from outside.
-        near = start.xreplace({self.w: point + self.h})
-        if not self.expand(near, self.equation.is_singular + 2).terms:
-            raise ClosedFormError("zeros of det M tend to the regular point, and are not explicit")
-        starts = [Zero(limit, i) for i in range(self.equation.zero_count)]
+        equation = self.equation
+        near = start.xreplace({self.w: equation.variable.regular_point + self.h})
+        multiplicity = self.expand(near, None).valuation
+        # In a built-in queue, the zero that joins at a load of 1 is the pole of x, outside.
+        is_known = isinstance(equation, SteadyEquation) and multiplicity == 2
+        joining = [] if is_known else self.joining(multiplicity, must_know=True)
+        limit, count = equation.xreplace({self.h: sp.S.Zero}), equation.zero_count - len(joining)
+        first = 0 if equation.variable == Z else len(joining)
+        starts = [Zero(limit, first + i) for i in range(count)]
         # They stay names: at a load of 1 their equation has zeros, but no steady state to ask.
         self.calculus.constants.known.update({x: x for x in starts})
-        return [self.simple(x) for x in starts]
+        others = [self.simple(x) for x in starts]
+        self.is_ordered = len(joining) < 2
+        return others + joining if equation.variable == Z else joining + others
 
     def ordered(self) -> list[_Branch]:
         """As `equation.zeros` are. In symbols the order is open, which no unknown minds."""
@@ -135,3 +160,15 @@ class MovingZeros:
             term = -residual.terms.get(k + branch.shift, sp.S.Zero) / branch.slope
             branch.terms.append(sp.expand(sp.radsimp(term)) if term.is_number else short(term))
         return Series({k: c for k, c in enumerate(branch.terms[:length]) if c != 0}, length)
+
+
+def _sign(expr: sp.Expr) -> int | None:
+    """Where it follows from the symbols' signs, and from variances being no less than 0."""
+    rule = {}
+    for x in symbols_in(expr):
+        if isinstance(x, MomentSymbol) and x.law_and_order[1] == 2:
+            law = x.law_and_order[0]
+            mean, spread = law.moment_symbol(1), sp.Dummy(positive=True)
+            rule[x] = {"time": mean**2, "count": mean**2 - mean}.get(law.kind, 0) + spread
+    value = sp.factor(expr.xreplace(rule))
+    return 1 if value.is_positive else -1 if value.is_negative else None

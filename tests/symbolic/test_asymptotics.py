@@ -17,6 +17,8 @@ from symbolic import (
     SemiMarkovQueue,
 )
 from symbolic.errors import UnstableQueueError
+from symbolic.laws.times import Erlang
+from symbolic.queues.single_server import SingleServerQueue
 
 lam, a, b, s = sp.symbols("lambda a b s", positive=True)
 z = sp.Symbol("z")
@@ -48,6 +50,20 @@ def test_kingman_s_limit():
     wanted = [mean, 2 * mean**2, 1 / (1 + s * mean)]
     assert [sp.simplify(x - y) for x, y in zip(limits, wanted, strict=True)] == [0, 0, 0]
     assert sp.limit(wait.mean(), lam, 1 / G.mean(), "-") is sp.oo
+
+
+@pytest.mark.parametrize(
+    ("gap", "service", "limit"),
+    [
+        (Deterministic(1), Exponential(a), sp.S.Half),
+        (Deterministic(1), Erlang(2, 2 * a), sp.Rational(1, 4)),
+        (Erlang(2, 2), Deterministic(1 / a), sp.Rational(1, 4)),
+    ],
+    ids=str,
+)
+def test_kingman_s_limit_is_half_the_sum_of_the_variances(gap, service, limit):
+    wait = SingleServerQueue(gap, service).waiting_time()
+    assert sp.limit((1 - 1 / a) * wait.mean(), a, 1) == limit
 
 
 @pytest.mark.parametrize(
