@@ -36,4 +36,6 @@ def use_of(source: Source, route: Route, calculus: Exact) -> Use:
         return Use(source in route.expanded, source in route.solved, None, method, True)
     result = values.get(route.expr)
     shows = result is None or any(getattr(x, "equation", None) == source for x in all_nodes(result))
-    return Use(bool(orders), solved, max(orders) - 1 if orders else None, method, shows)
+    # The total mass alone, which a probability asks for, takes no recursion.
+    highest = max(orders, default=1) - 1
+    return Use(highest > 0, solved, highest, method, shows)
