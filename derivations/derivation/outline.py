@@ -7,8 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from derivations.derivation.equation_steps import steps_of
-from derivations.derivation.quantity_steps import model_step, quantity_step, transform_step
+from derivations.derivation.ordering import steps_before_result
 from derivations.derivation.result import one_quantity, result_step
 from derivations.derivation.route import Route
 from derivations.derivation.steps import Derivation, Step
@@ -44,16 +43,7 @@ def derive(quantity: Any) -> Derivation:
         return _in_parts(expr, nodes)
     forms = Forms(expr)
     last, result = _result(forms)
-    steps = [model_step(model, is_first=i == 0) for i, model in enumerate(route.models)]
-    steps += [step for source in route.sources for step in steps_of(source, route, forms.calculus)]
-    pending = dict(route.variables)
-    for node in route.quantities:
-        needed = Route(node).variables if pending else {}
-        steps += [transform_step(x) for x in needed if x in pending]
-        pending = {x: None for x in pending if x not in needed}
-        steps += filter(None, [quantity_step(node)])
-    steps += map(transform_step, pending)
-    return Derivation(expr, (*dict.fromkeys(steps), last), result)
+    return Derivation(expr, (*steps_before_result(route, forms.calculus), last), result)
 
 
 def _result(forms: Forms) -> tuple[Step, sp.Expr | None]:

@@ -11,14 +11,16 @@ import sympy as sp
 from derivations.derivation.steps import NOTEBOOK_LINE, Step, room_for
 from derivations.derivation.where import LONGEST_FORMULA, Glossary, shown
 from symbolic import ModelError
-from symbolic.algebra.conditions import Condition
+from symbolic.algebra.conditions import Condition, Reason
 from symbolic.algebra.tidy import all_nodes, size
 from symbolic.closed_forms.results import Forms
 from symbolic.core import inputs
 from symbolic.core.nodes import Named
 from symbolic.core.structures import Structure
 from symbolic.display.breaking import LINE
-from symbolic.display.labels import Label, equality, label, written
+from symbolic.display.labels import Label, equality, joined, label, written
+
+_RANGES_ON_A_LINE = 3
 
 
 def one_quantity(quantity: Any, caller: str) -> sp.Expr:
@@ -34,8 +36,10 @@ def result_step(forms: Forms, name: Label | None = None) -> Step:
     """The author's form, with its conditions and its "where" list."""
     name, form = name or label(forms.quantity), forms.authors
     found = forms.calculus.conditions.listed()
-    load = forms.load if any(_needs_load(x, form, forms.load) for x in found) else None
-    glossary = Glossary([form] if load is None else [form, load], context=forms.quantity)
+    glossary, load = Glossary([form], context=forms.quantity), forms.load
+    if load is not None and any(x.label == written("#0 < 1", load) for x in found):
+        glossary = Glossary([form, load], context=forms.quantity)
+    load = load if load is not None and glossary.has(load) else None
     # What has no other formula only needs its names explained.
     line = shown(glossary.distinct(form))
     line = line if form == forms.quantity else equality(name, line)
@@ -49,16 +53,13 @@ def result_step(forms: Forms, name: Label | None = None) -> Step:
     return Step("Result", written(reason), (line,), glossary.lines(), provided=conditions)
 
 
-def _needs_load(condition: Condition, form: sp.Expr, load: sp.Expr | None) -> bool:
-    if condition.subject is None or load is None:
-        return False
-    return load in all_nodes(form) or condition.label == written("#0 < 1", load)
-
-
 def _conditions(found: tuple[Condition, ...], load: sp.Expr | None) -> Iterator[Label]:
-    for condition in found:
+    ranges = [x.label for x in found if x.reason is Reason.PARAMETER]
+    for condition in (x for x in found if x.reason is not Reason.PARAMETER):
         is_load = condition.subject is not None and load is not None
         yield written("#0 < 1", load) if is_load else condition.label
+    for first in range(0, len(ranges), _RANGES_ON_A_LINE):
+        yield joined(ranges[first : first + _RANGES_ON_A_LINE], r",\ ")
 
 
 def _listed(clauses: list[str]) -> str:

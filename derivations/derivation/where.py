@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import sympy as sp
 
+from symbolic import ClosedFormError
 from symbolic.algebra.tidy import nodes_in, replaced, size, vanishes
 from symbolic.closed_forms.abbreviations import numbered as with_numbers
 from symbolic.closed_forms.meanings import value_of, vanishing_at_zeros, without_working
@@ -27,7 +29,7 @@ from symbolic.display.labels import (
     written,
 )
 from symbolic.display.namesakes import with_number
-from symbolic.equations.matrix import Unknown, Zero
+from symbolic.equations.matrix import Zero
 
 LONGEST_FORMULA = 600
 """In operations: about half a page."""
@@ -111,12 +113,12 @@ class Glossary:
                 keys += [x.source for x in list(inner)[:1]] + self._keys(
                     node.args[2 if isinstance(node, Solution) else 1]
                 )
-            elif isinstance(node, Named) or (
-                isinstance(node, Unknown | Zero) and self._value(node) is not None
-            ):
+            elif isinstance(node, Named) or (_is_implicit(node) and self._value(node) is not None):
                 keys.append(node)
-            elif isinstance(node, Unknown | Zero):
-                keys.append(key := (type(node), node.equation))
+            elif _is_implicit(node):
+                # Equations with one kernel have the same zeros.
+                same = node.equation.kernel if isinstance(node, Zero) else node.equation
+                keys.append(key := (type(node), same))
                 self._open.setdefault(key, []).append(node)
         return keys
 
@@ -135,14 +137,14 @@ class Glossary:
             return _Entry(label(key.transform(Z)), formula=key.expression, place=2)
         if isinstance(key, Source):
             return _equation(key)
-        kind, equation = key
-        if kind is Zero:
+        if key[0] is Zero:
+            equation = self._open[key][0].equation
             return _zeros(equation, [x for x in equation.zeros if self._value(x) is None])
-        return _Entry(Label("", ""), place=1)
+        return _unknowns(key[1])
 
     def _line(self, key: Any) -> Label:
         name, template, formula, _ = self._entries[key]
-        if key in self._open and key[0] is Unknown:
+        if key in self._open and key[0] is not Zero and formula is None:
             unknowns = sorted(set(self._open[key]), key=lambda x: x.index)
             verb = "follow" + "s" * (len(unknowns) == 1)
             template = rf"#0\ \text{{{verb} from the boundary conditions}}"
@@ -179,6 +181,9 @@ class Glossary:
             lines[-more:] = [written(rf"\text{{and {more} more definitions}}")]
         return tuple(lines)
 
+    def has(self, name: sp.Expr) -> bool:
+        return name.label.text in self._spelled
+
     def meanings(self) -> list[str]:
         """Clauses in LaTeX that say what the field's names are."""
         found = (getattr(key, "meaning", "") for key in self._entries)
@@ -195,6 +200,20 @@ def _zeros(equation: Any, zeros: Sequence[Zero]) -> _Entry:
     region = "|z| < 1" if z == Z else r"\operatorname{Re} s > 0"
     verb = "solve" + "s" * (len(zeros) == 1)
     return _Entry(name, rf"#0\text{{ {verb}}}\ {left} = 0\ \text{{with}}\ {region}", formula, 1)
+
+
+def _is_implicit(node: Node) -> bool:
+    return node.is_unknown or isinstance(node, Zero)
+
+
+def _unknowns(equation: Any) -> _Entry:
+    """One unknown shows its condition. Several are named when all of them have been met."""
+    with suppress(ClosedFormError):
+        if len(equation.unknowns) == 1 and len(conditions := equation.boundary_conditions()) == 1:
+            formula = without_working(conditions[0].lhs - conditions[0].rhs)
+            if size(formula) <= _LONGEST_IMPLICIT:
+                return _Entry(equation.unknowns[0].label, r"#0\text{ solves}\ #1 = 0", formula, 1)
+    return _Entry(Label("", ""), place=1)
 
 
 def _equation(source: Source) -> _Entry:

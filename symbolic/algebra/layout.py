@@ -19,11 +19,13 @@ from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import ONE, ZERO, Field, Ratio, alone
 
 # Beside the operations, these settle what reads better.
-_NESTED_FRACTION, _MIXED_SIGNS, _BRACKET = 2.5, 0.4, 0.2
+_NESTED_FRACTION, _MIXED_SIGNS, _BRACKET = 2.5, 0.4, 0.5
 _COMPLEMENT = 0.2
 """What 1 − p costs for each p, so that (1 − p)·a + p·b is written rather than a + p·(b − a)."""
 _MOST_TERMS_SPLIT, _MOST_TERMS_OF_A_PRODUCT, _MOST_TERMS_MERGED = 400, 12, 9
-_MOST_TERMS_OF_A_DIVISOR = 4
+_MOST_TERMS_OF_A_DIVISOR, _ROUNDING = 4, 1e-6
+_FEW_TERMS, _WIDEST = 6, 3
+"""A bracket with few terms is cheap to search more widely."""
 
 
 class Term(NamedTuple):
@@ -96,7 +98,7 @@ class Layout:
         self.divisors += [
             f for f, _ in ratio.below if self._is_small_sum(f) and f not in self.divisors
         ]
-        return self._best(ratio, width, nested=False)
+        return self._gathered(self._best(ratio, width, nested=False), ratio)
 
     # Estimates, in which each factor is multiplied out.
 
@@ -108,10 +110,9 @@ class Layout:
             field = self.field
             if field.is_variable(factor):
                 self._flat[factor] = self.price(factor)
-            elif self._is_chance(factor):
-                self._flat[factor] = sum(
-                    _COMPLEMENT + self.price(v) for v in field.variables_of[factor]
-                )
+            elif field.is_complement(factor):
+                each = _COMPLEMENT + (not self._is_chance(factor))
+                self._flat[factor] = sum(each + self.price(v) for v in field.variables_of[factor])
             else:
                 minuses = sum(c < 0 for c in field.factors[factor].values())
                 cost = (
@@ -172,7 +173,7 @@ class Layout:
 
     def _split(self, ratio: Ratio, found: Sum, width: int, *, nested: bool) -> Sum:
         """The best of `found` and of the sums that the ratio can be split into."""
-        measure = _cost_in_brackets if nested else cost_of
+        measure = _cost_in_brackets if nested else self._cost_gathered
 
         def promise(parts: Sequence[Ratio]) -> float:
             return sum(self._with_names(x, nested=nested)[1] + 1 for x in parts)
@@ -183,8 +184,7 @@ class Layout:
             )
             for parts in sorted(splits, key=promise)[:width]:
                 terms = [t for x in parts for t in self._best(x, max(1, width - 1), nested=nested)]
-                merged = self._merged(terms, ratio, nested=nested)
-                found = min(found, merged if nested else self._gathered(merged, ratio), key=measure)
+                found = min(found, self._merged(terms, ratio, nested=nested), key=measure)
         return found
 
     def _term(self, ratio: Ratio, width: int, *, nested: bool) -> Term:
@@ -192,7 +192,7 @@ class Layout:
         sums = [f for f, _ in shown.powers if not self.field.is_variable(f)]
         brackets = {f: self._bracket(f, width) for f in sums}
         costs = {
-            f: self._flat_cost(f) if self._is_chance(f) else _cost_in_brackets(x)
+            f: self._flat_cost(f) if self.field.is_complement(f) else _cost_in_brackets(x)
             for f, x in brackets.items()
         }
         cost = self._cost(shown, lambda f: costs[f] if f in costs else self.price(f))
@@ -213,7 +213,7 @@ class Layout:
             if k == j and field.variables_of[f] == field.variables_of[g]:
                 with suppress(TooLarge):
                     both = field.number(field.expanded(((f, 1), (g, 1))))
-                    if self._flat_cost(both) <= self._flat_cost(f) + self._flat_cost(g):
+                    if self._flat_cost(both) <= self._flat_cost(f) + self._flat_cost(g) + 1:
                         unit = alone(both).times(alone(f), -1).times(alone(g), -1)
                         return self._paired(ratio.times(unit, k))
         return ratio
@@ -228,8 +228,9 @@ class Layout:
                     shown, cost = ratio, self._cost(ratio, self.price)
                 terms.append(Term(ratio, shown, (), cost, self._sign(shown)))
             found = self._brackets[factor] = tuple(terms)
-            if len(terms) > 2 and not self._is_chance(factor):
-                self._brackets[factor] = self._split(alone(factor), found, width, nested=True)
+            wider = 2 * width if 1 < width <= _WIDEST and len(terms) <= _FEW_TERMS else width
+            if len(terms) > 2 and not self.field.is_complement(factor):
+                self._brackets[factor] = self._split(alone(factor), found, wider, nested=True)
         return self._brackets[factor]
 
     def _merged(self, terms: list[Term], whole: Ratio, *, nested: bool) -> Sum:
@@ -243,22 +244,34 @@ class Layout:
                 if total == whole or self.estimate(total) > measure(pair) + 2:
                     continue
                 merged = [self._term(total, 1, nested=nested)] if total != ZERO else []
-                if (saving := measure(pair) - measure(merged)) > best[0]:
-                    best = saving, [x for x in terms if all(x is not y for y in pair)] + merged
+                merged += [x for x in terms if all(x is not y for y in pair)]
+                if (saving := measure(terms) - measure(merged)) > best[0] + _ROUNDING:
+                    best = saving, merged
             if not best[0]:
                 break
             terms = best[1]
         return tuple(terms)
 
+    def _shared(self, terms: Sequence[Term]) -> tuple[Ratio, float]:
+        """The factors that all terms have, if a function is among them, and what they cost."""
+        tables = [dict(x.shown.above) for x in terms]
+        shared = [x for x in terms[0].shown.above if all(t.get(x[0]) == x[1] for t in tables)]
+        if len(terms) < 2 or not any(
+            f in self.field.parts and self.price(f) >= 2 for f, _ in shared
+        ):
+            return ONE, 0
+        common = Ratio(1, 1, tuple(shared))
+        return common, self._cost(common, self._flat_cost) + 1
+
+    def _cost_gathered(self, terms: Sequence[Term]) -> float:
+        return cost_of(terms) - (len(terms) - 1) * self._shared(terms)[1]
+
     def _gathered(self, terms: Sum, whole: Ratio) -> Sum:
         """e^(−λt)(a/b + c/d): a function that every term has is written once."""
-        field, tables = self.field, [dict(x.shown.above) for x in terms]
-        shared = [x for x in terms[0].shown.above if all(t.get(x[0]) == x[1] for t in tables)]
-        if len(terms) < 2 or not any(f in field.parts and self.price(f) >= 2 for f, _ in shared):
+        common, saving = self._shared(terms)
+        if common == ONE:
             return terms
-        common = Ratio(1, 1, tuple(shared))
-        outside = [x for x in terms[0].brackets if x[0] in dict(shared)]
-        saving = self._cost(common, self._flat_cost) + 1
+        outside = [x for x in terms[0].brackets if x[0] in dict(common.powers)]
         inner = tuple(
             Term(
                 x.value,
@@ -269,7 +282,7 @@ class Layout:
             )
             for x in terms
         )
-        bracket = field.new_variable()
+        bracket = self.field.new_variable()
         shown = common.times(alone(bracket))
         return (Term(whole, shown, (*outside, (bracket, inner)), saving + cost_of(inner), 0),)
 
@@ -349,6 +362,8 @@ def _second(pair: tuple[Ratio, float]) -> float:
 
 
 def _have_a_factor_in_common(left: Term, right: Term) -> bool:
+    if not left.value.powers or not right.value.powers:
+        return True
     if left.value.below or right.value.below:
         return not set(dict(left.value.below)).isdisjoint(dict(right.value.below))
     scales = [(abs(x.value.top), x.value.bottom) for x in (left, right)]

@@ -16,6 +16,7 @@ class Typesetter:
     ) -> None:
         """`signs` has those of the factors that are known."""
         self.field, self.part, self.signs = field, part, signs or {}
+        self._turnings: dict[Term, tuple[dict[int, int], int]] = {}
 
     def __call__(self, terms: Sum, sign: int = 1) -> sp.Expr:
         return sp.Add(*(self._product(term, sign) for term in terms))
@@ -29,19 +30,36 @@ class Typesetter:
             return 2
         if len(polynomial) == 1:
             # A sum of fractions, whose own signs are settled first.
-            is_negative = all(self._product(x, 1).could_extract_minus_sign() for x in terms)
-            return -2 if is_negative else 2
+            return 2 * max(self._turning(x)[1] for x in terms)
         if any(self.field.parts[v].is_integer for v in self.field.variables_of[factor]):
             return 1
         if 0 in polynomial:
             return (2 if len(polynomial) == 2 else 1) * (1 if polynomial[0] > 0 else -1)
-        return 1 if sum(1 if x.shown.top > 0 else -1 for x in terms) >= 0 else -1
+        parts = [
+            self.field.parts.get(x.shown.powers[0][0]) for x in terms if len(x.shown.powers) == 1
+        ]
+        if len(parts) == len(terms) == 2 and sum(isinstance(x, sp.Symbol) for x in parts) == 1:
+            # z − A(z).
+            return 2 if terms[isinstance(parts[1], sp.Symbol)].shown.top > 0 else -2
+        # Most terms are to be positive, or else a product of brackets, or else the simplest.
+        ranked = sorted(terms, key=lambda x: (-len(x.brackets), x.cost))
+        signs = [self._turning(x)[1] for x in ranked]
+        return 1 if (sum(signs) or signs[0]) > 0 else -1
+
+    def _turning(self, term: Term) -> tuple[dict[int, int], int]:
+        """The leaning of each bracket, and the term's sign once they are the right way round."""
+        if term not in self._turnings:
+            exponents = dict(term.shown.powers)
+            leanings = {f: self._leaning(f, terms) for f, terms in term.brackets}
+            flips = sum(exponents[f] for f, leaning in leanings.items() if leaning < 0)
+            self._turnings[term] = leanings, -1 if (flips + (term.shown.top < 0)) % 2 else 1
+        return self._turnings[term]
 
     def _product(self, term: Term, sign: int) -> sp.Expr:
         brackets, exponents = dict(term.brackets), dict(term.shown.powers)
-        leanings = {f: self._leaning(f, terms) for f, terms in term.brackets}
+        leanings, own = self._turning(term)
         turned = {f for f, leaning in leanings.items() if leaning < 0}
-        coefficient = sign * term.shown.top * (-1) ** sum(exponents[f] % 2 for f in turned)
+        coefficient = sign * own * abs(term.shown.top)
         free = [f for f, leaning in leanings.items() if abs(leaning) == 1 and exponents[f] % 2]
         if coefficient < 0 and free:
             turned ^= {max(free, key=lambda f: exponents[f] > 0)}

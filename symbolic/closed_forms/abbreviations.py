@@ -46,12 +46,14 @@ def operations(expr: sp.Expr) -> int:
     return count + max(0, above - 1)
 
 
-def redefined(expr: sp.Expr, change: Callable[[Named, sp.Expr], sp.Expr]) -> sp.Expr:
-    """Replace each name, innermost first, by `change` of it and of its changed definition."""
+def redefined(
+    expr: sp.Expr, change: Callable[[Named, sp.Expr], sp.Expr], kind: type[Named] = Named
+) -> sp.Expr:
+    """Replace each name of a kind, innermost first, by `change` of it and its definition."""
     done: dict[sp.Expr, sp.Expr] = {}
 
     def visit(part: sp.Expr) -> sp.Expr:
-        names = [x for x in nodes_in(part) if isinstance(x, Named)]
+        names = [x for x in nodes_in(part) if isinstance(x, kind)]
         for name in names:
             if name not in done:
                 done[name] = change(name, visit(name.definition))
@@ -84,7 +86,7 @@ def _uses(exprs: Sequence[sp.Expr]) -> Counter[sp.Expr]:
 
 def _has_fraction(expr: sp.Expr) -> bool:
     factors = (x for term in sp.Add.make_args(expr) for x in sp.Mul.make_args(term))
-    return any(x.is_Pow and x.exp.is_negative for x in factors)
+    return any(sp.denom(x) != 1 for x in factors if x.is_Pow or x.is_Rational)
 
 
 def written_out(expr: sp.Expr) -> sp.Expr:
@@ -93,15 +95,11 @@ def written_out(expr: sp.Expr) -> sp.Expr:
 
     def change(name: Named, definition: sp.Expr) -> sp.Expr:
         count = operations(definition)
-        is_nested = definition.is_Add and _has_fraction(definition)
+        is_nested = count > 1 and _has_fraction(definition)
         is_idle = count * (uses[name] - 1) < 3 and count <= _LONGEST_WRITTEN_OUT and not is_nested
-        return (
-            definition
-            if isinstance(name, Working) and is_idle
-            else with_definition(name, definition)
-        )
+        return definition if is_idle else with_definition(name, definition)
 
-    return redefined(expr, change)
+    return redefined(expr, change, Working)
 
 
 def abbreviated(expr: sp.Expr) -> sp.Expr:

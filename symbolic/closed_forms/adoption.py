@@ -9,10 +9,10 @@ import sympy as sp
 
 from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import Chart, Field, Ratio
-from symbolic.algebra.tidy import freeze, nodes_in, replaced, unfolded
+from symbolic.algebra.tidy import freeze, nodes_in, replaced, size, unfolded
 from symbolic.closed_forms.abbreviations import with_definition
 from symbolic.closed_forms.notation import Name, Vocabulary
-from symbolic.core.names import WORKING, Apart, Dependence, ValueOf, Working
+from symbolic.core.names import WORKING, Apart, Dependence, Notation, ValueOf, Working
 from symbolic.core.nodes import Named, Node
 
 _TO_COMPARE = 5_000
@@ -29,6 +29,13 @@ class Glossary:
         self._chart = Chart(field)
         self._meanings: list[tuple[Ratio, sp.Expr, bool]] = []
         self._unread: set[sp.Expr] = set()
+        self._taken = vocabulary.taken
+        self._solutions = [] if plain else vocabulary.solutions
+        # Equations with one kernel have the same zeros.
+        first = {(x.kernel, x.zero_count): x for x in reversed(vocabulary.equations)}
+        pairs = ((x.zeros, first[x.kernel, x.zero_count].zeros) for x in vocabulary.equations)
+        self._zeros = {x: y for pair in pairs for x, y in zip(*pair, strict=True) if x != y}
+        self._points: dict[sp.Expr, int] = {}
         self._adopted: dict[sp.Expr, sp.Expr] = {}
         self._shares: dict[Ratio | None, sp.Expr] = {}
 
@@ -87,6 +94,7 @@ class Glossary:
         return all(self.field.is_variable(f) for f, _ in ratio.powers)
 
     def __call__(self, formula: sp.Expr) -> sp.Expr:
+        formula = replaced(formula, self._zeros)
         functions = (x for x in freeze(formula)[1].values() if not isinstance(x, Node))
         formula = replaced(formula, {x: unfolded(x) for x in functions if nodes_in(x)})
         names = [x for x in nodes_in(formula) if isinstance(x, Named) and x not in self.prices]
@@ -95,16 +103,27 @@ class Glossary:
                 self._adopted[name] = self._adopt(name)
         return replaced(formula, {name: self._adopted[name] for name in names})
 
+    def _point(self, point: sp.Expr) -> sp.Expr:
+        """The argument of a solution is written many times, so it has a name."""
+        if size(point) < 2 or "theta" in self._taken:
+            return point
+        index = self._points.setdefault(point, len(self._points))
+        return Notation(
+            "theta" + f"_{index}" * bool(index),
+            rf"\theta_{{{index}}}" if index else r"\theta",
+            point,
+        )
+
     def _adopt(self, name: Named) -> sp.Expr:
-        if isinstance(name, ValueOf) and not self.plain:
+        if isinstance(name, ValueOf) and name in self._solutions:
             source, index, point = name.node.args
-            return name.node.func(source, index, self.calculus.formula(point))
+            return name.node.func(source, index, self._point(self.calculus.formula(point)))
         if self._shares and not nodes_in(name.definition):
             share = self._shares.get(self._value(name.definition))
             if share is not None:
                 return share
         definition = self(name.definition)
-        if isinstance(name, Dependence | Apart):
+        if isinstance(name, Dependence) or (isinstance(name, Apart) and self._solutions):
             self._unread.add(kept := with_definition(name, definition))
             return kept
         working = Working(*WORKING, definition)

@@ -33,11 +33,13 @@ def load_of(calculus: Exact, equation: MatrixForm) -> sp.Expr | None:
     sides = [point.expand(x, 3) for x in (equation.boundary, equation.source) if x]
     slope = sp.Add(*(x for each in sides if 1 in each.terms for x in each.terms[1] * point.null))
     with suppress(TooLarge, ZeroDivisionError):
-        apart = Chart(Field(_WORK)).pinning(shares)
+        raw = Chart(Field(_WORK))
+        apart = raw.pinning(shares[:-1])
         last = {x: apart(1 - sp.Add(*point.stationary) + x) for x in shares[-1:]}
-        charts = [Chart(apart.field, apart.solved | last), apart]
-        loads = [x for chart in charts for x in _loads(chart, point.drift, slope)]
-        return min(loads, key=lambda x: (not sp.denom(x).is_number, size(x)), default=None)
+        # An average over the states is seen best in π.
+        in_shares = _loads(Chart(raw.field, apart.solved | last), point.drift, slope)
+        averages = [x for x in in_shares if sp.denom(x).is_number]
+        return min(averages or _loads(raw, point.drift, slope), key=size, default=None)
     return None
 
 

@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from symbolic.algebra.exact import Exact, limit_at
-from symbolic.algebra.tidy import all_nodes, freeze, unfolded
+from symbolic.algebra.tidy import all_nodes, freeze, size, unfolded, vanishes
 from symbolic.closed_forms.loads import load_of, offered_load
 from symbolic.core.chains import stationary, stationary_label
 from symbolic.core.matrices import Table
@@ -31,7 +31,7 @@ from symbolic.variables.quantities import FactorialMoment, Moment, Transform, Va
 from symbolic.variables.random_variable import NO_EVENT, RandomVariable
 
 # What a name must save, in operations, to be worth its line in the "where" list.
-_LOAD, _OF_A_STATE, _MOMENT, _SECOND_LOAD, _LOWER_MOMENT = 0.25, 0.1, 1, 1.5, 2.5
+_LOAD, _OF_A_STATE, _MOMENT, _ALTERNATIVE, _LOWER_MOMENT = 0.25, 0.1, 1, 1.75, 2.5
 
 _MEANINGS = {
     "load": r"$\rho$ is the load",
@@ -125,12 +125,10 @@ class Vocabulary:
 
     @cached_property
     def load(self) -> list[Name]:
-        if self.queues:
-            loads = [queue.load() for queue in self.queues]
-        else:
-            loads = [x.load for x in self.structures if isinstance(getattr(x, "load", 0), sp.Expr)]
-        values = [self.calculus.number(x) for x in loads]
+        values = [self.calculus.number(queue.load()) for queue in self.queues]
         values = values or [load_of(self.calculus, x) for x in self._singular]
+        stated = (getattr(x, "load", None) for x in self.structures)
+        values = values or [self.calculus.number(x) for x in stated if isinstance(x, sp.Expr)]
         values = list(dict.fromkeys(x for x in values if x is not None))
         return self._name(LOAD, values[0], _LOAD, "load") if len(values) == 1 else []
 
@@ -149,7 +147,7 @@ class Vocabulary:
         return [
             name
             for i, x, meaning in parts
-            for name in self._name(Label(f"rho_{i}", rf"\rho_{{{i}}}"), x, _SECOND_LOAD, meaning)
+            for name in self._name(Label(f"rho_{i}", rf"\rho_{{{i}}}"), x, _ALTERNATIVE, meaning)
         ]
 
     # An equation with M(z) = z^c I − r A(z), where A(1) is stochastic.
@@ -188,7 +186,11 @@ class Vocabulary:
             yield from ((f"{i}{j}", x) for j, x in enumerate(row, 1) if x != 0)
 
     def _rows(self) -> Iterator[tuple[str, sp.Expr]]:
-        yield from ((str(i), sp.Add(*row)) for i, row in enumerate(self._step, 1))
+        for i, row in enumerate(self._step, 1):
+            total = sp.Add(*row)
+            functions = list(freeze(total)[1].values())
+            is_one_law = len(functions) == 1 and vanishes(total - functions[0])
+            yield str(i), functions[0] if is_one_law else total
 
     @cached_property
     def by_state(self) -> list[Name]:
@@ -212,7 +214,11 @@ class Vocabulary:
         if len(self._step) < 2:
             return []
         parts = [*self._entries()] * self._has_a_law_for_each_entry + [*self._rows()]
-        named = [(NamedTransform(Str(f"A_{index}"), x), x) for index, x in parts if freeze(x)[1]]
+        named = [
+            (NamedTransform(Str(f"A_{index}"), x), x)
+            for index, x in parts
+            if freeze(x)[1] and size(x) > 1
+        ]
         return [ValueOf(*WORKING, x.xreplace({Z: point}), Transform(A, point)) for A, x in named]
 
     @cached_property
@@ -264,16 +270,24 @@ class Vocabulary:
         found = []
         for law in self.laws:
             if isinstance(law, TimeLaw | CountLaw):
-                found += self._name(Variance(law).label, law.variance(), _MOMENT)
+                found += self._name(Variance(law).label, law.variance(), _ALTERNATIVE)
             if isinstance(law, CountLaw):
-                found += self._name(Moment(law, 2).label, law.moment(2), _MOMENT)
+                found += self._name(Moment(law, 2).label, law.moment(2), _ALTERNATIVE)
         return found
+
+    @cached_property
+    def solutions(self) -> list[ValueOf]:
+        """Values of a solution away from the regular point, unless all is explicit."""
+        nodes = all_nodes(self.formula)
+        values = [x for x in nodes if isinstance(x, ValueOf)]
+        away = [x for x in values if x.node.argument != x.node.source.variable.regular_point]
+        return [] if all(isinstance(x, Named) for x in nodes) else away
 
     @cached_property
     def lower_moments(self) -> list[Name]:
         """Those of the variable itself, and the mean wait beside values of the wait's transform."""
         quantity, moments = self.quantity, []
-        solved = {x.node.source for x in all_nodes(self.formula) if isinstance(x, ValueOf)}
+        solved = {x.node.source for x in self.solutions}
         for queue in self.queues[:1] if solved else ():
             with suppress(AttributeError, ModelError):
                 wait = queue.waiting_time()

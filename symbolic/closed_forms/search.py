@@ -7,6 +7,7 @@ with the formula in exact arithmetic.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial, reduce
@@ -26,13 +27,16 @@ from symbolic.core.open_laws import MomentSymbol, general_laws
 from symbolic.equations.matrix import Zero
 
 # Allowances of work, in terms handled.
-_TO_READ, _TO_ESTIMATE, _TO_LAY_OUT, _FOR_AN_ALIAS = 100_000, 6_000, 60_000, 4_000
+_TO_READ, _TO_ESTIMATE, _TO_LAY_OUT, _FOR_AN_ALIAS = 60_000, 10_000, 50_000, 4_000
 
 _BEAM, _WIDTH = 2, 3
 _MOST_TERMS_TRIED = 60
 """A longer numerator is only estimated, until it has won."""
+_MOST_TERMS_UNDECOMPOSED = 16
 _DECOMPOSITION = 0.75
 """A decomposition counts as this share of its length."""
+_SYMMETRY = 2.5
+"""What it is worth to treat all zeros alike, in a sum or a product over them."""
 _REPLACED = 0.5
 """The price of a variable that a name has replaced, so that both seldom stand side by side."""
 _NEW_DIVISOR, _MOMENT_AS_DIVISOR = 1.5, 10
@@ -65,6 +69,9 @@ class Search:
         self._divisors = {x for each in formulas for x in _divisors(each)}
         self._load_laws = set() if self.load is None else general_laws(self.load)
         self._seen: set[Ratio] = set()
+        with suppress(TooLarge, ZeroDivisionError), field.allowance(_FOR_AN_ALIAS):
+            for each in filter(None, (self.load, formula)):
+                self._divisors.update(field.parts.get(f) for f, _ in Chart(field)(each).below)
 
     def consider(self, charts: Iterable[Chart]) -> None:
         for chart in charts:
@@ -93,8 +100,17 @@ class Search:
                     charts.extend(change(candidate.chart))
             self.consider(charts)
 
+    def allow(self, names: Prices) -> None:
+        """Let names in that hold the correction for dependence, which then cannot stand apart."""
+        self.names, self._corrections = self.names | names, []
+
+    @property
+    def length(self) -> float:
+        """An estimate for the best form so far."""
+        return self.beam[0].cost % FORBIDDEN if self.beam else math.inf
+
     def result(self) -> Candidate | None:
-        close = [x for x in self.beam if x.cost <= 1.2 * self.beam[0].cost + 1]
+        close = [x for x in self.beam if x.cost <= 1.15 * self.beam[0].cost]
         careful = [self._laid_out(x.chart, _WIDTH) for x in close if x.cost > 4]
         return next(filter(self._is_equal, sorted(careful + close, key=_cost)), None)
 
@@ -106,7 +122,7 @@ class Search:
         with suppress(TooLarge, ZeroDivisionError), field.allowance(_TO_READ):
             ways += [(x, True) for x in self._by_load(chart, ratio)]
             ways += [(x, False) for x in self._by_exponentials(ratio)]
-        if not ways or (width > 1 and _terms(field, ratio) <= _MOST_TERMS_TRIED):
+        if not ways or (width > 1 and _terms(field, ratio) <= _MOST_TERMS_UNDECOMPOSED):
             ways.append(([ratio], False))
         layout, found = (
             Layout(field, partial(self._price, chart), self._aliases(chart), self._surcharge),
@@ -120,6 +136,7 @@ class Search:
                     terms += layout.written(part, 0 if is_long else width)
             used = dict.fromkeys(v for v in _variables(terms) if self._is_coordinate(chart, v))
             cost = cost_of(terms) + sum(self.names.get(field.parts[v], 0) for v in used)
+            cost -= _SYMMETRY * sum(isinstance(field.parts[v], Written) for v in used)
             share = _DECOMPOSITION if len(parts) > 1 else 1
             found.append(Candidate(cost * share, chart, terms, is_separated))
         return min(found, key=_cost)
@@ -135,18 +152,20 @@ class Search:
     def _by_load(self, chart: Chart, ratio: Ratio) -> Iterator[list[Ratio]]:
         """What is left when the service vanishes, if the rest is free of its own variables."""
         field = self.field
-
-        def is_of_load(part: sp.Expr) -> bool:
-            is_moment = isinstance(part, MomentSymbol) and part.law_and_order[0] in self._load_laws
-            return is_moment or part == self.load
-
-        variables = [v for v in field.variables(ratio) if is_of_load(field.parts[v])]
+        variables = [v for v in field.variables(ratio) if self._is_of_load(field.parts[v])]
         rest = reduce(lambda x, v: field.substituted(x, v, ZERO), variables, ratio)
         for first, second in self._halves(chart, rest) if variables else ():
-            own = set(field.variables(first)).difference(field.variables(second))
-            shared = set(field.variables(first)) - own
-            if own and all(type(field.parts[v]) is sp.Symbol for v in shared) and len(shared) <= 1:
+            inside, outside = (set(field.variables(x)) for x in (second, first))
+            # The two may share one symbol, the arrival rate.
+            shared = [field.parts[v] for v in inside & outside]
+            is_apart = all(type(x) is sp.Symbol for x in shared) and len(shared) <= 1
+            is_a_queue = not all(field.is_variable(f) for f, _ in second.below)
+            if is_a_queue and is_apart and (outside - inside or not outside):
                 yield [first, second]
+
+    def _is_of_load(self, part: sp.Expr) -> bool:
+        is_moment = isinstance(part, MomentSymbol) and part.law_and_order[0] in self._load_laws
+        return is_moment or part == self.load
 
     def _halves(self, chart: Chart, first: Ratio) -> Iterator[list[Ratio]]:
         parts = [first, self.field.total([chart(self.formula), first.negated])]
@@ -180,12 +199,13 @@ class Search:
         if self.plain and isinstance(part, Zero):
             return self.names[part]
         if self._is_coordinate(chart, variable):
-            return size(part)
+            is_in_load = self._is_of_load(part) and part != self.load and not is_higher_moment(part)
+            return size(part) + _REPLACED * is_in_load
         return size(part) + self.names.get(part, _REPLACED * (4 if is_higher_moment(part) else 1))
 
     def _surcharge(self, factor: int) -> float:
         part = self.field.parts.get(factor)
-        if part is None or part in self._divisors or isinstance(part, Working):
+        if part is None or part in self._divisors or isinstance(part, Working | Zero):
             return 0
         return _MOMENT_AS_DIVISOR if is_higher_moment(part) else _NEW_DIVISOR
 
@@ -232,7 +252,6 @@ class Search:
         """Read the form back as SymPy holds it, with each name standing for its value."""
         field, chart = self.field, candidate.chart
         marks = {v: sp.Symbol(f"part {v}") for v in _variables(candidate.terms)}
-        field.work_left = max(field.work_left, _TO_READ)
         with suppress(TooLarge):
             values = {mark: chart(field.parts[v]) for v, mark in marks.items()}
             shown = Chart(field, values)(Typesetter(field, marks.__getitem__)(candidate.terms))

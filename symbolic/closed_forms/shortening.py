@@ -33,8 +33,13 @@ from symbolic.core.structures import symbols_in
 from symbolic.equations.matrix import Unknown, Zero
 from symbolic.variables.quantities import Transform
 
-_WORK = 1_500_000
-"""The allowance for one closed form, in terms handled. Past it, what is left stays as it is."""
+_WORK, _FOR_THE_WHOLE = 2_000_000, 300_000
+"""Allowances, in terms handled: for one closed form, and for a search through its coordinates.
+
+Past them, what is left stays as the engine derived it.
+"""
+_HOPELESS = 150
+"""With a longer estimate, a formula is at once written in the engine's steps."""
 
 # Prices, in operations. An unknown needs the boundary conditions to be read, and a zero one line.
 _UNKNOWN, _ZERO, _TRANSFORM, _NEW_IN_A_DEFINITION = 2, 0.5, 0.5, 2
@@ -118,15 +123,24 @@ class Shortener:
         lower = [x for x in self.names.lower if x in prices]
         others = {x: price for x, price in prices.items() if x not in lower}
         search = Search(self.field, formula, others, self.names.load, plain=self.plain)
-        search.consider(self._starts(prices))
-        search.improve(self._changes(formula, prices))
+        with self.field.allowance(_FOR_THE_WHOLE):
+            search.consider(self._starts(prices))
+            # With states, eliminating the unknowns only lengthens what is long already.
+            is_hopeless = bool(self.names.states) and search.length > _HOPELESS
+            search.improve([] if is_hopeless else self._changes(formula, prices))
         if lower and search.beam and not search.beam[0].is_separated:
-            search.names = prices
+            search.allow(prices)
             has_moments = self.names.averages or any(map(is_higher_moment, _parts(formula)))
             among = self._is_higher if has_moments else lambda part: not isinstance(part, Zero)
             changes = [naming(x, among=among) for x in lower]
-            search.improve([in_turn(changes)] * (len(lower) > 1) + [at_most(2, x) for x in changes])
-        forms = list(self._typeset(search, prices))
+            with self.field.allowance(_FOR_THE_WHOLE):
+                search.improve([in_turn(changes)] * (len(lower) > 1))
+                search.improve(
+                    [at_most(2, x) for x in changes if not is_hopeless or len(lower) == 1]
+                )
+        has_steps = not self.plain and any(map(_is_a_step, all_nodes(formula)))
+        is_worth_it = search.length <= _HOPELESS or not has_steps
+        forms = list(self._typeset(search, prices)) if is_worth_it else []
         if not forms or length(forms[0]) > _LONG:
             forms.append(self._in_steps(formula, prices))
         return min(forms, key=length)
@@ -296,7 +310,7 @@ def _parts(formula: sp.Expr) -> list[sp.Expr]:
 def _is_a_step(node: sp.Expr) -> bool:
     """Whether it is an intermediate result with more than a few operations."""
     is_working = isinstance(node, Working) and not isinstance(node, Dependence)
-    return is_working and operations(node.definition) > 2
+    return is_working and operations(node.definition) > 3
 
 
 def _visible(expr: sp.Expr) -> list[sp.Expr]:

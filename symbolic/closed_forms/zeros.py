@@ -11,7 +11,9 @@ import sympy as sp
 from symbolic.algebra.exact import Exact
 from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import ZERO, Chart, Field, alone
-from symbolic.algebra.tidy import replaced, size
+from symbolic.algebra.tidy import replaced
+from symbolic.algebra.typesetting import scaled
+from symbolic.closed_forms.abbreviations import operations
 from symbolic.closed_forms.coordinates import Change, imposing, in_turn, naming, solving
 from symbolic.core.names import Written
 from symbolic.core.nodes import Node
@@ -74,7 +76,8 @@ def from_quadratic(root: sp.Expr) -> sp.Expr:
                 rest = field.total([chart(field.parts[marks[0]].base), b.times(b).negated])
                 shown = field.expression(b if sign > 0 else b.negated)
                 top = shown + sign * sp.sqrt(shown**2 + field.expression(rest))
-                return min(top * (sign * field.expression(scale)), root, key=size)
+                number, rest_of_scale = (sign * field.expression(scale)).as_coeff_Mul()
+                return min(scaled(number, top * rest_of_scale), root, key=operations)
     return root
 
 
@@ -245,13 +248,13 @@ def eliminations(
         imposing(translated(x), is_unknown, is_unknown)
         for x in regular_conditions(calculus, equation)
     ]
-    reduced = [at_zero(calculus, zero) for zero in equation.zeros[:_MOST_ZEROS_SOLVED]]
+    reduced = [at_zero(calculus, translated(zero)) for zero in equation.zeros[:_MOST_ZEROS_SOLVED]]
 
     def change(chart: Chart) -> Iterator[Chart]:
         if numerator := Numerator.of(calculus, equation):
             ways = [numerator.roots()]
             if equation.zero_count > 1:
-                ways = [numerator.sums(order - 1)] if order > 1 else [numerator.product(at), *ways]
+                ways.insert(0, numerator.sums(order - 1) if order > 1 else numerator.product(at))
             chart = next(in_turn(normalised)(chart), chart)
             yield from (each for way in ways for each in way(chart))
             return

@@ -99,7 +99,7 @@ class _Arranged:
         (exponent,) = function.args
         if not exponent.is_Mul or not is_ordinary(exponent):
             return str(self._print(exponent))  # type: ignore[attr-defined]
-        term = product(exponent, keeping=(1, -1))
+        term = product(exponent, keeping=True)
         return self.minus * term.negative + self.unsigned(term)
 
     def _print_Add(self, expr: sp.Expr, order: Any = None) -> str:
@@ -235,6 +235,12 @@ class _TextPrinter(_Arranged, StrPrinter):
         if isinstance(expr, sp.Expr) and expr in self._numbered:
             return self._numbered[expr][0]
         return str(super()._print(expr, **options))
+
+    def _print_Subs(self, subs: sp.Subs) -> str:
+        if not (_is_primed(subs.expr) and subs.expr.expr.args == tuple(subs.variables)):
+            return str(super()._print_Subs(subs))
+        marks = primes(subs.expr.derivative_count).replace("{", "").replace("}", "")
+        return f"{subs.expr.expr.func.__name__}{marks}({self._print(subs.point[0])})"
 
     def _print_ExpBase(self, expr: sp.Expr) -> str:
         return f"exp({self._exponent(expr)})"

@@ -25,11 +25,10 @@ def is_ordinary(expr: sp.Expr) -> bool:
 
 
 @lru_cache(maxsize=16_384)
-def product(expr: sp.Expr, keeping: tuple[int, ...] = ()) -> Product:
+def product(expr: sp.Expr, keeping: bool = False) -> Product:
     """A term, with its sums turned round where that removes a minus sign or adds none.
 
-    A sum such as μ − λ, which reads as well either way, stays as it is if the sign of its exponent
-    is in `keeping`.
+    With `keeping`, a sum such as μ − λ, which reads as well either way, stays as it is.
     """
     if expr.is_Mul and not is_ordinary(expr):
         return Product(False, [(expr, sp.S.One)], [])
@@ -48,9 +47,7 @@ def product(expr: sp.Expr, keeping: tuple[int, ...] = ()) -> Product:
     return Product(negative, [x for x in powers if x not in below], [(x, -k) for x, k in below])
 
 
-def _turned(
-    negative: bool, powers: list[Power], keeping: tuple[int, ...]
-) -> tuple[bool, list[Power]]:
+def _turned(negative: bool, powers: list[Power], keeping: bool) -> tuple[bool, list[Power]]:
     sums = [i for i, (base, k) in enumerate(powers) if base.is_Add and k.is_Integer]
     leanings = {i: leaning(powers[i][0]) for i in sums}
     turn = {i for i in sums if leanings[i] < 0}
@@ -62,7 +59,7 @@ def _turned(
             for i in odd
             if -3 < leanings[i] <= (1 if turn.intersection(odd) else 0)
             and not (leanings[i] == -2 and _is_idleness(*powers[i]))
-            and not (leanings[i] == 0 and sp.sign(powers[i][1]) in keeping)
+            and not (leanings[i] == 0 and keeping)
         ]
         if free:
             turn ^= {min(free, key=lambda i: (abs(leanings[i]), bool(powers[i][1] < 0)))}
@@ -93,7 +90,7 @@ def summands(total: sp.Expr) -> list[Product]:
     ordered = sorted(
         total.args, key=lambda x: (x.is_Number and product(x).negative, _degree(x), _spelling(x))
     )
-    terms = [product(x, keeping=(-1,)) for x in ordered]
+    terms = [product(x, keeping=True) for x in ordered]
     terms = list(map(product, ordered)) if all(x.negative for x in terms) else terms
     first = next((i for i, term in enumerate(terms) if not term.negative), 0)
     return [terms.pop(first), *terms]
