@@ -85,7 +85,6 @@ class Conditions:
         self.found: dict[Condition, None] = {}
         self.forks: dict[sp.Expr, None] = {}
         """Formulas whose sign decides a branch, and is not the same everywhere."""
-        self.are_contradictory = False
 
     def listed(self) -> tuple[Condition, ...]:
         """Stability first."""
@@ -140,7 +139,6 @@ class Conditions:
             return
         if _is_workable(fact.margin):
             if self.excludes(fact):
-                self.are_contradictory = True
                 raise refusal or reason.refusal(self._never(condition))
             if self.implies(fact):
                 return

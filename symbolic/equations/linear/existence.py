@@ -21,7 +21,7 @@ from symbolic.core.structures import Z, symbols_in
 from symbolic.display.labels import written
 from symbolic.equations.linear.form import MatrixForm
 from symbolic.equations.linear.zeros import determinant, explicit_zeros
-from symbolic.errors import ModelError, NoDistributionError, ZeroCountError
+from symbolic.errors import ModelError, NoDistributionError, UnstableQueueError, ZeroCountError
 from symbolic.laws.counts import Discrete, Geometric
 from symbolic.laws.general import specialise
 from symbolic.laws.inflows import Drift
@@ -43,7 +43,11 @@ def state_conditions(calculus: Exact, equation: MatrixForm) -> None:
         return
     conditions.take_positive(symbols_in(equation))
     if (margin := _parity_margin(calculus, equation)) is not None:
-        conditions.assume(conditions.reduced(margin), Reason.STABILITY)
+        refusal = UnstableQueueError(
+            "the queue is unstable for all values of its parameters, or else the zeros and the "
+            "unknowns do not match in number; check the load, and that R has a row for each unknown"
+        )
+        conditions.assume(conditions.reduced(margin), Reason.STABILITY, refusal=refusal)
     count = equation.zero_count
     explicit = explicit_zeros(calculus, equation) if count or equation.size == 1 else None
     is_settled = explicit is not None and explicit.is_complete

@@ -142,7 +142,6 @@ def _placed(
         if enough and not conditions.excludes(*whole.facts):
             fitting.append(whole)
     if not fitting and not equation.proved:
-        conditions.are_contradictory = True
         raise Reason.ZEROS.refusal(
             f"the unknowns need {wanted} zeros of det M inside the {equation.region}, and no "
             "values of the symbols give that many. Check that R has a row for each unknown"
