@@ -100,7 +100,7 @@ class Admission:
 
 def _general_transforms(expr: sp.Basic) -> Iterator[Any]:
     if isinstance(expr, AppliedUndef) and (law := law_of(expr.func)) and law.kind != "inflow":
-        yield Transform(law, expr.args[0])  # type: ignore[arg-type]
+        yield Transform(law, expr.args[0])
     elif not isinstance(expr, Node | Structure | sp.Subs | sp.Derivative | sp.Sum | sp.Product):
         for arg in expr.args:
             yield from _general_transforms(arg)

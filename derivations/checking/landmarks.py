@@ -60,7 +60,7 @@ def scales(expr: sp.Basic) -> list[sp.Rational]:
 
 def cuts(expr: sp.Basic) -> list[sp.Expr]:
     """Formulas in the symbols. Points are sought on both sides of each."""
-    symbols, found = in_order(set(symbols_in(expr))), [*_corner_cuts(expr), *_delay_cuts(expr)]
+    symbols, found = in_order(symbols_in(expr)), [*_corner_cuts(expr), *_delay_cuts(expr)]
     for x in symbols:
         size = -x if x.is_nonpositive else x
         if x.is_real and not (x.is_nonnegative or x.is_nonpositive):

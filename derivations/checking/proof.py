@@ -101,6 +101,10 @@ def _without_corners(expr: sp.Expr, conditions: Conditions, undecided: list[Fact
     done: dict[sp.Basic, sp.Basic] = {}
 
     def holds(fact: Fact, opposite: Fact | None = None) -> bool | None:
+        roots = (x for x in sp.ordered(fact.margin.atoms(sp.Pow)) if not x.exp.is_integer)
+        # A sign says nothing where a root is not real.
+        if not all(conditions.implies(Fact(x.base, strict=False)) for x in roots):
+            return None
         if conditions.implies(fact) or conditions.implies(opposite or fact.negated):
             return conditions.implies(fact)
         undecided.append(fact)

@@ -19,6 +19,7 @@ from numeric_bridge import PrecisionError, evaluate
 from numeric_bridge.evaluating.confirmation import NoValue
 from symbolic import ModelError
 from symbolic.algebra.exact import is_explicit
+from symbolic.core import budget
 from symbolic.core.structures import S, distinct_parts, symbols_in
 from symbolic.variables.measures import Characteristic, Measure
 from symbolic.variables.quantities import Probability, Quantile, TailParameter
@@ -26,6 +27,7 @@ from symbolic.variables.quantities import Probability, Quantile, TailParameter
 _ENOUGH_POINTS, _POINTS_IF_ROUGH, _WILD_POINTS_IF_ROUGH = 4, 24, 2
 _ATTEMPTS, _ATTEMPTS_AT_A_CUT, _ATTEMPTS_WITH_WILD_LAWS = 400, 8, 40
 _MOST_FAILURES, _MOST_REFUSALS = 3, 100
+_SECONDS_AT_AN_UNUSUAL_POINT = 10
 _FAR, _VERY_FAR = 2**7, 2**24
 _NEAR_EDGE, _VERY_NEAR_EDGE = 0.03, 1e-6
 _SCALE_OF_A_TIME = 16
@@ -76,8 +78,9 @@ class Search:
         for candidates in self._unusual_candidates(forks):
             for point in filter(self.admits, candidates):
                 try:
-                    outcome = self._compare(point)
-                except (NoValue, PrecisionError):
+                    with budget.within(_SECONDS_AT_AN_UNUSUAL_POINT):
+                        outcome = self._compare(point)
+                except (NoValue, PrecisionError, TimeoutError):
                     failures += 1
                     break
                 except ModelError:

@@ -38,7 +38,7 @@ def value(calculus: Balls, expr: sp.Sum | sp.Product) -> Any:
         raise OutOfReach(f"{expr} must run from a whole number to infinity")
     constant, varying = term.as_independent(k, as_Add=False)
     if is_sum and (fraction := _rational(varying, k)):
-        return _by_partial_fractions(expr, *fraction, int(low)) * calculus.number(constant)
+        return _by_partial_fractions(expr, fraction, int(low)) * calculus.number(constant)
     try:
         return _by_terms(calculus, expr, term, k, int(low))
     except NoRule as error:
@@ -99,8 +99,9 @@ def _rational(term: sp.Expr, k: sp.Symbol) -> list[fmpq_poly] | None:
     return [fmpq_poly([fmpq(c.p, c.q) for c in part]) for part in parts]
 
 
-def _by_partial_fractions(expr: sp.Expr, top: fmpq_poly, bottom: fmpq_poly, low: int) -> Any:
+def _by_partial_fractions(expr: sp.Expr, fraction: list[fmpq_poly], low: int) -> Any:
     """Σ (k − r)^(−j) is Hurwitz's ζ. For j = 1 it is −ψ, as the weights of those sum to 0."""
+    top, bottom = fraction
     if any(pole >= low and pole.q == 1 for pole, _ in bottom.roots()):
         raise ModelError(f"a term of {expr} divides by zero")
     if top != 0 and top.degree() > bottom.degree() - 2:
@@ -108,8 +109,8 @@ def _by_partial_fractions(expr: sp.Expr, top: fmpq_poly, bottom: fmpq_poly, low:
     total = balls.ZERO
     for pole, order in bottom.complex_roots():
         above, below = (acb_poly(x)(acb_poly([pole, 1])).coeffs() for x in (top, bottom))
-        series = (Series(dict(enumerate(x[:order])), order) for x in (above, below[order:]))
-        for power, weight in divide(*series, lambda lead: lambda c: c / lead).terms.items():
+        first, second = (Series(dict(enumerate(x[:order])), order) for x in (above, below[order:]))
+        for power, weight in divide(first, second, lambda lead: lambda c: c / lead).terms.items():
             j, start = order - power, low - pole
             total += weight * (acb(j).zeta(start) if j > 1 else -start.digamma())
     return acb(total.real)

@@ -92,7 +92,7 @@ def as_polynomial(expr: sp.Expr) -> sp.Poly | None:
         return None
 
 
-def in_order(symbols: set[sp.Symbol]) -> list[sp.Symbol]:
+def in_order(symbols: Iterable[sp.Symbol]) -> list[sp.Symbol]:
     """An order that does not depend on the hash seed."""
     return sorted(symbols, key=lambda x: (x.name, getattr(x, "dummy_index", 0)))
 

@@ -39,7 +39,7 @@ def probability(calculus: Exact, variable: Any, kind: str, at: sp.Expr) -> sp.Ex
 
 def _take_in_support(conditions: Conditions, at: sp.Expr) -> None:
     """A point in symbols of no declared sign is not negative, unless they alone can make it so."""
-    rule = {x: sp.Dummy(positive=True) for x in in_order(set(symbols_in(at))) if x.is_real is None}
+    rule = {x: sp.Dummy(positive=True) for x in in_order(symbols_in(at)) if x.is_real is None}
     would_be = rule and conditions.implies(Fact(at.xreplace(rule), strict=False))
     if would_be and not conditions.excludes(Fact(at, strict=False)):
         conditions.assume(at, Reason.SIGN, strict=False)
@@ -47,7 +47,7 @@ def _take_in_support(conditions: Conditions, at: sp.Expr) -> None:
 
 def _take_whole(conditions: Conditions, at: sp.Expr) -> bool:
     """Symbols that stand as a count are whole. Whether the point then is."""
-    rule = {x: sp.Dummy(integer=True) for x in in_order(set(symbols_in(at))) if not x.is_integer}
+    rule = {x: sp.Dummy(integer=True) for x in in_order(symbols_in(at)) if not x.is_integer}
     if not at.xreplace(rule).is_integer:
         return False
     if not at.is_integer:

@@ -280,6 +280,8 @@ def test_identities_are_proved(zero):
         sp.sqrt(1 - a) * sp.sqrt(1 - b) - sp.sqrt((1 - a) * (1 - b)),
         sp.exp(a / 2) - sp.exp(a),
         a**b - b**a,
+        sp.Abs(sp.sqrt(1 - a), evaluate=False) - sp.sqrt(1 - a),
+        sp.Max(a, b) - a,
         G.transform(a) - General("H").transform(a),
         G.transform(-a / b) - G.transform(a / b),
     ],

@@ -134,7 +134,7 @@ def _require_witness(equation: MatrixForm, facts: tuple[Fact, ...], variable: An
 def _points(equation: MatrixForm, facts: tuple[Fact, ...]) -> Iterator[dict[Any, Any]]:
     """Values and laws that meet the facts, ever further from 1."""
     generator = random.Random(1)
-    keys = [*in_order(set(symbols_in(equation))), *sorted(general_laws(equation), key=str)]
+    keys = [*in_order(symbols_in(equation)), *sorted(general_laws(equation), key=str)]
     margins = sp.Tuple(*(x.margin for x in facts if is_explicit(x.margin)))
     for draw in range(_DRAWS if keys else 1):
         point = {}
