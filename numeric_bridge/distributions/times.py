@@ -15,7 +15,7 @@ from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions import tails
 from numeric_bridge.errors import OutOfReach, Undecided
-from numeric_bridge.inversion import splines
+from numeric_bridge.inversion import batches, splines
 from numeric_bridge.inversion.bromwich import OFF_ROUND_NUMBERS, Octave, OctaveSum
 from numeric_bridge.inversion.corners import Corners
 from numeric_bridge.inversion.delays import Delays
@@ -26,7 +26,9 @@ from numeric_bridge.inversion.ratios import MOST_DEGREE
 from numeric_bridge.inversion.ripples import Ripples
 from numeric_bridge.inversion.sums import Enough, settled
 from symbolic.core.frame import Frame
-from symbolic.core.structures import S
+from symbolic.core.sources import Solution
+from symbolic.core.structures import S, symbols_in
+from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError
 from symbolic.laws.base import Law
 from symbolic.variables.quantities import Probability
@@ -116,6 +118,13 @@ class Inverse:
         most = _WORTH_POLES_FOR_MANY if many else _WORTH_POLES
         return Poles.of(self.calculus, self.expr, MOST_DEGREE if proofs.are_demanded() else most)
 
+    @cached_property
+    def equations(self) -> list[MatrixEquation]:
+        """Those that the transform solves at s itself."""
+        nodes = (x for x in self.delays.parts if isinstance(x, Solution) and x.argument == S)
+        sources = dict.fromkeys(x.source for x in nodes if S not in symbols_in(x.source))
+        return [x for x in sources if isinstance(x, MatrixEquation) and x.variable == S]
+
     def mass(self, calculus: Balls) -> acb:
         return calculus.number(tails.mass_of(self.expr, S))
 
@@ -162,7 +171,14 @@ class Inverse:
             return value, met
         if pieces.can_reach(t):
             return self.by_pieces(kind, t, from_left)
-        return self.without_corners(kind, t, enough) if delays.present else (value, met)
+        if delays.present:
+            smoothed, met = self.without_corners(kind, t, enough)
+            value = (
+                value
+                if not met and value.overlaps(smoothed) and value.rad() < smoothed.rad()
+                else smoothed
+            )
+        return value, met
 
     @cached_property
     def is_always_zero(self) -> bool:
@@ -243,7 +259,7 @@ class Inverse:
 
     def in_frame(self, calculus: Balls, s: acb) -> Frame:
         """A frame that keeps only what an image can need."""
-        whole, kept = Frame(calculus, S, s), Frame(calculus, S, s)
+        whole, kept = batches.frame_at(calculus, s, self.equations), Frame(calculus, S, s)
         samples = (x for x in self.delays.samples if x.at == S)
         kept.known.update({x: whole(x) for x in (self.expr, *samples)})
         return kept

@@ -33,6 +33,8 @@ from symbolic.laws.fitted import LawTransform
 _TERMS = 5
 _FAR, _FARTHER = 24, 30
 """log₂ of the points, in units of 1/t, at which the expansion in 1/s is read off."""
+_REACHED = 13
+"""log₂ of a frequency, in units of 1/t, at which the polynomials must be of use."""
 _NEAR = Fraction(1, 64)
 _MOST_CORNERS = 12
 _MOST_PAIRS = 50_000
@@ -144,7 +146,9 @@ class Corners:
                 if not abs(a - b) < (abs(b) + unit) * balls.two_to(-_FAR // 2):
                     break
                 found.append(acb(b.real.mid()) if abs(b) > abs(a - b) else balls.ZERO)
-        return found
+        # The expansion must converge at the frequencies that a sum reaches.
+        sizes = [balls.size(c) + (exponent - _REACHED) * k for k, c in enumerate(found) if c != 0]
+        return found if not sizes or sizes[-1] <= sizes[0] else []
 
     def fitted(self, calculus: Balls, product: Product, far: int) -> list[acb]:
         points = [acb(k * balls.two_to(far)) for k in range(1, _TERMS + 1)]

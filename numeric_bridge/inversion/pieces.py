@@ -36,7 +36,7 @@ _MOST_GROWTH = 6000
 """Of a piece up to t, as a natural logarithm."""
 _MOST_TURNS = 150
 """Past this product of a time and the largest pole, lines cost less than a circle."""
-_FEW_ON_A_CIRCLE = 12
+_FEW_ON_A_CIRCLE = 18
 _MOST_NODES = 2**14
 _LOG2_E = 1 / math.log(2)
 
