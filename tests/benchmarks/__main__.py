@@ -13,17 +13,18 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 def main():
     from threadpoolctl import threadpool_limits
 
-    from tests.benchmarks.rows import ROWS
+    from tests.benchmarks import enclosures, lengths, rows, textbook, times
     from tests.benchmarks.timing import HEADER, REPEATS
 
+    known = rows.ROWS | lengths.ROWS | times.ROWS | textbook.ROWS | enclosures.ROWS
     parser = argparse.ArgumentParser(
-        prog="python -m tests.benchmarks", description=__doc__, epilog=f"rows: {', '.join(ROWS)}"
+        prog="python -m tests.benchmarks", description=__doc__, epilog=f"rows: {', '.join(known)}"
     )
     parser.add_argument("rows", nargs="*", metavar="ROW", help="heavy/10, or heavy for every N")
     wanted = parser.parse_args().rows
-    groups = {name: {name, name.partition("/")[0]} for name in ROWS}
+    groups = {name: {name, name.partition("/")[0]} for name in known}
     if unknown := set(wanted).difference(*groups.values()):
-        parser.error(f"no row {', '.join(sorted(unknown))}; choose from {', '.join(ROWS)}")
+        parser.error(f"no row {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
 
     libraries = ("sympy", "python-flint", "numpy", "line-solver")
     print(
@@ -33,7 +34,7 @@ def main():
     print(f"\n{HEADER}", flush=True)
     results = []
     with threadpool_limits(1):
-        for name, row in ROWS.items():
+        for name, row in known.items():
             if not wanted or groups[name].intersection(wanted):
                 for result in row():
                     print(result, flush=True)
