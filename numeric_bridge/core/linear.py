@@ -13,6 +13,7 @@ from numeric_bridge.core import balls, proofs
 from numeric_bridge.errors import Singular
 
 _LARGEST_INVERTED = 14
+_SOLVES_OF_A_MEAN = 4
 _LARGEST_FOR_ARB_EIGEN = 6
 _FIRST_TURN_BITS = -12.0
 """Eigenvectors from float64 that are further off than this belong to a cluster."""
@@ -54,7 +55,7 @@ class Solver:
 
     def __init__(self, matrix: acb_mat) -> None:
         self.matrix = matrix
-        self.direct_solves = 0
+        self.solves = 0
 
     @cached_property
     def approximate(self) -> np.ndarray | None:
@@ -82,26 +83,27 @@ class Solver:
             raise Singular from None
 
     def left(self, rows: acb_mat) -> acb_mat:
-        if self.matrix.nrows() <= _LARGEST_INVERTED:
+        if self.worth_inverting():
             return rows * self.inverse
         if self.approximate is not None:
             return _refined(rows, lambda x: x * self.matrix, lambda r, a: r @ a, self.approximate)
-        if self.worth_inverting():
-            return rows * self.inverse
         return _direct(self.matrix.transpose(), rows.transpose()).transpose()
 
     def right(self, columns: acb_mat) -> acb_mat:
-        if self.matrix.nrows() <= _LARGEST_INVERTED:
+        if self.worth_inverting():
             return self.inverse * columns
         if self.approximate is not None:
             return _refined(
                 columns, lambda x: self.matrix * x, lambda r, a: a @ r, self.approximate
             )
-        return self.inverse * columns if self.worth_inverting() else _direct(self.matrix, columns)
+        return _direct(self.matrix, columns)
 
     def worth_inverting(self) -> bool:
-        self.direct_solves += 1
-        return self.direct_solves > 2
+        """Once the solves so far have cost as much as an inverse: N/10 refined ones, or two."""
+        self.solves, size = self.solves + 1, self.matrix.nrows()
+        if size <= _LARGEST_INVERTED:
+            return True
+        return self.solves > (2 if self.approximate is None else _SOLVES_OF_A_MEAN + size // 10)
 
 
 def float_inverses(matrices: np.ndarray) -> np.ndarray:
