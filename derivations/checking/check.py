@@ -16,8 +16,8 @@ from derivations.checking.proof import SECONDS, Attempt, attempt_proof
 from derivations.checking.search import Search
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
 from derivations.reading.claims import read_claim
-from symbolic.algebra.conditions import Condition, Reason
-from symbolic.core import constraints, inputs
+from symbolic.algebra.conditions import Condition, Reason, constraints_of
+from symbolic.core import inputs
 from symbolic.display.labels import label
 
 _FEWEST_POINTS = 3
@@ -106,5 +106,5 @@ def _stated(search: Search, conditions: list[Comparison]) -> tuple[Condition, ..
     """What `where` asks, and the laws whose formulas stand in the claim."""
     relations = (sp.Rel(x.claimed, x.derived, x.operator, evaluate=False) for x in conditions)
     given = [Condition(Reason.PARAMETER, words=label(x)) for x in relations if x.lhs != x.rhs]
-    facts = constraints.of(sp.Tuple(*search.owners))
+    facts = constraints_of(sp.Tuple(*search.owners))
     return (*given, *(Condition(Reason.PARAMETER, fact) for fact in facts))

@@ -13,8 +13,8 @@ from derivations.checking import landmarks
 from derivations.checking.comparisons import Point
 from derivations.checking.trial_laws import Family, Temper, family, fraction
 from symbolic import Discrete
+from symbolic.algebra.conditions import constraints_of
 from symbolic.algebra.signs import in_order
-from symbolic.core import constraints
 from symbolic.core.open_laws import MomentSymbol, general_laws
 from symbolic.core.structures import Z, distinct_parts, symbols_in
 from symbolic.errors import ModelError, NotWholeError
@@ -38,7 +38,7 @@ class Space:
         self.batches = {x for x in self.laws if x.kind == "count" and _must_be_positive(expr, x)}
         self.model_scales = [x**k for x in landmarks.scales(expr) for k in (1, -1)]
         # Probabilities that share a row must be small to sum to less than 1.
-        rows = [symbols_in(m) for m, _ in constraints.of(expr) if m + sp.Add(*symbols_in(m)) == 1]
+        rows = [symbols_in(m) for m, _ in constraints_of(expr) if m + sp.Add(*symbols_in(m)) == 1]
         self.shares = {x: sp.Rational(1, len(row)) for row in sorted(rows, key=len) for x in row}
         orders = [x.law_and_order[1] for x in symbols_in(expr) if isinstance(x, MomentSymbol)]
         orders += [x.moment_order + 1 for x in distinct_parts(expr) if hasattr(x, "moment_order")]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from enum import Enum
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -17,7 +18,8 @@ from symbolic.algebra.signs import Signs, declared, in_order
 from symbolic.algebra.tidy import nodes_in, short, size, unfolded
 from symbolic.core import constraints
 from symbolic.core.constraints import Fact
-from symbolic.core.structures import symbols_in
+from symbolic.core.open_laws import OpenLaw
+from symbolic.core.structures import Part, distinct_parts, symbols_in
 from symbolic.display.labels import Label, label, written
 from symbolic.errors import ModelError, UnstableQueueError, ZeroCountError
 
@@ -159,7 +161,7 @@ class Conditions:
 
     def admit(self, expr: sp.Basic) -> None:
         """Assume the constraints of the laws and models in an expression."""
-        for margin, strict in constraints.of(expr):
+        for margin, strict in constraints_of(expr):
             self.assume(margin, Reason.PARAMETER, strict=strict)
 
     def take_positive(self, symbols: Iterable[sp.Symbol]) -> None:
@@ -179,6 +181,26 @@ class Conditions:
         ]
         given = f" together with {', '.join(others)}" if others else ""
         return f"it needs {condition.relation}, which never holds{given}"
+
+
+@lru_cache(maxsize=1024)
+def constraints_of(expr: sp.Basic) -> tuple[Fact, ...]:
+    """What all the laws, models and measures in an expression ask of its free symbols."""
+    parts = (x for x in distinct_parts(expr) if isinstance(x, Part))
+    asking = [x for x in parts if symbols_in(x) or any(isinstance(y, OpenLaw) for y in x.args)]
+    facts = dict.fromkeys(fact for part in reversed(asking) for fact in _own_constraints(part))
+    bound = {x for part in asking for x in part.bound} - symbols_in(expr)
+    return tuple(fact for fact in facts if bound.isdisjoint(symbols_in(fact.margin)))
+
+
+@lru_cache(maxsize=1024)
+def _own_constraints(part: Part) -> tuple[Fact, ...]:
+    with constraints.noting() as noted:
+        part.func(*part.args)
+        # A measure's parameters are checked by the method that derives it.
+        if hasattr(part, "declaration") and any(map(symbols_in, parameters := part.args[2:])):
+            getattr(part.model, f"_{part.name}")(*parameters)
+    return tuple(noted)
 
 
 def _numerator(factor: sp.Expr) -> sp.Expr:

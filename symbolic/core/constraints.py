@@ -1,20 +1,18 @@
 """What a law or a model asks of parameters that are still symbols, such as 1 − p ≥ 0.
 
 A constructor refuses what is certainly wrong and passes the rest to `note`. Rebuilding it inside
-`of` therefore gives its constraints, and nothing has to be declared twice.
+`noting` therefore gives its constraints, and nothing has to be declared twice.
 """
 
 from __future__ import annotations
 
 from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
-
-from symbolic.core.open_laws import OpenLaw
-from symbolic.core.structures import Part, distinct_parts, symbols_in
 
 _FORMULAS_KEPT = 1024
 
@@ -43,28 +41,15 @@ def note(margin: sp.Expr, *, strict: bool = False) -> None:
         noted.append(Fact(margin, strict))
 
 
-@lru_cache(maxsize=1024)
-def of(expr: sp.Basic) -> tuple[Fact, ...]:
-    """What all the laws, models and measures in an expression ask of its free symbols."""
-    parts = (x for x in distinct_parts(expr) if isinstance(x, Part))
-    asking = [x for x in parts if symbols_in(x) or any(isinstance(y, OpenLaw) for y in x.args)]
-    facts = dict.fromkeys(fact for part in reversed(asking) for fact in _own(part))
-    bound = {x for part in asking for x in part.bound} - symbols_in(expr)
-    return tuple(fact for fact in facts if bound.isdisjoint(symbols_in(fact.margin)))
-
-
-@lru_cache(maxsize=1024)
-def _own(part: Part) -> tuple[Fact, ...]:
+@contextmanager
+def noting() -> Iterator[list[Fact]]:
+    """The list that receives what is noted in the block."""
     noted: list[Fact] = []
     token = _NOTED.set(noted)
     try:
-        part.func(*part.args)
-        # A measure's parameters are checked by the method that derives it.
-        if hasattr(part, "declaration") and any(map(symbols_in, parameters := part.args[2:])):
-            getattr(part.model, f"_{part.name}")(*parameters)
+        yield noted
     finally:
         _NOTED.reset(token)
-    return tuple(noted)
 
 
 def remembered(formula: sp.Expr, law: sp.Basic) -> sp.Expr:
