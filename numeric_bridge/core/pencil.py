@@ -23,6 +23,8 @@ from symbolic.core.matrices import IDENTITY, Layered, Table
 from symbolic.core.structures import Argument, Z, symbols_in
 
 _MOST_SINGLES = 8
+_MOST_SERIES = 3
+"""At so few points, series are cheaper than having SymPy differentiate."""
 
 
 def depth(variable: Argument, z: Any) -> Any:
@@ -81,9 +83,13 @@ def _singles(matrix: Layered, variable: Argument) -> dict[sp.Expr, Column] | Non
 
 
 @lru_cache(maxsize=64)
-def _derivatives(matrix: Layered, variable: Argument) -> list[Column]:
+def _derivatives(matrix: Layered, variable: Argument, by_series: bool) -> list[Column]:
     def derivative(f: sp.Expr) -> sp.Expr:
-        return f.diff(variable) if is_explicit(f) else derivative_at(f, variable, variable)
+        if variable not in symbols_in(f):
+            return sp.S.Zero
+        if by_series or not is_explicit(f):
+            return derivative_at(f, variable, variable)
+        return f.diff(variable)
 
     known = {f: derivative(f) for f in matrix.functions}
     return [compiled(tuple(map(known.get, functions)), variable) for functions, _ in matrix.layers]
@@ -118,8 +124,9 @@ class Pencil:
 
     def slopes(self, points: np.ndarray) -> list[np.ndarray]:
         """`factors`, for the derivative."""
+        few = len(points) <= _MOST_SERIES
         inputs = Inputs(self.calculus, self.variable, points)
-        return [column(inputs) for column in _derivatives(self.matrix, self.variable)]
+        return [column(inputs) for column in _derivatives(self.matrix, self.variable, few)]
 
     def enclosed(self, factors: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """`dense`, for balls, with a proved bound on the sum of the errors in each row."""
