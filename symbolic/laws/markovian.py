@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import sympy as sp
+from sympy.polys.constructor import construct_domain
+from sympy.polys.matrices import DomainMatrix
 
 from symbolic.algebra.exact import is_explicit
 from symbolic.core import inputs, limits
@@ -50,14 +52,16 @@ class MAP(Structure):
     @cached_property
     def shares(self) -> list[sp.Expr]:
         """The share of time in each phase."""
-        rows = zip(*(table.tolist() for table in self.tables), strict=True)
-        generator = [[inputs.total(x) for x in zip(*row, strict=True)] for row in rows]
-        return stationary_row(sp.Matrix(generator))
+        return stationary_row(*(table.tolist() for table in self.tables))
 
     def rate(self) -> sp.Expr:
         """Customers in a unit of time."""
+        return self._rate
+
+    @cached_property
+    def _rate(self) -> sp.Expr:
         flows = [
-            k * share * inputs.total(row)
+            k * inputs.total(row) * share
             for k, table in enumerate(self.tables[1:], 1)
             for share, row in zip(self.shares, table.tolist(), strict=True)
         ]
@@ -71,12 +75,20 @@ class MAP(Structure):
         )
 
 
-def stationary_row(generator: sp.Matrix) -> list[sp.Expr]:
-    """The θ with θQ = 0 and θ1 = 1."""
-    size = generator.rows
-    system = sp.Matrix.hstack(generator[:, :-1], sp.ones(size, 1)).T
-    exact = system.row_join(sp.eye(size)[:, -1]).to_DM().to_field()
-    return list(exact.rref()[0][:, size].to_Matrix())
+def stationary_row(*parts: list[list[sp.Expr]]) -> list[sp.Expr]:
+    """The θ with θQ = 0 and θ1 = 1, where Q is the sum of the parts."""
+    size, entries = len(parts[0]), [x for part in parts for row in part for x in row]
+    if all(x.is_Rational for x in entries):
+        field, values = sp.QQ, [sp.QQ.dtype(x.p, x.q) for x in entries]
+    else:
+        field, values = construct_domain(entries, field=True)
+    balances = [
+        [sum(values[i * size + j :: size**2], field.zero) for i in range(size)]
+        for j in range(size - 1)
+    ]
+    system = DomainMatrix([*balances, [field.one] * size], (size, size), field)
+    unit = DomainMatrix([[field.zero]] * (size - 1) + [[field.one]], (size, 1), field)
+    return [field.to_sympy(x) for x in system.lu_solve(unit).to_list_flat()]
 
 
 class Phases(NamedTuple):

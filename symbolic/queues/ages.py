@@ -41,7 +41,7 @@ class Ages:
 
     @cached_property
     def _shares(self) -> list[sp.Expr]:
-        return stationary_row(self.S0 + self.S1)
+        return stationary_row(self.S0.tolist(), self.S1.tolist())
 
     @cached_property
     def _long_gap(self) -> sp.Expr:

@@ -7,6 +7,7 @@ an empty queue. The row L(z) is the transform of the number present.
 from __future__ import annotations
 
 import operator
+from collections.abc import Callable
 from functools import cached_property, reduce
 from itertools import product
 from typing import Any, NamedTuple
@@ -39,7 +40,8 @@ class Arrivals(NamedTuple):
     hidden: Table
     """The moves that bring nobody."""
     batches: list[Batches]
-    rate: sp.Expr
+    rate: Callable[[], sp.Expr]
+    """Of customers. Only some measures need it, and for a MAP it takes an exact solve."""
 
     @classmethod
     def of_map(cls, process: MAP) -> Arrivals:
@@ -48,14 +50,14 @@ class Arrivals(NamedTuple):
             for k, table in enumerate(process.tables[1:], 1)
             if any(table.support)
         ]
-        return cls(process.tables[0], batches, process.rate())
+        return cls(process.tables[0], batches, process.rate)
 
     @classmethod
     def of_renewals(cls, phases: Phases, mean: sp.Expr) -> Arrivals:
         """Gaps of zero make geometric batches."""
         ahead = 1 / (1 - phases.atom * Z)
         batches = Batches(Table.of(phases.restarts.tolist()), (1 - phases.atom) * Z * ahead, ahead)
-        return cls(Table.of(phases.rates.tolist()), [batches], 1 / mean)
+        return cls(Table.of(phases.rates.tolist()), [batches], lambda: 1 / mean)
 
     @property
     def size(self) -> int:
@@ -71,7 +73,7 @@ class Arrivals(NamedTuple):
         """The weight of each phase in what a customer finds, times z^(those ahead in its batch)."""
         flows = zip(*(map(inputs.total, x.rates.tolist()) for x in self.batches), strict=True)
         aheads = [x.ahead for x in self.batches]
-        return [dot([rate / self.rate for rate in rates], aheads) for rates in flows]
+        return [dot([rate / self.rate() for rate in rates], aheads) for rates in flows]
 
 
 _FOUND = "the work V that an arrival finds, which each phase gives at its rate of arrivals"

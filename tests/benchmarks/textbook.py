@@ -8,9 +8,7 @@ import numpy as np
 from line_solver.lib.thirdparty.butools.queues import MAPMAP1
 
 from numeric_bridge import evaluate
-from symbolic import Erlang
-from symbolic.laws.markovian import MAP
-from symbolic.queues.single_server import SingleServerQueue
+from symbolic import MAP, Erlang, SingleServerQueue
 from tests.benchmarks.family import LOAD, fresh
 from tests.benchmarks.timing import Result, agree, race
 

@@ -13,6 +13,7 @@ from symbolic import (
     Deterministic,
     Erlang,
     Exponential,
+    FromPDF,
     Gamma,
     LogNormal,
     Lomax,
@@ -22,7 +23,6 @@ from symbolic import (
     Weibull,
 )
 from symbolic.core.nodes import Node
-from symbolic.laws.density import FromPDF
 from symbolic.laws.families import Beta, InverseGaussian, PositiveNormal, Triangular
 
 t, s = sp.symbols("t s")

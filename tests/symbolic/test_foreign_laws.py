@@ -10,6 +10,7 @@ import sympy as sp
 import sympy.stats as st
 from scipy import stats
 
+from derivations import check
 from derivations.simulation.sampling import Sampler
 from numeric_bridge import evaluate
 from symbolic import (
@@ -189,3 +190,12 @@ def test_a_random_variable_keeps_its_conditions_as_a_law():
         evaluate(SemiMarkovQueue(0.1, [[1]], unstable).waiting_time().mean())
     with pytest.raises(ModelError, match="only part of a distribution"):
         SemiMarkovQueue(0.1, [[1]], unstable.joint(0))
+
+
+def test_a_busy_period_is_another_queues_service():
+    lam, mu = sp.symbols("lambda mu", positive=True)
+    G = General("G")
+    busy = SemiMarkovQueue(lam, [[1]], G).busy_period()
+    wait = SemiMarkovQueue(mu, [[1]], busy).waiting_time().mean()
+    idle = 1 - lam * G.mean()
+    assert check(mu * G.moment(2) / (2 * idle**2 * (idle - mu * G.mean())), wait) == "proved"

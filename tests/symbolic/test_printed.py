@@ -8,8 +8,7 @@ import sympy as sp
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from symbolic import Discrete, Exponential, Mixture, ModelError, PhaseType, SemiMarkovQueue
-from symbolic.laws.markovian import MAP
+from symbolic import MAP, Discrete, Exponential, Mixture, ModelError, PhaseType, SemiMarkovQueue
 
 E = Exponential(2)
 THIRD = sp.Rational(1, 3)

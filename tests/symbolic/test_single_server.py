@@ -10,11 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg
 
-from derivations import check, derive
-from derivations.simulation.sampling import Sampler
-from derivations.simulation.single_server import SingleServerSimulation
+from derivations import check, derive, simulate
 from numeric_bridge import evaluate
 from symbolic import (
+    MAP,
     Deterministic,
     Erlang,
     Exponential,
@@ -31,8 +30,7 @@ from symbolic import (
     Uniform,
     UnstableQueueError,
 )
-from symbolic.laws.markovian import MAP
-from symbolic.queues.single_server import SingleServerQueue as Queue
+from symbolic import SingleServerQueue as Queue
 from tests.chains import Chain, assert_close, assert_count_has_law, assert_digits, stationary
 
 lam, mu = sp.symbols("lambda mu", positive=True)
@@ -236,7 +234,7 @@ def test_one_queue_stated_in_two_ways(queue, other):
     ids=["BMAP/MAP/1", "Lomax/PH/1", "ties"],
 )
 def test_the_simulation_agrees(queue):
-    run = SingleServerSimulation(queue, Sampler(np.random.default_rng(1)), 200_000, 1000, 0.999)
+    run = simulate(queue, 200_000, seed=1, confidence=0.999)
     for measure in (
         lambda q: q.waiting_time().mean(),
         lambda q: q.service_time().variance(),
@@ -262,6 +260,8 @@ ALTERNATING = [[-1, 0], [0, -2]], [[0, 1], [2, 0]]
         (lambda: MAP([[-1]], [[0.5, 0.5]] * 2), "D0 has 1 rows and D1 has 2"),
         (lambda: MAP([[-1, 1], [1, -1]], [[0, 0]] * 2), "nobody ever arrives"),
         (lambda: MAP([[-1, 0], [0, -1]], [[1, 0], [0, 1]]), "reducible"),
+        (lambda: SemiMarkovQueue(Deterministic(1), [[1]], G), "use SingleServerQueue"),
+        (lambda: MarkovDependentQueue.from_map(*BURSTY.D, SERVICES), "use SingleServerQueue"),
     ],
 )
 def test_what_cannot_be_solved_is_refused(build, message):
