@@ -12,9 +12,9 @@ from flint import acb, arb
 from numeric_bridge.core import balls, coefficients, power_series, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.periods import Lattices
-from numeric_bridge.distributions import scales
+from numeric_bridge.distributions import scales, tails
+from numeric_bridge.distributions.far import FarCounts
 from numeric_bridge.errors import OutOfReach
-from symbolic.core.derivative import derivative_at
 from symbolic.core.frame import Frame
 from symbolic.core.sources import Solution
 from symbolic.core.structures import Z
@@ -53,7 +53,7 @@ class Coefficients:
 
     @cached_property
     def mass(self) -> sp.Expr:
-        return derivative_at(self.expr, Z, 1, 0)
+        return tails.mass_of(self.expr, Z)
 
     def at(self, kind: str, k: int) -> acb:
         """The 'pmf', 'cdf' or 'sf' at k."""
@@ -127,8 +127,6 @@ class Coefficients:
         The search that finds the pole checks that there is none before it. The first entries are
         then checked too: past a pole, they would lack its share.
         """
-        from numeric_bridge.distributions import tails
-
         calculus = self.calculus
         rate = tails.safe_rate(calculus, self.expr, Z)
         if rate is None or not rate * count > _TAIL_BITS * math.log(2):
@@ -142,8 +140,6 @@ class Coefficients:
         return table if all(map(acb.overlaps, table, witnesses)) else None
 
     def far(self, kind: str, k: int) -> acb:
-        from numeric_bridge.distributions.far import FarCounts
-
         calculus, expr = self.calculus, self.expr
         if coefficients.steps_in(expr) or not expr.has(Solution):
             last = (LONGEST_LIST if self.table("series", "pmf", 1) is None else _LONGEST_SERIES) - 1

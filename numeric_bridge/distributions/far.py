@@ -20,7 +20,8 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions import tails
 from numeric_bridge.distributions.divisors import Record, Watch
 from numeric_bridge.errors import OutOfReach, Undecided
-from numeric_bridge.inversion.bromwich import Line, octave
+from numeric_bridge.inversion.bromwich import Octave
+from numeric_bridge.inversion.lines import octave
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered
 from symbolic.core.structures import Z, distinct_parts
@@ -37,7 +38,7 @@ Transform = Callable[[Balls, acb], acb]
 class FarCounts:
     def __init__(self, calculus: Balls, expr: sp.Expr) -> None:
         self.calculus, self.expr = calculus, expr
-        self.lines: dict[tuple[str, Fraction, int, int], Line] = {}
+        self.lines: dict[tuple[str, Fraction, int, int], Octave] = {}
 
     def at(self, kind: str, k: int) -> acb:
         proofs.estimated("a probability this far out")
@@ -60,7 +61,7 @@ class FarCounts:
                 if (key := (kind, turn, part, exponent)) not in self.lines:
                     transform = self.transform(kind, turn)
                     transform = _real_part(transform, part) if parts > 1 else transform
-                    self.lines[key] = Line(calculus, transform, exponent, -rate if rate else 0)
+                    self.lines[key] = Octave(calculus, transform, exponent, -rate if rate else 0)
                 value, met = self.lines[key].invert(
                     Fraction(k), lambda _, x: x, most=min(most, room), key=kind
                 )

@@ -41,6 +41,8 @@ class Edge:
     """Its distance from the regular point, to more bits than `rate` claims."""
     doubt: str = ""
     """Why the transform may converge further, if it may."""
+    is_root: bool = False
+    """Whether it is seen to be a branch point at which the transform stays finite."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,12 @@ class Approach:
     @property
     def is_pole(self) -> bool:
         return bool(abs(self.fine) > abs(self.coarse) / 2)
+
+    @property
+    def is_root(self) -> bool:
+        """At a power a between 0 and 1 they fall as h^(1 + a)."""
+        fall = balls.size(self.coarse) - balls.size(self.fine)
+        return _ZOOM_BITS + 1 < fall < 2 * _ZOOM_BITS - 1
 
     @property
     def is_regular(self) -> bool:
@@ -153,7 +161,8 @@ class Search:
             cleared, bracket = axis.first_change(cleared, bracket, level + _MARGIN_BITS)
             y = bracket.low.y
             rate = axis.rate(y * (1 + arb(0, 1) * balls.two_to(2 * _ZOOM_BITS - level)))
-            edge, near = Edge(rate, y), approach(axis, y, level)
+            near = approach(axis, y, level)
+            edge = Edge(rate, y, is_root=near.is_root)
             past = (y * (1 + (step := balls.two_to(-level)))).mid()
             accuracy = level + 2 * _MARGIN_BITS
             after, before = axis.probe(past, accuracy), axis.probe((2 * y - past).mid(), accuracy)

@@ -101,7 +101,7 @@ def evaluate(calculus: Balls, node: TailParameter) -> acb:
     if node.is_rate:
         return acb(found.rate)
     search = Search(calculus, expr, argument)
-    y, level, residue = search.residue(bits)
+    y, level, residue = (arb(0), 0, None) if found.is_root else search.residue(bits)
     refusal = f"the tail of {variable} is not a constant times an exponential"
     if residue is None:
         raise ModelError(
@@ -115,18 +115,3 @@ def evaluate(calculus: Balls, node: TailParameter) -> acb:
     if next(places, None):
         raise OutOfReach("too many points may be poles that are as near as the one on the axis")
     return residue / (y * (1 + y) if argument == Z else y)
-
-
-def ends_with_delays(delays: Any) -> bool:
-    """Whether the law is made of fixed and uniform times only, and so ends at its longest delay."""
-
-    def elementary(x: sp.Expr) -> bool:
-        if S not in symbols_in(x) or x == S:
-            return True
-        if isinstance(x, sp.exp):
-            return delays.rests.get(x.args[0]) == 0
-        if x.is_Pow:
-            return bool(x.exp.is_Integer) and (x.base == S or (x.exp > 0 and elementary(x.base)))
-        return bool(x.is_Add or x.is_Mul) and all(map(elementary, x.args))
-
-    return elementary(delays.expr)

@@ -178,3 +178,10 @@ def test_a_pole_in_a_parameter_of_an_equation():
     """After a long idle time, each customer is of the other type with the chance 3/5."""
     queue = SemiMarkovQueue(1, [[0.3, 0.7], [0.4, 0.6]], [Exponential(3), Erlang(2, mean=0.5)])
     assert_digits(queue.interdeparture_time(0).tail_asymptotics().rate, lambda: real("2/5"), 8)
+
+
+def test_a_busy_period_ends_at_a_branch_point():
+    rate, constant = mg1(0.5, Deterministic(1)).busy_period().tail_asymptotics()
+    assert_digits(rate, lambda: mpmath.log(2) - 0.5, 10)
+    with pytest.raises(ModelError, match="branch point"):
+        evaluate(constant, digits=10)
