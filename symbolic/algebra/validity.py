@@ -30,7 +30,7 @@ def conditions_of(expr: sp.Expr) -> tuple[Condition, ...]:
     >>> from symbolic import General, SemiMarkovQueue
     >>> queue = SemiMarkovQueue(sp.Symbol("x"), [[1]], General("G"))
     >>> conditions_of(queue.waiting_time().mean())
-    (E[G]*x < 1, x > 0)
+    (x*E[G] < 1, x > 0)
     """
     calculus = Exact(limited=False)
     calculus.number(expr)
