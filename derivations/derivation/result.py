@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from derivations.derivation.steps import NOTEBOOK_LINE, Step, room_for
-from derivations.derivation.where import LONGEST_FORMULA, Glossary, shown
+from derivations.derivation.where import LONGEST_FORMULA, WhereList, shown
 from symbolic import ModelError
 from symbolic.algebra.conditions import Condition, Reason
 from symbolic.algebra.tidy import all_nodes, size
@@ -35,22 +35,22 @@ def one_quantity(quantity: Any, caller: str) -> sp.Expr:
 def result_step(forms: Forms, name: Label | None = None) -> Step:
     """The author's form, with its conditions and its "where" list."""
     name, form = name or label(forms.quantity), forms.authors
-    found = forms.calculus.conditions.listed()
-    glossary, load = Glossary([form], context=forms.quantity), forms.load
+    found = forms.conditions
+    where, load = WhereList([form], context=forms.quantity), forms.load
     if load is not None and any(x.label == written("#0 < 1", load) for x in found):
-        glossary = Glossary([form, load], context=forms.quantity)
-    load = load if load is not None and glossary.has(load) else None
+        where = WhereList([form, load], context=forms.quantity)
+    load = load if load is not None and where.has(load) else None
     # What has no other formula only needs its names explained.
-    line = shown(glossary.distinct(form))
+    line = shown(where.distinct(form))
     line = line if form == forms.quantity else equality(name, line)
     reason = "Put the steps together."
-    if meanings := glossary.meanings():
+    if meanings := where.meanings():
         reason += f" Here {_listed(meanings)}."
     parts = [form, *(x.definition for x in all_nodes(form) if isinstance(x, Named))]
     if max(map(size, parts)) > LONGEST_FORMULA:
         reason += r" \texttt{doit()} has what is too long to show, and \texttt{evaluate} the value."
     conditions = tuple(dict.fromkeys(_conditions(found, load)))
-    return Step("Result", written(reason), (line,), glossary.lines(), provided=conditions)
+    return Step("Result", written(reason), (line,), where.lines(), provided=conditions)
 
 
 def _conditions(found: tuple[Condition, ...], load: sp.Expr | None) -> Iterator[Label]:

@@ -66,7 +66,7 @@ class _Entry(NamedTuple):
     """What is implicit comes after the formulas that are ready for it."""
 
 
-class Glossary:
+class WhereList:
     """The names in some formulas, then those in their definitions, and so on."""
 
     def __init__(
@@ -239,13 +239,13 @@ def with_definitions(
     """The lines left = right, and the "where" list for the names in them."""
     sides = [x for pair in equalities for x in pair if not isinstance(x, Label)]
     readable = dict(zip(sides, with_numbers([without_working(x) for x in sides]), strict=True))
-    glossary = Glossary(readable.values(), skip)
+    where = WhereList(readable.values(), skip)
 
     def side(part: Label | sp.Expr) -> Label:
-        return part if isinstance(part, Label) else shown(glossary.distinct(readable[part]))
+        return part if isinstance(part, Label) else shown(where.distinct(readable[part]))
 
     lines = [(side(left), side(right)) for left, right in equalities]
-    return tuple(equality(*pair) for pair in lines if pair[0] != pair[1]), glossary.lines()
+    return tuple(equality(*pair) for pair in lines if pair[0] != pair[1]), where.lines()
 
 
 def definitions(exprs: Sequence[sp.Expr]) -> tuple[Label, ...]:

@@ -24,6 +24,8 @@ _COMPLEMENT = 0.2
 """What 1 − p costs for each p, so that (1 − p)·a + p·b is written rather than a + p·(b − a)."""
 _MOST_TERMS_SPLIT, _MOST_TERMS_OF_A_PRODUCT, _MOST_TERMS_MERGED = 400, 12, 9
 _MOST_TERMS_OF_A_DIVISOR, _ROUNDING = 4, 1e-6
+_DEEPEST = 16
+"""Splits inside one another. A part can be as long as the whole, so they need not end."""
 _FEW_TERMS, _WIDEST = 6, 3
 """A bracket with few terms is cheap to search more widely."""
 
@@ -79,6 +81,7 @@ class Layout:
                 unit = name.times(value, -1)
                 self.units.setdefault(factor, []).append((unit, exponent, may_divide))
         self.divisors = [f for f in self.units if self._is_small_sum(f)]
+        self._depth = 0
         self._flat: dict[int, float] = {}
         self._named: dict[tuple[Ratio, bool], tuple[Ratio, float]] = {}
         self._sums: dict[tuple[Ratio, bool], Sum] = {}
@@ -178,6 +181,9 @@ class Layout:
         def promise(parts: Sequence[Ratio]) -> float:
             return sum(self._with_names(x, nested=nested)[1] + 1 for x in parts)
 
+        if self._depth >= _DEEPEST:
+            return found
+        self._depth += 1
         with suppress(TooLarge):
             splits = dict.fromkeys(
                 tuple(sorted(x)) for x in self._splits(ratio, width) if ZERO not in x
@@ -185,6 +191,7 @@ class Layout:
             for parts in sorted(splits, key=promise)[:width]:
                 terms = [t for x in parts for t in self._best(x, max(1, width - 1), nested=nested)]
                 found = min(found, self._merged(terms, ratio, nested=nested), key=measure)
+        self._depth -= 1
         return found
 
     def _term(self, ratio: Ratio, width: int, *, nested: bool) -> Term:

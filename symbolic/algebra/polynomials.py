@@ -50,9 +50,9 @@ class Polynomials:
         self._exponents: dict[int, Powers] = {}
 
     def spend(self, terms: int) -> None:
-        self.work_left -= terms
-        if self.work_left < 0:
+        if terms > self.work_left:
             raise TooLarge
+        self.work_left -= terms
 
     @contextmanager
     def allowance(self, terms: int) -> Iterator[None]:
@@ -62,7 +62,7 @@ class Polynomials:
         try:
             yield
         finally:
-            self.work_left = max(0, self.work_left) + reserve
+            self.work_left += reserve
 
     def new_variable(self) -> int:
         variable, shift = len(self.factors), _BITS * len(self._variables)

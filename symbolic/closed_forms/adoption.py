@@ -19,7 +19,7 @@ _TO_COMPARE = 5_000
 """The work, in terms handled, that is spent on the value of one name."""
 
 
-class Glossary:
+class Translator:
     """The names of a vocabulary, each defined in those before it. Calling it translates."""
 
     def __init__(self, field: Field, vocabulary: Vocabulary, *, plain: bool) -> None:

@@ -11,7 +11,7 @@ from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import Chart, Field, Ratio
 from symbolic.algebra.tidy import all_nodes
 from symbolic.algebra.typesetting import Typesetter
-from symbolic.closed_forms.abbreviations import redefined, with_definition
+from symbolic.closed_forms.abbreviations import operations, redefined, with_definition
 from symbolic.closed_forms.notation import Vocabulary
 from symbolic.closed_forms.results import Forms
 from symbolic.closed_forms.search import Search
@@ -40,19 +40,19 @@ def value_of(node: sp.Expr, context: sp.Expr) -> sp.Expr | None:
 
 @lru_cache(maxsize=64)
 def vanishing_at_zeros(equation: MatrixForm) -> sp.Expr | None:
-    """det M in the equation's variable, without its denominator and its regular point."""
+    """det M in the equation's variable, or its factor that has the zeros, if that is shorter."""
     if equation.size > _MOST_STATES:
         return None
     z, forms = equation.variable, Forms(equation.zeros[0])
     with suppress(ClosedFormError, TooLarge, ZeroDivisionError):
         chart = Chart(field := Field(_WORK))
-        formula = forms.calculus.formula(determinant(equation))
+        whole = formula = forms.calculus.formula(determinant(equation))
         if formula.is_rational_function(z):
             regular, variable = chart(z - z.regular_point).above[0][0], field.variable(z)
             own = [x for x in chart(formula).above if variable in field.variables_of[x[0]]]
             formula = field.expression(Ratio(1, 1, tuple(x for x in own if x[0] != regular)))
         vocabulary = Vocabulary(equation.zeros[0], formula, forms.calculus)
-        return Shortener(vocabulary).in_transforms(formula, z)
+        return min(Shortener(vocabulary, formula).in_transforms(z), whole, key=operations)
     return None
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, wraps
+from typing import NamedTuple, TypeVar
 
 import sympy as sp
 from sympy.core.symbol import Str
@@ -19,7 +19,7 @@ from symbolic.core.chains import stationary, stationary_label
 from symbolic.core.matrices import Table
 from symbolic.core.names import WORKING, Notation, ValueOf, Working
 from symbolic.core.nodes import Named
-from symbolic.core.open_laws import general_laws
+from symbolic.core.open_laws import OpenLaw, general_laws
 from symbolic.core.record import Action
 from symbolic.core.structures import Argument, Structure, Z, distinct_parts, field
 from symbolic.display.labels import Label
@@ -29,6 +29,8 @@ from symbolic.errors import ModelError
 from symbolic.laws.base import CountLaw, TimeLaw
 from symbolic.variables.quantities import FactorialMoment, Moment, Transform, Variance
 from symbolic.variables.random_variable import NO_EVENT, RandomVariable
+
+T = TypeVar("T")
 
 # What a name must save, in operations, to be worth its line in the "where" list.
 _LOAD, _OF_A_STATE, _MOMENT, _ALTERNATIVE, _LOWER_MOMENT = 0.25, 0.1, 1, 1.75, 2.5
@@ -70,6 +72,18 @@ class NamedTransform(RandomVariable):
         return Label(self.name.name, f"{letter}_{{{index}}}" if index else letter), NO_EVENT
 
 
+def _optional(find: Callable[[Vocabulary], list[T]]) -> cached_property[list[T]]:
+    """A name that has no closed form itself is left out."""
+
+    @wraps(find)
+    def attempt(vocabulary: Vocabulary) -> list[T]:
+        with suppress(ModelError):
+            return find(vocabulary)
+        return []
+
+    return cached_property(attempt)
+
+
 class Vocabulary:
     """The names for one quantity, after `calculus` has derived its `formula`."""
 
@@ -85,8 +99,8 @@ class Vocabulary:
         self.queues = [x for x in self.structures if callable(getattr(x, "load", None))]
         # A name may not look like one that the user gave, nor like the quantity itself.
         self.laws = sorted(general_laws(formula), key=str)
-        self.taken = {str(x) for x in (quantity, *self.laws, *parts) if _is_a_name(x)}
-        self.taken.add(str(quantity))
+        given = (x for x in parts if isinstance(x, sp.Symbol | OpenLaw))
+        self.taken = {str(x) for x in (quantity, *self.laws, *given)}
         expanded = (x.detail for x in calculus.events if x.action is Action.EXPANDED)
         self.order = max((x for x in expanded if isinstance(x, int)), default=1)
         """The highest order of a law's moment that the formula can have."""
@@ -103,7 +117,7 @@ class Vocabulary:
     def _singular(self) -> list[MatrixForm]:
         return [x for x in self.equations if x.is_singular]
 
-    @cached_property
+    @_optional
     def _shares(self) -> list[sp.Expr]:
         chains = [getattr(x, "chain", None) for x in self.structures]
         if tables := [x for x in chains if isinstance(x, Table)]:
@@ -113,7 +127,7 @@ class Vocabulary:
                 return list(equation.regular_point(self.calculus).stationary)
         return []
 
-    @cached_property
+    @_optional
     def states(self) -> list[Name]:
         """π, in full or not at all."""
         found = [
@@ -123,7 +137,7 @@ class Vocabulary:
         ]
         return found if len(found) == len(self._shares) else []
 
-    @cached_property
+    @_optional
     def load(self) -> list[Name]:
         values = [self.calculus.number(queue.load()) for queue in self.queues]
         values = values or [load_of(self.calculus, x) for x in self._singular]
@@ -132,7 +146,7 @@ class Vocabulary:
         values = list(dict.fromkeys(x for x in values if x is not None))
         return self._name(LOAD, values[0], _LOAD, "load") if len(values) == 1 else []
 
-    @cached_property
+    @_optional
     def other_loads(self) -> list[Name]:
         """The load of each class, or the offered load where more than that decides stability."""
         if not self.load or (len(self._shares) > 1 and self.queues):
@@ -152,7 +166,7 @@ class Vocabulary:
 
     # An equation with M(z) = z^c I − r A(z), where A(1) is stochastic.
 
-    @cached_property
+    @_optional
     def _step(self) -> list[list[sp.Expr]]:
         """A(z), or no rows if no equation has that form."""
         for equation in self.equations if "A" not in self.taken else ():
@@ -192,7 +206,7 @@ class Vocabulary:
             is_one_law = len(functions) == 1 and vanishes(total - functions[0])
             yield str(i), functions[0] if is_one_law else total
 
-    @cached_property
+    @_optional
     def by_state(self) -> list[Name]:
         """α_ij and α_i, and the higher moments of a step that the correction needs."""
         if len(self._step) < 2 or not self._singular:
@@ -230,7 +244,7 @@ class Vocabulary:
                 return None if service.label.text in self.taken else service
         return None
 
-    @cached_property
+    @_optional
     def mean_gap(self) -> list[Name]:
         """E[S]/ρ, where the arrival rate depends on the state."""
         if self._service is None or not self.load or self._step:
@@ -238,7 +252,7 @@ class Vocabulary:
         gap = self.calculus.number(self._service.mean()) / self.load[0].node.definition
         return self._name(Label("E[A]", r"\mathbb{E}\left[A\right]"), gap, _OF_A_STATE, "gap")
 
-    @cached_property
+    @_optional
     def averages(self) -> list[tuple[Name, sp.Expr]]:
         """Moments of a service or a step in steady state, each with the moment that it gives."""
         found: list[tuple[Name, sp.Expr]] = []
@@ -283,7 +297,7 @@ class Vocabulary:
         away = [x for x in values if x.node.argument != x.node.source.variable.regular_point]
         return [] if all(isinstance(x, Named) for x in nodes) else away
 
-    @cached_property
+    @_optional
     def lower_moments(self) -> list[Name]:
         """Those of the variable itself, and the mean wait beside values of the wait's transform."""
         quantity, moments = self.quantity, []
@@ -300,9 +314,3 @@ class Vocabulary:
             moments += [quantity.func(quantity.subject, k) for k in lower]
         named = (self._name(x.label, self.calculus.number(x), _LOWER_MOMENT) for x in moments)
         return [name for each in named for name in each]
-
-
-def _is_a_name(part: Any) -> bool:
-    return isinstance(part, sp.Symbol | Structure) and (
-        part.is_Symbol or (bool(general_laws(part)) and len(part.args) == 1)
-    )

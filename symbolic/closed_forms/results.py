@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
+from symbolic.algebra.conditions import Condition
 from symbolic.algebra.exact import Exact, is_explicit
 from symbolic.algebra.samples import admissible_points
 from symbolic.algebra.tidy import (
@@ -29,7 +30,10 @@ from symbolic.variables.quantities import Quantity, Transform
 
 _SHORT_ENOUGH = 5
 """A plain formula with no more operations is not searched for a shorter one."""
-_WORTH_SAVING, _SHORT_WITHOUT_NAMES = 3, 40
+_WORTH_SAVING = 3
+"""A plain formula stays factored, which suits SymPy best, unless the search saves this much."""
+_SHORT_WITHOUT_NAMES = 40
+"""Names help a long formula, but in `doit`, with no "where" list, they only hide a short one."""
 
 
 class Forms:
@@ -41,6 +45,8 @@ class Forms:
         # A law's own moments are cheap at any order.
         self._is_of_a_law = isinstance(getattr(quantity, "subject", None), Law)
         self.calculus = Exact(limited=not self._is_of_a_law)
+        self.conditions: tuple[Condition, ...] = ()
+        """Those of the formula, once it is derived."""
 
     @cached_property
     def engines(self) -> sp.Expr:
@@ -50,6 +56,7 @@ class Forms:
             raise ModelError(
                 f"{self.quantity} is undefined: it divides by zero, or by an infinite moment"
             )
+        self.conditions = self.calculus.conditions.listed()
         return result
 
     @cached_property
@@ -58,14 +65,17 @@ class Forms:
 
     @cached_property
     def _with_load(self) -> list[sp.Expr]:
-        quantity, formula, vocabulary = self.quantity, self.engines, self.vocabulary
+        quantity, formula = self.quantity, self.engines
+        if formula.is_number or formula.has(sp.oo):
+            return [formula if self._implicit else self._factored(formula)]
+        # Working out the names is no step of the derivation.
+        vocabulary, steps = self.vocabulary, len(self.calculus.events)
         if isinstance(quantity, Transform) and quantity.at.is_Symbol:
             # The engine has written its names out, to put the point in.
             formula = self.calculus.number(quantity.subject.expression)
             formula = formula.xreplace({quantity.subject.argument: quantity.at})
-        if formula.is_number or formula.has(sp.oo):
-            return [formula if self._implicit else self._factored(formula)]
-        form, *load = Shortener(vocabulary)(formula)
+        form, *load = Shortener(vocabulary, formula).with_names()
+        del self.calculus.events[steps:]
         return [abbreviated(form), *load]
 
     @property
@@ -111,16 +121,19 @@ class Forms:
         if not is_explicit(written) and operations(written) > _SHORT_WITHOUT_NAMES:
             return self.authors
         # Writing a name out can put a fraction into another, and an unknown has no line here.
-        searched = Shortener(self.vocabulary, plain=True)(formula)[0]
+        searched = self._without_names(formula)
         return searched if operations(searched) <= _SHORT_WITHOUT_NAMES else written
+
+    def _without_names(self, formula: sp.Expr) -> sp.Expr:
+        return Shortener(self.vocabulary, formula, plain=True).without_names()
 
     def _explicit(self, formula: sp.Expr) -> sp.Expr:
         factored = self._factored(formula)
-        if self._is_of_a_law or factored.is_number or operations(factored) <= _SHORT_ENOUGH:
+        if self._is_of_a_law or factored.is_number or factored.has(sp.oo):
             return factored
-        if factored.has(sp.oo):
+        if operations(factored) <= _SHORT_ENOUGH:
             return factored
-        searched = Shortener(self.vocabulary, plain=True)(formula)[0]
+        searched = self._without_names(formula)
         return (
             searched if operations(searched) + _WORTH_SAVING <= operations(factored) else factored
         )

@@ -260,7 +260,8 @@ class Search:
 
     def signs(self, chart: Chart) -> dict[int, int]:
         """The numerator of 1 − ρ is positive, and so is taken to be μ − λ if ρ grows with λ."""
-        field, signs = self.field, {}
+        field = self.field
+        signs: dict[int, int] = {}
         if self.load is None:
             return {}
         with suppress(TooLarge), field.allowance(_FOR_AN_ALIAS):

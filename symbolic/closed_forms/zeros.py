@@ -10,7 +10,7 @@ import sympy as sp
 
 from symbolic.algebra.exact import Exact
 from symbolic.algebra.polynomials import TooLarge
-from symbolic.algebra.ratios import ZERO, Chart, Field, alone
+from symbolic.algebra.ratios import ZERO, Chart, Field, Ratio, alone
 from symbolic.algebra.tidy import replaced
 from symbolic.algebra.typesetting import scaled
 from symbolic.closed_forms.abbreviations import operations
@@ -81,6 +81,21 @@ def from_quadratic(root: sp.Expr) -> sp.Expr:
     return root
 
 
+def _equation_of(chart: Chart, calculus: Exact, zero: Zero) -> Ratio | None:
+    """The factor of det M that vanishes at a zero, if there is only one, and it is simple."""
+    field = chart.field
+    # A zero is not the regular point, and these formulas are for zeros that differ.
+    others = [zero.equation.variable.regular_point, *(x for x in zero.equation.zeros if x != zero)]
+    skipped = [f for x in others for f, _ in chart(zero - x).above]
+    own = [
+        (factor, exponent)
+        for factor, exponent in chart(calculus.number(zero.condition.lhs)).above
+        if factor not in skipped
+        and any(field.parts[v].has(zero) for v in field.variables_of[factor])
+    ]
+    return alone(own[0][0]) if len(own) == 1 and own[0][1] == 1 else None
+
+
 def at_zero(calculus: Exact, zero: Zero) -> Change:
     """Use det M = 0, for a transform's value at the zero or, failing one, for a parameter."""
 
@@ -88,28 +103,24 @@ def at_zero(calculus: Exact, zero: Zero) -> Change:
         return not isinstance(part, Zero) and part.has(zero)
 
     def change(chart: Chart) -> Iterator[Chart]:
-        field, ratio = chart.field, chart(calculus.number(zero.condition.lhs))
-        regular = zero - zero.equation.variable.regular_point
-        # A zero is not the regular point, and these formulas are for zeros that differ.
-        trivial = [regular, *(zero - x for x in zero.equation.zeros if x != zero)]
-        skipped = [f for x in trivial for f, _ in chart(x).above]
-        own = []
-        for factor, exponent in ratio.above:
-            parts = [field.parts[v] for v in field.variables_of[factor]]
-            if factor not in skipped and any(x.has(zero) for x in parts):
-                own.append((factor, exponent, any(map(is_function, parts))))
-        if len(own) == 1:
-            among = is_function if own[0][2] else is_parameter
-            yield from solving(chart, ratio._replace(powers=(own[0][:2],)), among)
+        if factor := _equation_of(chart, calculus, zero):
+            parts = (chart.field.parts[v] for v in chart.field.variables(factor))
+            among = is_function if any(map(is_function, parts)) else is_parameter
+            yield from solving(chart, factor, among)
 
     return change
 
 
-def by_definitions(equation: MatrixForm, translated: Translation) -> Change:
-    """Solve the boundary conditions for the unknowns."""
+def by_definitions(calculus: Exact, equation: MatrixForm, translated: Translation) -> Change:
+    """Solve the boundary conditions for the unknowns.
+
+    They take one column of adj M. If det M has several factors, that column can vanish at a zero.
+    """
 
     def change(chart: Chart) -> Iterator[Chart]:
         if equation.zero_count > _MOST_ZEROS_SOLVED or equation.size > _MOST_STATES_SOLVED:
+            return
+        if not all(_equation_of(Chart(chart.field), calculus, x) for x in equation.zeros):
             return
         with suppress(ClosedFormError, ZeroDivisionError):
             values = {u: chart(translated(u.definition)) for u in equation.unknowns}
@@ -258,7 +269,7 @@ def eliminations(
             chart = next(in_turn(normalised)(chart), chart)
             yield from (each for way in ways for each in way(chart))
             return
-        for solved in by_definitions(equation, translated)(chart):
+        for solved in by_definitions(calculus, equation, translated)(chart):
             yield solved
             yield from (reduced[0] if len(reduced) == 1 else in_turn(reduced))(solved)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -60,6 +61,6 @@ def named_solution(calculus: Any, solution: sp.Expr, value: Any) -> Any:
     """Name the constant term of an entry's series, so that a closed form can show the entry."""
     if not (calculus.uses_names and isinstance(value, Series) and 0 in value.terms):
         return value
-    head = calculus.name(WORKING, value.terms[0], lambda *parts: ValueOf(*parts, solution))
+    head = calculus.name(WORKING, value.terms[0], partial(ValueOf, node=solution))
     others = {k: calculus.name(WORKING, c, Apart) for k, c in value.terms.items() if k}
     return Series({0: head, **others}, value.order)
