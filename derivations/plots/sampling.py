@@ -10,8 +10,9 @@ import sympy as sp
 
 from derivations.plots.common import DIGITS
 from numeric_bridge import evaluate
-from symbolic import Empirical, ModelError
+from symbolic import ModelError
 from symbolic.core.structures import S, distinct_parts, symbols_in
+from symbolic.laws.fitted import LawTransform
 from symbolic.variables.random_variable import RandomVariable
 
 SMALLEST_ATOM = 1e-3
@@ -70,8 +71,10 @@ def delays(variable: RandomVariable) -> list[float]:
     """The fixed times in the transform. Atoms and jumps lie at sums of them."""
     found = set()
     for part in distinct_parts(variable.expression):
-        if isinstance(part, Empirical):
-            found.update(part.args[0])
+        if isinstance(part, LawTransform):
+            # Of very many, each is too faint to draw.
+            declared = part.law.traits.delays or ()
+            found.update(declared if len(declared) <= _MOST_CANDIDATES else ())
         elif isinstance(part, sp.exp) and not symbols_in(slope := -part.args[0].diff(S)):
             found.add(slope)
     return sorted({x for x in map(float, found) if x > 0})

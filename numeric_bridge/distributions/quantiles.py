@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from flint import acb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions.counts import Coefficients
 from numeric_bridge.distributions.times import Inverse
@@ -25,6 +25,7 @@ _ROUGH_BITS = 24
 _FEW_KINKS = 16
 
 
+@proofs.audited
 def evaluate(calculus: Balls, node: Quantile) -> acb:
     if calculus.number(node.level).is_zero():
         return balls.ZERO

@@ -21,7 +21,7 @@ from numeric_bridge.inversion.corners import Corners
 from numeric_bridge.inversion.delays import Delays
 from numeric_bridge.inversion.lines import octave, working_to
 from numeric_bridge.inversion.pieces import MOST_PIECES, Pieces
-from numeric_bridge.inversion.rational import Poles
+from numeric_bridge.inversion.poles import Poles
 from numeric_bridge.inversion.ratios import MOST_DEGREE
 from numeric_bridge.inversion.ripples import Ripples
 from numeric_bridge.inversion.sums import Enough, settled
@@ -43,6 +43,8 @@ _WORTH_SHIFTING = 16
 """The least exponent of a tail that gets a line of its own."""
 _CORNERS_GROWTH = 14
 """In bits: how much larger than a distribution the polynomials at its kinks tend to be."""
+_ROUNDING = 2.0**-40
+"""Of a pole in float64, beside the largest."""
 _TOO_FINE = "the distribution has kinks, ripples or sharp peaks too near this point"
 
 
@@ -56,6 +58,13 @@ def probability(calculus: Balls, node: Probability) -> Any:
             return balls.ONE if kind == ("cdf" if is_past else "sf") else balls.ZERO
         return Inverse.of(calculus, variable.expression).at(kind, t)
 
+    if kind == "pdf" and proofs.are_demanded() and len({*ends(calculus, node.at)}) > 1:
+        # Unlike a distribution function, a density need not lie between its values at the ends.
+        if (poles := Inverse.of(calculus, variable.expression).poles) and ends(calculus, node.at)[
+            0
+        ] > 0:
+            return acb(poles.sum(kind, calculus.number(node.at).real))
+        proofs.estimated("a density at an irrational point")
     return at_real_point(calculus, node.at, at)
 
 
@@ -182,7 +191,10 @@ class Inverse:
 
     @cached_property
     def is_always_zero(self) -> bool:
-        """As is the wait when nobody needs service."""
+        """As is the wait when nobody needs service: its transform has no pole to the left."""
+        poles = None if self.delays.present else self.pieces.poles
+        if poles is None or any(p.real < -_ROUNDING * self.pieces.radius for p in poles):
+            return False
         value = Frame(self.calculus, S, acb(OFF_ROUND_NUMBERS))(self.expr)
         return self.calculus.is_nothing(value - self.mass(self.calculus))
 

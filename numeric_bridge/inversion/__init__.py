@@ -2,5 +2,5 @@
 
 `lines`, `windows` and `sums` are the trapezoid rule, its weights and its stopping rule. `delays`
 and `ripples` say what such a sum could overlook, and `pieces` and `corners` take kinks out of its
-way. `rational` and `splines` need no sum, and are proved.
+way. `poles` and `splines` need no sum, and are proved.
 """

@@ -25,6 +25,8 @@ from symbolic.core.frame import Frame
 from symbolic.core.series import Series, reachable
 from symbolic.core.sources import Solution
 from symbolic.core.structures import Part, S, Z, distinct_parts, symbols_in
+from symbolic.equations.fixed_point import FixedPointEquation
+from symbolic.equations.matrix import MatrixEquation
 from symbolic.laws.base import Law
 from symbolic.laws.fitted import LawTransform
 from symbolic.laws.matrix_function import MatrixFunction
@@ -57,6 +59,13 @@ def _is_constant(x: sp.Expr) -> bool:
     return symbols_in(x).isdisjoint((S, Z))
 
 
+def _moves_delays(x: sp.Basic) -> bool:
+    """Whether a node takes a transform at another point than s, and so may rescale its delays."""
+    if isinstance(x, Solution):
+        return x.argument != S or not isinstance(x.source, MatrixEquation | FixedPointEquation)
+    return isinstance(x, Transform) and x.at != S
+
+
 class Delays:
     def __init__(self, calculus: Balls, expr: sp.Expr) -> None:
         self.calculus, self.expr = calculus, expr
@@ -71,7 +80,8 @@ class Delays:
         self.powers = {x: int(self.lengths[x] / self.unit) for x in self.rests}
         nodes = [x for x in self.parts if isinstance(x, LawTransform) and x.law.traits.delays != ()]
         self.samples = {x: atoms for x in nodes if (atoms := atoms_of(calculus, x.law))}
-        self.are_known = not (wild or nodes)
+        are_moved = bool(self.lengths) and any(map(_moves_delays, self.parts))
+        self.are_known = not (wild or nodes or are_moved)
         """Whether every kink lies at a sum of the `lengths`."""
         self.present = bool(self.lengths) or not self.are_known
 

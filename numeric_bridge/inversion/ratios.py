@@ -202,8 +202,9 @@ class System:
             bottom = Ratio(fmpq_poly([*monic, 1])) ** -1
         else:
             starts = self.eigenvalues
-            # Rows that are regular at 0 as they stand are singular there once they are polynomials.
-            if zero := is_singular and all(x.get(ORIGIN, 0) <= 0 for x in self.scales):
+            # The root is not in the determinant if it was divided out of a row.
+            divided = (f for scale in self.scales for f, k in scale.items() if k > 0)
+            if zero := is_singular and all(0 not in acb(f.polynomial[0]) for f in divided):
                 monic, starts = monic[1:], np.delete(starts, abs(starts).argmin())
             factor = Factor(acb_poly([*monic, 1]), starts)
             bottom = Ratio(fmpq_poly([1]), {ORIGIN: -zero, factor: -bool(monic)})

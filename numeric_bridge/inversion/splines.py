@@ -12,6 +12,7 @@ from functools import reduce
 
 import sympy as sp
 
+from numeric_bridge.errors import Undecided
 from numeric_bridge.inversion.delays import Delays
 from symbolic.core.structures import S, symbols_in
 
@@ -66,6 +67,9 @@ def at(delays: Delays, spline: Spline, kind: str, t: Fraction, *, from_left: boo
     """The polynomials sum to a constant, so the tail is the sum of those that start after t."""
     time, integrals, terms = sp.Rational(t.numerator, t.denominator), int(kind != "pdf"), []
     starts = {d: delays.length(d) for d, _ in spline}
+    for d, start in starts.items():
+        if start != t and not d.is_Rational and 0 in delays.calculus.number(time - d):
+            raise Undecided("which side of a kink a point lies on")
     begun = {d for d, start in starts.items() if start < t or (start == t and not from_left)}
     if kind == "pdf" and len(begun) == len(starts):
         return sp.S.Zero

@@ -100,6 +100,14 @@ def test_the_busy_period_of_fixed_services_is_a_lattice_of_atoms():
     assert_digits(equation.random_variable().cdf(3), borel, 12)
 
 
+RATES = range(1, 7)
+
+
+def hyperexponential_decay():
+    """Of the sojourn in GI/M/1: the x with A(x) = 1 − x/μ."""
+    return mpmath.findroot(lambda x: sum(r / (r + x) for r in RATES) / 6 - 1 + x / 5, 2)
+
+
 def holds(interval, value):
     low, high = (mpmath.mp.make_mpf(end) for end in interval._mpi_)
     return low <= value <= high
@@ -113,11 +121,13 @@ def holds(interval, value):
         (wait(0.5, Exponential(1)).cdf(0), lambda: real("1/2")),
         (Erlang(3, rate=2).pdf(1), lambda: 4 * mpmath.exp(-2)),
         ((Uniform(0, 1) + Uniform(0, 1)).sf("3/2"), lambda: real("1/8")),
-        # Equal states repeat the zeros of det M, and most of them are no poles.
+        # Independent states repeat the zeros of det M to the left, where most are no poles.
         (
-            MarkovDependentQueue([1] * 6, [["1/6"] * 6] * 6, Exponential(2)).sojourn_time().sf(2),
-            lambda: mpmath.exp(-2),
+            MarkovDependentQueue(RATES, [["1/6"] * 6] * 6, Exponential(5)).sojourn_time().sf(2),
+            lambda: mpmath.exp(-2 * hyperexponential_decay()),
         ),
+        (Erlang(2, rate=1).pdf(ROOT), lambda: real(ROOT) * mpmath.exp(-real(ROOT))),
+        (wait(0.5, Exponential(1)).quantile(0.99), lambda: 2 * mpmath.log(50)),
     ],
 )
 def test_rational_and_polynomial_distributions_are_enclosed(quantity, value):
