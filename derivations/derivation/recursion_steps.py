@@ -61,7 +61,7 @@ def steps_of_recursion(recursion: StochasticRecursion) -> Iterator[Step]:
     if len(records) <= 2 * _MOST_SHOWN:
         chosen = high + low
     yield from (_expectation(layout, x) for x in chosen)
-    yield _unknowns(layout, derived, len(records) - len(chosen))
+    yield _unknowns(layout, derived, len(records) > len(chosen))
 
 
 def _key(record: Expected) -> tuple[object, ...]:
@@ -139,10 +139,10 @@ def _of_state(layout: Layout, image: sp.Expr, has_floor: bool) -> sp.Expr:
     return sp.Function(f"{layout.name}_high" if has_floor else layout.name)(image)
 
 
-def _unknowns(layout: Layout, derived: Derived, hidden: int) -> Step:
+def _unknowns(layout: Layout, derived: Derived, hidden: bool) -> Step:
     reason, lines = _UNKNOWNS[derived.rule], []
     if hidden:
-        reason = f"The other {hidden} expectations are taken in the same way. {reason}"
+        reason = f"The other expectations are taken in the same way. {reason}"
     if derived.rule in (Rule.BOUNDED_FALL, Rule.ITERATION) and layout.argument == Z:
         levels, states = layout.levels, layout.size
         if levels:

@@ -40,7 +40,9 @@ class IterationMethod(Method):
         return self.product.at(frame)
 
     def divisors(self, frame: Frame) -> list[acb]:
-        """Every factor is evaluated in a frame, which sees its divisors."""
+        """The frame sees those of K and g, also where the series alone gives the value."""
+        frame(self.source.K)
+        frame(self.source.g)
         return []
 
     def inverted_matrices(self) -> list[Layered]:

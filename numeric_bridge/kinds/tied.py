@@ -163,7 +163,10 @@ class TiedMethod(Method):
                 following[key] = frame.spawn(frame.variable, frame(image)), share
 
     def divisors(self, frame: Frame) -> list[acb]:
-        """Every term is evaluated in a frame, which sees its divisors."""
+        """The frame sees those of each function, also where the series alone gives the value."""
+        for function in (x for term in self.source.side.terms for x in term):
+            frame(function)
+        self.source.given(frame)
         return []
 
     def inverted_matrices(self) -> list[Layered]:

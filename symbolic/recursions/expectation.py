@@ -8,11 +8,12 @@ The state comes last, and what is left is factor·x(image), for the state's own 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -73,45 +74,20 @@ class Group:
 
     def transform(self, argument: Argument, record: list[Taken] | None = None) -> Terms:
         """A draw with a floor is the whole draw, less each of its values below that."""
-        case, total = self.case, Terms()
-        drawn = [x for x in self.members if x != case.state]
-        pinned = {x: case.pinned[x] for x in drawn if x in case.pinned}
+        case, drawn = self.case, [x for x in self.members if x != self.case.state]
+        laws = tuple((x, case.laws[x], case.amounts.get(x)) for x in drawn)
+        pinned = [(x, case.pinned[x]) for x in drawn if x in case.pinned]
         floors = [x for x in drawn if x in case.floors]
+        total: dict[sp.Expr, list[sp.Expr]] = {}
         for values in product(*([None, *range(case.floors[x])] for x in floors)):
-            below = {x: sp.Integer(k) for x, k in zip(floors, values, strict=True) if k is not None}
-            image, factor = self._expect(argument, pinned | below, None if below else record)
-            total[image] = total.get(image, 0) + (-1) ** len(below) * factor
-        return total
-
-    def _expect(
-        self, argument: Argument, pinned: Mapping[sp.Symbol, sp.Expr], record: list[Taken] | None
-    ) -> tuple[sp.Expr, sp.Expr]:
-        case, own = self.case, Tilt(base=Z) if argument == Z else Tilt(rate=S)
-        tilts = {x: Tilt().times(own, self.form.terms.get(x, sp.S.Zero)) for x in self.members}
-        factor = own.at(self.form.constant)
-        for symbol in (x for x in reversed(self.members) if x != case.state):
-            law = case.laws[symbol]
-            point = tilts[symbol].point(symbol, law.argument)
-            if symbol in pinned:
-                factor, point = factor * point ** pinned[symbol], _marker(symbol)
-            amount = case.amounts.get(symbol)
-            if isinstance(amount, Linear):
-                each = _per_unit(law, point)
-                result, factor = each.at(amount.expr), factor * each.at(amount.constant)
-                tilts |= {x: tilts[x].times(each, c) for x, c in amount.terms.items()}
-            else:
-                factor *= (result := _transform(law, point))
-            if record is not None and symbol not in pinned and result != 1:
-                record.append(Taken(symbol, point, result))
-        image = _simplified(tilts.get(case.state, Tilt()).point(case.state, argument), argument)
-        for symbol, k in pinned.items():
-            if k and _marker(symbol) in symbols_in(image):
-                raise Unsupported(
-                    f"{symbol} depends on the state, and is tested against more than 0"
-                )
-            image = image.xreplace({_marker(symbol): sp.S.Zero})
-            factor = _coefficient(factor, _marker(symbol), int(k))
-        return image, factor
+            below = [
+                (x, sp.Integer(k)) for x, k in zip(floors, values, strict=True) if k is not None
+            ]
+            image, factor, taken = _expect(case.state, laws, self.form, (*pinned, *below), argument)
+            total.setdefault(image, []).append(-factor if len(below) % 2 else factor)
+            if record is not None and not below:
+                record += taken
+        return {image: sp.Add(*factors) for image, factors in total.items()}
 
     def mass_and_mean(self, argument: Argument) -> tuple[sp.Expr, sp.Expr]:
         """The probability of the case's bounds, and E[form; those bounds] with the state at 0."""
@@ -129,6 +105,39 @@ class Group:
             mean = amount * each if isinstance(amount, Linear) else Linear(each)
             form = form.with_value(symbol, mean)
         return sp.S.One, form.constant
+
+
+@lru_cache(maxsize=4096)
+def _expect(
+    state: sp.Symbol,
+    laws: tuple[tuple[sp.Symbol, Any, Any], ...],
+    form: Linear,
+    values: tuple[tuple[sp.Symbol, sp.Expr], ...],
+    argument: Argument,
+) -> tuple[sp.Expr, sp.Expr, list[Taken]]:
+    """The image, the factor and the steps, for draws with their laws, amounts and pinned values."""
+    own, pinned = Tilt(base=Z) if argument == Z else Tilt(rate=S), dict(values)
+    tilts = defaultdict(Tilt, {x: Tilt().times(own, c) for x, c in form.terms.items()})
+    factor, taken = own.at(form.constant), []
+    for symbol, law, amount in reversed(laws):
+        point = tilts[symbol].point(symbol, law.argument)
+        if symbol in pinned:
+            factor, point = factor * point ** pinned[symbol], _marker(symbol)
+        if amount is None:
+            factor *= (result := _transform(law, point))
+        else:
+            each = _per_unit(law, point)
+            result, factor = each.at(amount.expr), factor * each.at(amount.constant)
+            tilts.update({x: tilts[x].times(each, c) for x, c in amount.terms.items()})
+        if symbol not in pinned and result != 1:
+            taken.append(Taken(symbol, point, result))
+    image = _simplified(tilts[state].point(state, argument), argument)
+    for symbol, k in pinned.items():
+        if k and _marker(symbol) in symbols_in(image):
+            raise Unsupported(f"{symbol} depends on the state, and is tested against more than 0")
+        image = image.xreplace({_marker(symbol): sp.S.Zero})
+        factor = _coefficient(factor, _marker(symbol), int(k))
+    return image, factor, taken
 
 
 def groups(case: Case, form: Linear) -> list[Group]:

@@ -23,6 +23,9 @@ class Linear:
     def of(cls, symbol: sp.Symbol) -> Linear:
         return cls(sp.S.Zero, {symbol: sp.S.One})
 
+    def __hash__(self) -> int:
+        return hash((self.constant, frozenset(self.terms.items())))
+
     def __add__(self, other: Linear) -> Linear:
         terms = dict(self.terms)
         for symbol, c in other.terms.items():

@@ -12,12 +12,14 @@ from symbolic.core.matrices import Layered, Table
 from symbolic.core.structures import Z, field
 from symbolic.display.labels import Label
 from symbolic.equations.matrix import transient_equation
-from symbolic.recursions import draws
-from symbolic.recursions.cases import Unsupported
+from symbolic.recursions import draws, expectation, rational
+from symbolic.recursions.cases import Case, Unsupported
+from symbolic.recursions.draws import Move
 from symbolic.recursions.layout import Derived, Layout, Rule
-from symbolic.recursions.piecewise import Linear
 
 _MOST_STATES = 2 * limits.STATES
+_MOST_RECORDED = 100
+"""A large room has thousands of cases, and needs only their probabilities."""
 
 
 class LevelChance(Stationary):
@@ -64,7 +66,7 @@ def derive(layout: Layout, top: int) -> Derived:
         for move in layout.moves:
             row = rows[level * size + move.start]
             for case in layout.at(move, level):
-                for following, chance in _distribution(layout.next_state(move, case), case.step):
+                for following, chance in _distribution(layout, move, case):
                     for j, p in move.targets:
                         row.setdefault(following * size + j, []).append(chance * p)
     chances = [{k: p for k, terms in row.items() if (p := sp.Add(*terms)) != 0} for row in rows]
@@ -79,8 +81,12 @@ def derive(layout: Layout, top: int) -> Derived:
     return Derived(Rule.FINITE_ROOM, equation, parts)
 
 
-def _distribution(terms: dict[sp.Expr, sp.Expr], step: Any) -> list[tuple[int, sp.Expr]]:
-    transform = sp.Add(*terms.values())
-    if isinstance(step, Linear) and not step.terms:
+def _distribution(layout: Layout, move: Move, case: Case) -> list[tuple[int, sp.Expr]]:
+    step = layout.linear(case)
+    if not step.terms and len(layout.expected) > _MOST_RECORDED:
+        chance = expectation.transform(expectation.groups(case, step * 0), Z)[sp.S.One]
+        return [(int(step.constant), case.weight * chance)]
+    transform = sp.Add(*layout.next_state(move, case).values())
+    if not step.terms:
         return [(int(step.constant), transform.xreplace({Z: sp.S.One}))]
-    return [(k, c) for (k,), c in sp.Poly(sp.cancel(transform), Z).terms()]
+    return list(enumerate(rational.coefficients(sp.cancel(transform), Z)))
