@@ -17,7 +17,7 @@ from symbolic.core.structures import field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.errors import ModelError
-from symbolic.laws.base import CountLaw, Law, TimeLaw
+from symbolic.laws.base import CountLaw, Law, TimeLaw, as_law
 from symbolic.laws.traits import Traits
 
 _MOST_TERMS_TRACED = 16
@@ -74,6 +74,7 @@ class RandomSum(Compound):
     term: Law = field(1)
 
     def __new__(cls, count: Any, law: Any) -> RandomSum:
+        count, law = as_law(count, CountLaw, "count"), as_law(law, Law, "law")
         if not isinstance(law, CountLaw | TimeLaw):
             raise ModelError(f"law must be the law of a count or a time, not {inputs.show(law)}")
         if isinstance(count, Law) and not isinstance(count, CountLaw):

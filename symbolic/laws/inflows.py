@@ -10,7 +10,7 @@ from symbolic.core import inputs
 from symbolic.core.structures import Argument, S, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
-from symbolic.laws.base import Law, TimeLaw, require_law
+from symbolic.laws.base import Law, TimeLaw, as_law, require_law
 from symbolic.laws.compound import Compound
 from symbolic.laws.typed import checked_transform
 
@@ -57,7 +57,7 @@ class Accumulated(Compound, TimeLaw):
     inflow: Inflow = field(1)
 
     def __new__(cls, time: Any, inflow: Any) -> Accumulated:
-        is_law = isinstance(time, Law)
+        is_law = isinstance(time := as_law(time, TimeLaw, "time"), Law)
         time = require_law(time, TimeLaw, "time") if is_law else inputs.nonnegative(time, "time")
         return sp.Basic.__new__(cls, time, require_law(inflow, Inflow, "inflow"))
 

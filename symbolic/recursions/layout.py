@@ -20,7 +20,7 @@ from symbolic.recursions import expectation, signs
 from symbolic.recursions.cases import Case, Unsupported, first_cases, split
 from symbolic.recursions.draws import Move
 from symbolic.recursions.expectation import Group, Taken, Terms
-from symbolic.recursions.piecewise import Choice, Linear
+from symbolic.recursions.piecewise import Choice, Linear, Tie
 
 
 class Rule(Enum):
@@ -115,14 +115,20 @@ class Layout:
             return int(any(map(_tests_of_zero, firsts)))
         levels = 0
         while True:
-            thresholds = (
-                case.threshold(choice, self.state) or 0
+            tests = [
+                (case, choice)
                 for move in self.moves
                 for case in self._above(move, levels)
                 for choice in case.choices
                 if self.state in choice.form.terms
-            )
-            needed = max(thresholds, default=0)
+            ]
+            thresholds = [case.threshold(choice, self.state) for case, choice in tests]
+            # Where one fall has no bound, those that have one are taken as reflections too.
+            if None in thresholds and all(
+                case.choices == [choice] and choice.tie is Tie.EITHER for case, choice in tests
+            ):
+                return levels
+            needed = max((x or 0 for x in thresholds), default=0)
             if needed <= levels:
                 return levels
             if (levels := needed) > limits.STATES:

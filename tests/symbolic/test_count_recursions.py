@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import assume, given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from sympy import Eq, Max, Min, Piecewise
@@ -177,7 +177,7 @@ def recursions(draw):
     return step, {x: draw(laws) for x in symbols}, None
 
 
-@settings(max_examples=15, deadline=None, derandomize=True, database=None)
+@settings(max_examples=15, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
 @given(recursions())
 def test_small_recursions_match_their_truncated_chains(stated):
     step, draws, P = stated
