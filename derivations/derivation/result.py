@@ -12,7 +12,7 @@ from derivations.derivation.steps import NOTEBOOK_LINE, Step, room_for
 from derivations.derivation.where import LONGEST_FORMULA, WhereList, shown
 from symbolic import ModelError
 from symbolic.algebra.conditions import Condition, Reason
-from symbolic.algebra.tidy import all_nodes, size
+from symbolic.algebra.tidy import all_nodes, nodes_in, size, unfolded
 from symbolic.closed_forms.results import Forms
 from symbolic.core import inputs
 from symbolic.core.nodes import Named
@@ -21,6 +21,8 @@ from symbolic.display.breaking import LINE
 from symbolic.display.labels import Label, equality, joined, label, written
 
 _RANGES_ON_A_LINE = 3
+_SHORT = 12
+"""A longer condition for stability is written ρ < 1, even if the formula has no ρ."""
 
 
 def one_quantity(quantity: Any, caller: str) -> sp.Expr:
@@ -35,11 +37,11 @@ def one_quantity(quantity: Any, caller: str) -> sp.Expr:
 def result_step(forms: Forms, name: Label | None = None) -> Step:
     """The author's form, with its conditions and its "where" list."""
     name, form = name or label(forms.quantity), forms.authors
-    found = forms.conditions
     where, load = WhereList([form], context=forms.quantity), forms.load
-    if load is not None and any(x.label == written("#0 < 1", load) for x in found):
+    bounds = [x for x in forms.conditions if forms.bounds_the_load(x)]
+    if any(x.fact and (nodes_in(x.fact.margin) or size(x.fact.margin) > _SHORT) for x in bounds):
         where = WhereList([form, load], context=forms.quantity)
-    load = load if load is not None and where.has(load) else None
+    stable = dict.fromkeys(bounds, written("#0 < 1", load)) if bounds and where.has(load) else {}
     # What has no other formula only needs its names explained.
     line = shown(where.distinct(form))
     line = line if form == forms.quantity else equality(name, line)
@@ -49,15 +51,20 @@ def result_step(forms: Forms, name: Label | None = None) -> Step:
     parts = [form, *(x.definition for x in all_nodes(form) if isinstance(x, Named))]
     if max(map(size, parts)) > LONGEST_FORMULA:
         reason += r" \texttt{doit()} has what is too long to show, and \texttt{evaluate} the value."
-    conditions = tuple(dict.fromkeys(_conditions(found, load)))
+    conditions = tuple(dict.fromkeys(_conditions(forms.conditions, stable)))
     return Step("Result", written(reason), (line,), where.lines(), provided=conditions)
 
 
-def _conditions(found: tuple[Condition, ...], load: sp.Expr | None) -> Iterator[Label]:
-    ranges = [x.label for x in found if x.reason is Reason.PARAMETER]
-    for condition in (x for x in found if x.reason is not Reason.PARAMETER):
-        is_load = condition.subject is not None and load is not None
-        yield written("#0 < 1", load) if is_load else condition.label
+def _conditions(found: tuple[Condition, ...], stable: dict[Condition, Label]) -> Iterator[Label]:
+    """The ranges of the parameters come last, and share their lines."""
+    ranges = []
+    for condition in found:
+        if (fact := condition.fact) and condition not in stable and condition.subject is None:
+            condition = condition._replace(fact=fact._replace(margin=unfolded(fact.margin)))
+        if condition.reason is Reason.PARAMETER:
+            ranges.append(condition.label)
+        else:
+            yield stable.get(condition) or condition.label
     for first in range(0, len(ranges), _RANGES_ON_A_LINE):
         yield joined(ranges[first : first + _RANGES_ON_A_LINE], r",\ ")
 

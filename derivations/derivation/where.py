@@ -199,7 +199,7 @@ def _zeros(equation: Any, zeros: Sequence[Zero]) -> _Entry:
     left = rf"\det M({z})" if formula is None else "#1"
     region = "|z| < 1" if z == Z else r"\operatorname{Re} s > 0"
     verb = "solve" + "s" * (len(zeros) == 1)
-    return _Entry(name, rf"#0\text{{ {verb}}}\ {left} = 0\ \text{{with}}\ {region}", formula, 1)
+    return _Entry(name, rf"#0\text{{ {verb}}}\ {left} = 0\ \text{{with}}\ {{{region}}}", formula, 1)
 
 
 def _is_implicit(node: Node) -> bool:

@@ -54,12 +54,14 @@ def all_nodes(expr: sp.Basic) -> list[Node]:
     return found
 
 
-def unfolded(expr: sp.Expr, polish: Callable[[sp.Expr], sp.Expr] = lambda x: x) -> sp.Expr:
-    """The formula with every name replaced by its definition."""
+def unfolded(
+    expr: sp.Expr, polish: Callable[[sp.Expr], sp.Expr] = lambda x: x, kind: type[Named] = Named
+) -> sp.Expr:
+    """The formula with every name of a kind replaced by its definition."""
     done: dict[sp.Expr, sp.Expr] = {}
 
     def unfold(part: sp.Expr) -> sp.Expr:
-        names = [node for node in nodes_in(part) if isinstance(node, Named)]
+        names = [node for node in nodes_in(part) if isinstance(node, kind)]
         for name in names:
             if name not in done:
                 done[name] = polish(unfold(name.definition))

@@ -30,7 +30,8 @@ class Typesetter:
             return 2
         if len(polynomial) == 1:
             # A sum of fractions, whose own signs are settled first.
-            return 2 * max(self._turning(x)[1] for x in terms)
+            signs = {self._turning(x)[1] for x in terms}
+            return 1 if len(signs) > 1 else 2 * signs.pop()
         if any(self.field.parts[v].is_integer for v in self.field.variables_of[factor]):
             return 1
         if 0 in polynomial:

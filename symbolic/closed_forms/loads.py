@@ -92,6 +92,17 @@ def _sign(field: Field, ratio: Ratio) -> int:
     return -1 if (negatives + (ratio.top < 0)) % 2 else 1
 
 
+def is_positive_multiple(margin: sp.Expr, of: sp.Expr) -> bool:
+    """Whether the quotient is shown to be made of positive symbols by sums and products."""
+    chart = Chart(field := Field(_WORK))
+    with suppress(TooLarge, ZeroDivisionError):
+        ratio = chart(margin).times(chart(of), -1)
+        is_definite = all(min(field.factors[f].values()) > 0 for f, _ in ratio.powers)
+        parts = (field.parts[v] for v in field.variables(ratio))
+        return ratio.top > 0 and is_definite and all(x.is_positive for x in parts)
+    return False
+
+
 def offered_load(equation: MatrixForm) -> sp.Expr | None:
     """The mean count of the one general law in M, if there is just one."""
     entries = [x for row in equation.kernel.tolist() for x in row]

@@ -19,6 +19,7 @@ from symbolic.algebra.tidy import (
     with_positive_factors,
 )
 from symbolic.closed_forms.abbreviations import abbreviated, numbered, operations
+from symbolic.closed_forms.loads import is_positive_multiple
 from symbolic.closed_forms.notation import NamedTransform, Vocabulary
 from symbolic.closed_forms.shortening import Shortener
 from symbolic.core.names import Notation
@@ -96,6 +97,13 @@ class Forms:
     def load(self) -> sp.Expr | None:
         """ρ, as the author's form has it or would have it."""
         return None if is_closed(self.quantity) else next(iter(self._numbered[1:]), None)
+
+    def bounds_the_load(self, condition: Condition) -> bool:
+        """Whether a condition is the same as ρ < 1."""
+        if self.load is None or condition.fact is None or not condition.fact.strict:
+            return False
+        is_stability = condition.subject in self.vocabulary.queues
+        return is_stability or is_positive_multiple(condition.fact.margin, 1 - self.load)
 
     @cached_property
     def _implicit(self) -> list[sp.Expr]:

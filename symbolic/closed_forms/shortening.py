@@ -132,7 +132,7 @@ class Shortener:
         known = [x for x in names.prices if x in prices and (x in free or x not in names.by_state)]
         own = {x: 0 if x in free else prices[x] + _NEW_IN_A_DEFINITION for x in known}
         search = self._search(name.definition, own)
-        search.consider([self.tactics.by_state(own)])
+        search.consider(self.tactics.by_state(x) for x in (own, dict.fromkeys(names.states, 0.0)))
         search.improve([at_most(1, naming(x)) for x in (names.load, *names.averages) if x in own])
         return next(self._typeset(search, own), name.definition)
 

@@ -27,6 +27,8 @@ _INDENT, _SLACK, _MOST_ON_THE_LEFT = 10.0, 24.0, 0.3
 _SAFETY = 0.98
 _SEPARATORS = (",", ";")
 _SPACES = ("\\ ", r"\quad", r"\qquad", r"\;")
+_WIDEST_DENOMINATOR = 0.9
+"""The share of a line up to which it stays under a bar, and is not raised to the power −1."""
 
 
 @dataclass
@@ -126,7 +128,7 @@ def _opened(box: Box, room: float) -> list[_Piece]:
 def _fraction(top: list[Box], bottom: list[Box], *, room: float) -> list[_Piece]:
     is_sum = any(box.tex in SIGNS for box in top)
     above = _bracketed(top, room, "[]", "") if is_sum else _pieces(top, room)
-    if width(bottom) <= room / 2:
+    if width(bottom) <= _WIDEST_DENOMINATOR * room:
         factors = [] if is_sum else _split(top, _starts_factor)
         widest = max(factors, key=width, default=top)
         others = [box for factor in factors if factor is not widest for box in factor]
@@ -167,7 +169,7 @@ def _lines(boxes: list[Box], room: float) -> list[str]:
 
 def _is_verb(box: Box) -> bool:
     """A relation, or words in its place, as in "z solves"."""
-    return box.tex in RELATIONS or box.tex.startswith(r"\text{ solves")
+    return box.tex in RELATIONS or box.tex.startswith(r"\text{ solve")
 
 
 def fits(tex: str, room: float = LINE) -> bool:

@@ -112,6 +112,9 @@ def _rank(base: sp.Expr) -> int:
 def _degree(expr: sp.Basic) -> float:
     if expr.is_Atom or not expr.args:
         return 0 if expr.is_Number else 1
+    if expr.is_Pow and expr.exp is sp.S.Half:
+        # A root comes after the terms of its degree.
+        return _degree(expr.base) / 2 + 0.5
     if expr.is_Pow and expr.exp.is_Rational:
         return _degree(expr.base) * min(abs(float(expr.exp)), 1e6)
     degrees = [_degree(arg) for arg in expr.args]
