@@ -23,6 +23,7 @@ from symbolic.laws.integrals import TIME
 
 _BITS_AT_A_TIME = 64
 """Precisions are rounded up to this, so that attempts share their panels."""
+_SPARED_IN_A_LIMIT = 4
 _INTEGRALS_KEPT = 16
 _KEPT: OrderedDict[Any, _Integral] = OrderedDict()
 _CELLS_PER_PANEL = 512
@@ -72,32 +73,35 @@ def _without_zero(polynomial: sp.Expr) -> sp.Expr:
     return sp.factor_terms(sp.expand(polynomial)) if vanishes else polynomial
 
 
-def _integral(calculus: Balls, law: FromPDF, k: int) -> _Integral:
+def _integral(calculus: Balls, law: FromPDF, k: int, bits: int = 0) -> _Integral:
     calculus = calculus.owner(law)
-    bits = -(-calculus.bits // _BITS_AT_A_TIME) * _BITS_AT_A_TIME
+    bits = -(-(bits or calculus.bits) // _BITS_AT_A_TIME) * _BITS_AT_A_TIME
     if symbols_in(law):
         if calculus.bound or calculus.nudge is not None:
-            return calculus.remember((law, k), lambda: _Integral(calculus, law, k, bits))
+            return calculus.remember((law, k, bits), lambda: _Integral(calculus, law, k, bits))
         # Exact values show what cancels at the ends.
         values = {x: calculus.problem.values[x] for x in symbols_in(law)}
         law = calculus.remember((law, "values"), lambda: law.with_values(values))
-    if (law, k) not in _KEPT or _KEPT[law, k].bits < bits:
-        _KEPT[law, k] = _Integral(calculus, law, k, bits)
-    _KEPT.move_to_end((law, k))
+    # The next finer one will do, but one of far more bits would be slow to use.
+    finer = law, k, bits + _BITS_AT_A_TIME
+    key = finer if finer in _KEPT else (law, k, bits)
+    if key not in _KEPT:
+        _KEPT[key] = _Integral(calculus, law, k, bits)
+    _KEPT.move_to_end(key)
     while len(_KEPT) > _INTEGRALS_KEPT:
         _KEPT.popitem(last=False)
-    return _KEPT[law, k]
+    return _KEPT[key]
 
 
-def _typed_mass(calculus: Balls, law: FromPDF) -> acb:
+def _typed_mass(calculus: Balls, law: FromPDF, bits: int = 0) -> acb:
     try:
-        return _integral(calculus, law, 0).at_zero
+        return _integral(calculus, law, 0, bits).at_zero
     except Divergent:
         raise ModelError("expr has an infinite integral, so it is no density") from None
 
 
-def _mass(calculus: Balls, law: FromPDF) -> acb:
-    mass = _typed_mass(calculus, law)
+def _mass(calculus: Balls, law: FromPDF, bits: int = 0) -> acb:
+    mass = _typed_mass(calculus, law, bits)
     if abs(mass - 1) > MASS_TOLERANCE:
         raise ModelError(f"{law} integrates to {mass.real.str(12, radius=False)}, not 1")
     return mass
@@ -117,9 +121,11 @@ def moment(calculus: Balls, node: DensityMoment) -> Any:
 
 @proofs.audited
 def transform(calculus: Balls, law: FromPDF, s: acb, order: int) -> list[acb]:
-    mass = _mass(calculus, law)
-    if balls.size(s) > balls.BEYOND_ANY_INPUT:
+    if (size := balls.size(s)) > balls.BEYOND_ANY_INPUT:
         return []
+    # A limit s → ∞ works at many bits for its differences, which a common factor does not enter.
+    is_limit = size > calculus.problem.goal + calculus.problem.magnitude_bits
+    mass = _mass(calculus, law, calculus.bits // _SPARED_IN_A_LIMIT if is_limit else 0)
     return [_integral(calculus, law, k).at(s) / mass for k in range(order)]
 
 

@@ -27,6 +27,8 @@ Terms = dict[Order, arb]
 _CONSTANT, _LINEAR, _LOGARITHM = ((Fraction(a), Fraction(b)) for a, b in ((0, 0), (1, 0), (0, 1)))
 _HIGHEST_POWER_MULTIPLIED = 4
 _STEEPEST = 16
+_LEAST_LOGARITHM = 3
+"""Above e, so that log L/L falls as L grows."""
 _BOUNDED = {sp.sin: 1, sp.cos: 1, sp.erf: 1, sp.atan: 2}
 _UNKNOWN = arb("inf")
 
@@ -62,6 +64,10 @@ def _real(x: Fraction) -> arb:
     return balls.from_fraction(x).real
 
 
+def _floor(x: arb) -> int:
+    return math.floor(balls.to_fraction(x.lower()))
+
+
 class Majorant:
     """A formula in `variable`, on x ≥ `start`."""
 
@@ -69,7 +75,7 @@ class Majorant:
         self.calculus, self.variable, self.start = calculus, variable, start
         self.logarithm = start.log()
         self.growth: _Growth | None = None
-        if self.logarithm > 1:
+        if self.logarithm > _LEAST_LOGARITHM:
             try:
                 self.growth = self.enclose(expr)
             except _NoBound:
@@ -173,7 +179,7 @@ class Majorant:
         """factor·exp(exponent) as terms that do not grow, where the exponent falls fast enough."""
         fall = self.fall(exponent)
         wanted = max(0, math.ceil(max(factor, default=_CONSTANT)[0])) + 2
-        power = wanted if fall > wanted else math.floor(float(fall))
+        power = wanted if fall > wanted else _floor(fall)
         left = (self.start ** (power - fall)).union(0)
         return _product(factor, {(Fraction(-power), Fraction(0)): left})
 
@@ -229,7 +235,7 @@ class Majorant:
         """exp(−e^x) and the like, which are below exp(−x^n) for a suitable n."""
         (a, b), size = self.leading(argument.factor)
         rise = self.fall(_scaled(argument.exponent, -1)).min(_STEEPEST)
-        order = a + math.floor(float(rise.lower())), b
+        order = a + _floor(rise), b
         if not (size < 0 and order > _CONSTANT):
             raise _NoBound
         return _Growth({_CONSTANT: arb(0, 1)}, {order: size.upper()})
