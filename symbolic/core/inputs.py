@@ -13,7 +13,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.core import limits
+from symbolic.core import constraints, limits
 from symbolic.core.printed import NORMALISED, Repairs, float_rounding
 from symbolic.errors import ModelError, NotWholeError
 
@@ -125,19 +125,11 @@ def _binary(parts: tuple[int, int, int, int], bits: int, name: str) -> sp.Expr:
         digits += 1
 
 
-def _note(margin: sp.Expr, *, strict: bool = False) -> None:
-    if not margin.is_Number:
-        # Constraints look into structures, which read their numbers here.
-        from symbolic.core import constraints
-
-        constraints.note(margin, strict=strict)
-
-
 def positive(value: Any, name: str) -> sp.Expr:
     exact = number(value, name)
     if exact.p <= 0 if exact.is_Rational else exact.is_positive is False:
         raise ModelError(f"{name} must be positive, not {show(exact)}")
-    _note(exact, strict=True)
+    constraints.note(exact, strict=True)
     return exact
 
 
@@ -145,7 +137,7 @@ def nonnegative(value: Any, name: str) -> sp.Expr:
     exact = number(value, name)
     if exact.p < 0 if exact.is_Rational else exact.is_nonnegative is False:
         raise ModelError(f"{name} must not be negative, but is {show(exact)}")
-    _note(exact)
+    constraints.note(exact)
     return exact
 
 
@@ -157,7 +149,7 @@ def whole(value: Any, name: str, low: int = 0, high: int | None = None) -> sp.Ex
     if high is not None and (exact - high).is_positive:
         raise ModelError(f"{name} is {show(exact)}, past the limit of {high}")
     if not exact.is_Number:
-        _note(exact - low)
+        constraints.note(exact - low)
     return exact
 
 
@@ -165,7 +157,7 @@ def probability(value: Any, name: str) -> sp.Expr:
     exact = nonnegative(value, name)
     if (1 - exact).is_negative:
         raise ModelError(f"{name} must be a probability, but is {show(exact)}")
-    _note(1 - exact)
+    constraints.note(1 - exact)
     return exact
 
 

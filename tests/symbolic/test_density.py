@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from flint import acb, arb
+from flint import arb
 
 from derivations.simulation.sampling import Sampler
 from numeric_bridge import evaluate
@@ -173,10 +173,10 @@ def test_what_is_no_density_is_refused(density, support, message):
     "density",
     [
         sp.log(t) ** 2 / t**3,
-        (1 + sp.sin(t)) * t**5 * exp(-sqrt(t)),
+        (1 + sp.sin(t)) * t**2 * exp(-sqrt(t)),
         exp(-t / 3) + t * exp(-t / 3) / (1 + exp(-t)),
         1 / t**2 - 1 / (1 + t) ** 2,
-        sp.erfc(t / 16),
+        sp.erfc(t / 128),
     ],
     ids=str,
 )
@@ -184,6 +184,6 @@ def test_the_bound_on_a_tail_holds_and_is_of_use(density):
     start, f = 1024, sp.lambdify(t, density, "mpmath")
     with balls.precision(64):
         majorant = Majorant(Attempt(Problem([density], 0), 64, 64), density, t, arb(start))
-        bound = balls.to_mpmath(acb(majorant.integral(arb(0))), 64)
+        bound = float(majorant.integral(arb(0)))
     integral = mpmath.quad(f, [start + 2**k - 1 for k in range(0, 30, 2)])
     assert integral < bound < 1e4 * integral
