@@ -38,7 +38,7 @@ def rebuilt(model):
         service = [[law + more for law in row] for row in model.service]
         return SemiMarkovQueue(model.arrival_rate, stickier(model), service, model.batch)
     if type(model) is MarkovDependentQueue:
-        service = [law + more for law in model.service]
+        service = [model.service[0] + more, *model.service[1:]]
         return MarkovDependentQueue(model.arrival_rates, stickier(model), service)
     if type(model) is BulkServiceQueue:
         return BulkServiceQueue(model.capacity + 1, *model.args[1:])
@@ -64,7 +64,9 @@ def parameters(whole):
 
 def other_models(side, explicit):
     """The side with a change inside all of its quantities, and none outside them."""
-    nodes = [side] if explicit else [x for x in nodes_in(side) if not isinstance(x, Named)]
+    while names := [x for x in nodes_in(side) if isinstance(x, Named)]:
+        side = replaced(side, {x: x.definition for x in names})
+    nodes = [side] if explicit else nodes_in(side)
     for x in parameters(sp.Tuple(*nodes)):
         yield replaced(side, {node: node.xreplace({x: NEARLY * x}) for node in nodes})
     models = {x: y for x in distinct_parts(side) if (y := rebuilt(x)) is not x}
@@ -82,8 +84,8 @@ def notices_another_model(claim, verdict, *, explicit=False):
         for changed in other_models(side, explicit):
             for pair in reversed(list(zip(changed, other, strict=True))):
                 with suppress(ModelError, PrecisionError):
-                    x, y = evaluate(list(pair), usable(verdict.parameters, *pair), digits=6)
-                    if not mpmath.almosteq(x, y, 1e-5, 0):
+                    x, y = evaluate(list(pair), usable(verdict.parameters, *pair), digits=8)
+                    if not mpmath.almosteq(x, y, 1e-7, 0):
                         return True
     return False
 

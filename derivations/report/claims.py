@@ -63,6 +63,8 @@ def _listed(finding: Finding, formulas: Formulas) -> Iterator[str]:
     if verdict == UNDECIDED:
         remarks.append(text_latex(verdict.reason))
     word = DEFINITION if verdict and claim.standing == DEFINITION else _word(verdict.verdict)
+    if verdict == REFUTED and claim.standing == QUESTION:
+        word = r"\textbf{answered: no}"
     if claim.recorded and not finding.is_as_recorded:
         word += rf"\par (on record: {claim.recorded})"
     yield _heading(claim.item, "; ".join(filter(None, remarks)), word)

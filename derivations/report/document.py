@@ -32,7 +32,8 @@ if the closed forms are identical, \emph{agrees} if the values match to 30 digit
 points tried, and is \emph{refuted} by a counterexample. \emph{Undecided} is no pass. A printed
 number agrees if it is the true value, rounded or cut. A claim that holds \emph{by definition} is
 a formula that Lindley itself uses, so it is counted apart. Formulas are shown as Lindley read them,
-with the model's side on the left."""
+with the model's side on the left. A raised $[2]$ marks the same quantity of a second model or case,
+and a name keeps its meaning until it is defined again."""
 _TRANSCRIBED = """The claims come from a machine transcription of the paper, so a misprint may be
 the scan's and not the authors'."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import chain, count
 
 import sympy as sp
@@ -50,7 +51,7 @@ class Formulas:
     def of(self, statements: Sequence[Statement]) -> str:
         kept = list(dict.fromkeys(statements))
         more, kept = len(kept) - _MOST_STATEMENTS, kept[:_MOST_STATEMENTS]
-        names = list(self._fresh_names(list(chain(*kept))))
+        names = sorted(self._fresh_names(list(chain(*kept))), key=str)
         homonyms = _homonyms(list(chain(*kept)))
         kept, parts = _abbreviated(_substituted(kept, homonyms))
         lines = [" = ".join(map(_shown, sides)) for sides in kept]
@@ -60,8 +61,6 @@ class Formulas:
         if where:
             definitions = [" = ".join(map(_shown, pair)) for pair in where]
             blocks += ["where", display(definitions, packed=True)]
-        if homonyms:
-            blocks.append("A raised number in brackets marks a quantity of another model or route.")
         return "\n".join(blocks)
 
     def _fresh_names(self, sides: Sequence[sp.Basic]) -> Iterator[Named]:
@@ -98,14 +97,19 @@ def _abbreviated(statements: list[Statement]) -> tuple[list[Statement], list[Sta
 
     for side in chain(*statements):
         visit(side)
-    repeated = (x for x, n in uses.items() if n > 1 and isinstance(x, sp.Expr))
-    parts = [x for x in repeated if not x.is_Atom and size(x) >= _SHORTEST_NAMED]
-    rule = dict(zip(parts, _letters("Y"), strict=False))
-    meanings: list[Statement] = [
-        (letter, replaced(part, {x: y for x, y in rule.items() if x != part}))
-        for part, letter in rule.items()
-    ]
-    return _substituted(statements, rule), meanings
+    letters, meanings = _letters("Y"), list[Statement]()
+
+    @cache
+    def shortened(part: sp.Basic) -> sp.Basic:
+        if part.is_Atom:
+            return part
+        short = replaced(part, {x: shortened(x) for x in part.args})
+        if uses[part] == 1 or not isinstance(part, sp.Expr) or size(short) < _SHORTEST_NAMED:
+            return short
+        meanings.append((next(letters), short))
+        return meanings[-1][0]
+
+    return [tuple(map(shortened, each)) for each in statements], meanings
 
 
 def elided(wrong: list[Statement], right: list[Statement]) -> tuple[list[Statement], ...]:

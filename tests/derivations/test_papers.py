@@ -149,7 +149,10 @@ def test_verdicts_are_as_on_record(key):
 @every_paper
 def test_a_slight_change_is_refuted(key):
     # The general route is slow, and its formulas are those of the claims that assume Burke.
-    changed = [x.changed_slightly() for x in claims(key) if counts.GENERAL_ROUTE not in x.about]
+    quick = [x for x in claims(key) if counts.GENERAL_ROUTE not in x.about]
+    # The near miss of a relation is its opposite, which may hold where the relation does not.
+    kept = [x for x in quick if not (isinstance(x, Relation) and x.recorded == "refuted")]
+    changed = [x.changed_slightly() for x in kept]
     assert exceptions(changed, "refuted") == []
 
 
@@ -161,7 +164,7 @@ def test_a_change_of_the_model_is_refuted(key):
     assert {claim.item for claim, _ in unmoved} <= EXPLICIT.get(key, set())
     assert [x[0].about for x in unmoved if not notices_another_model(*x, explicit=True)] == []
     cells = [x for x, _ in held if isinstance(x, Entry) and isinstance(x.derived, sp.Expr)]
-    for cell in {(x.item, x.column): x for x in reversed(cells)}.values():
+    for cell in {(x.item, x.column): x for x in cells}.values():
         changed = [replace(cell, derived=x) for x in other_models(cell.derived, False)]
         assert any(x.verdict() == "refuted" for x in changed), cell
 

@@ -19,6 +19,7 @@ from derivations.papers.adan2002.notation import (
     total,
     z,
 )
+from derivations.papers.common import called
 from symbolic import (
     Exponential,
     MatrixEquation,
@@ -102,9 +103,10 @@ def _queue_length(n: Notation, departure: Any, arbitrary: Any, about: str) -> It
     # The chain of L has unknowns of its own, which no proof here relates to the queue's.
     is_own = departure == n.queue.queue_length("departure")
     (P, Lambda, identity, e), spectrum = n.constants, n.spectrum(1)
-    g, h = (n.row(each, "transform", z) for each in (departure, arbitrary))
+    g, h = n.row(departure, "transform", z, "g"), n.row(arbitrary, "transform", z, "h")
     d, a = (
-        [n.row(each, "factorial_moment", r) for r in range(3)] for each in (departure, arbitrary)
+        [n.row(each, "factorial_moment", r, letter) for r in range(3)]
+        for each, letter in ((departure, "d"), (arbitrary, "a"))
     )
     yield Formula(
         item="Theorem 4.2",
@@ -137,13 +139,18 @@ def _queue_length(n: Notation, departure: Any, arbitrary: Any, about: str) -> It
         prove=is_own,
         recorded=PROVED if is_own else AGREES,
     )
+
+    def row(name: str, entries: sp.Matrix, at: sp.Expr) -> sp.Matrix:
+        return sp.Matrix([[called(f"{name}_{j}", x, at) for j, x in enumerate(entries, start=1)]])
+
+    def slope(at: sp.Expr) -> sp.Matrix:
+        return n.eTheta(s).applyfunc(lambda x: derivative_at(x, s, at))
+
+    theta = {k: row("theta", n.eTheta(k), k) for k, _ in spectrum}
     d_1 = total(
-        (n.eTheta(k) - n.eTheta(j)) / (j - k) * A * Lambda * P * B
+        (theta[k] - theta[j]) / (j - k) * A * Lambda * P * B
         for (k, A), (j, B) in (spectrum, spectrum[::-1])
-    ) - total(
-        n.eTheta(s).applyfunc(lambda x, k=k: derivative_at(x, s, k)) * A * Lambda * P * A
-        for k, A in spectrum
-    )
+    ) - total(row("delta", slope(k), k) * A * Lambda * P * A for k, A in spectrum)
     yield Formula(
         item="Theorem 4.6",
         about=f"d_1, {about}",

@@ -11,6 +11,7 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.papers.common import called
 from symbolic import (
     Exponential,
     General,
@@ -44,8 +45,16 @@ class Notation:
         """P, Λ, I and e."""
         return self.queue.P, sp.diag(*self.queue.arrival_rates), sp.eye(self.N), sp.ones(self.N, 1)
 
-    def row(self, variable: Any, quantity: str, at: Any) -> sp.Matrix:
-        return sp.Matrix([[getattr(variable.joint(i), quantity)(at) for i in range(self.N)]])
+    def row(self, variable: Any, quantity: str, at: Any, letter: str = "") -> sp.Matrix:
+        """By state. With a letter, under the paper's names, such as m_21 or g_1(z)."""
+        values = [getattr(variable.joint(i), quantity)(at) for i in range(self.N)]
+        if letter:
+            is_order = quantity != "transform"
+            values = [
+                called(f"{letter}_{at}{i}", x) if is_order else called(f"{letter}_{i}", x, at)
+                for i, x in enumerate(values, start=1)
+            ]
+        return sp.Matrix([values])
 
     @property
     def pi(self) -> sp.Matrix:
@@ -54,7 +63,7 @@ class Notation:
     @property
     def rate(self) -> sp.Expr:
         """The paper's λ."""
-        return 1 / self.pi.dot([1 / rate for rate in self.queue.arrival_rates])
+        return called("lambda", 1 / self.pi.dot([1 / rate for rate in self.queue.arrival_rates]))
 
     @property
     def v(self) -> sp.Matrix:
@@ -75,20 +84,27 @@ class Notation:
         return self.row(self.queue.waiting_time(), "transform", at)
 
     def m(self, r: int) -> sp.Matrix:
-        return self.row(self.queue.waiting_time(), "moment", r)
+        return self.row(self.queue.waiting_time(), "moment", r, "m")
 
     def eTheta(self, at: sp.Expr) -> sp.Matrix:
         """e′Θ(s)."""
         return self.phi(at) * self.G(at) * self.queue.P
 
     def spectrum(self, at: sp.Expr) -> list[tuple[sp.Expr, sp.Matrix]]:
-        """The μ_i(z) with their projections A_i(z), for two states."""
+        """The μ_i(z) with their projections A_i(z), for two states; A_112 is entry (1, 2)."""
         P, Lambda, identity, _ = self.constants
         X = Lambda - Lambda * P * at
-        middle = X.trace() / 2
+        middle = sp.expand(X.trace()) / 2
         half_gap = middle if at == 1 else sp.sqrt(middle**2 - X[0, 0] * X[1, 1] + X[0, 1] * X[1, 0])
         pair = [middle - half_gap, middle + half_gap]
-        return [(a, (X - b * identity) / (a - b)) for a, b in (pair, pair[::-1])]
+        point = () if at == 1 else (at,)
+        pair = [x and called(f"mu_{k}", x, *point) for k, x in enumerate(pair, start=1)]
+
+        def projection(k: int) -> sp.Matrix:
+            A = (X - pair[1 - k] * identity) / (pair[k] - pair[1 - k])
+            return sp.Matrix(2, 2, lambda i, j: called(f"A_{k + 1}{i + 1}{j + 1}", A[i, j], *point))
+
+        return [(pair[k], projection(k)) for k in (0, 1)]
 
 
 def total(terms: Any) -> sp.Matrix:

@@ -14,7 +14,11 @@ the time $A_n$ before the customer's arrival is exponential with the rate $\lamb
 service time $S_n$ has the law $G_i$. Given the states, all these times are independent. One server
 works in the order of arrival, so the waits follow Lindley's recursion,
 \[ W_{n+1} = \max(0,\ W_n + S_n - A_{n+1}). \]
-The queue is stable if the mean service time is below the mean time between arrivals."""
+The queue is stable if the mean service time is below the mean time between arrivals.
+
+The paper's matrix formulas are checked entry by entry. $m_{ri}$, $d_{ri}$ and $a_{ri}$ are entry
+$i$ of its rows of moments, $A_{kij}$ is entry $(i, j)$ of its $A_k$, and $\theta_j$ and $\delta_j$
+are entry $j$ of $e'\Theta$ and of its derivative."""
 UNCHECKED = {
     "(2)": NOTATION,
     "(17), (19), (20), Lemma 6.1, (24) to (27)": PROOF_STEP,

@@ -24,6 +24,7 @@ from symbolic import (
     SemiMarkovQueue,
     StochasticRecursion,
 )
+from symbolic.core.nodes import Named
 
 
 def _model() -> Iterator[Claim]:
@@ -160,12 +161,16 @@ def _zeros(n: Notation, about: str) -> Claim:
     roots = polynomial.all_roots(radicals=False)
     at_zero, right = roots.count(0), sum(1 for x in roots if x != 0 and sp.re(x.n(15)) > 0)
     found = n.queue.equation.zeros
+    counts = [
+        Named("roots at 0", r"\#\{s = 0\}", sp.S(at_zero)),
+        Named("roots to the right", r"\#\{\operatorname{Re} s > 0\}", sp.S(right)),
+    ]
     return Formula(
         item="Theorem 3.2",
         also="(7)",
         about=f"{about}: the engine's zeros solve (7), 0 is simple, and N - 1 have Re s > 0",
         printed=[*[0] * len(found), 1, n.N - 1],
-        derived=[*(polynomial.as_expr(x) for x in found), at_zero, right],
+        derived=[*(polynomial.as_expr(x) for x in found), *counts],
         recorded=PROVED,
         note="The count is that in Re s ≥ 0. Equation (7) has further solutions to the left.",
     )

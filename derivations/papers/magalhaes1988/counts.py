@@ -27,6 +27,7 @@ from derivations.papers.magalhaes1988.notation import (
 )
 from symbolic import Exponential, MarkovRenewalProcess, SemiMarkovQueue
 from symbolic.algebra.factoring import factored
+from symbolic.core.nodes import Named
 
 exp = sp.exp
 PAIRS = list(product(TYPES, TYPES))
@@ -307,6 +308,12 @@ def _slope(formula: sp.Expr, time: sp.Symbol) -> sp.Expr:
     return _limit(formula.diff(time), time)
 
 
+def _named_limit(name: str, time: sp.Symbol, value: sp.Expr, power: int = 1) -> Named:
+    raised = f"^{power}" * (power > 1)
+    tex = rf"\lim_{{{time} \to \infty}} \operatorname{{{name}}}{raised}"
+    return Named(f"lim_{time} {name}{raised}", tex, value)
+
+
 def _limits() -> Iterator[Claim]:
     # The limits are taken of the closed forms that the engine derives.
     covariance, first = COVARIANCE.doit(), COUNTS[0].variance().doit()
@@ -315,7 +322,10 @@ def _limits() -> Iterator[Claim]:
     yield proved(
         "Theorem 5.4.9",
         [0, SPREAD * d / (1 - d) ** 2 * (1 - 2 * lam * (1 - d) * t - fading(t))],
-        [_slope(covariance**2, r) / (first * _slope(second, r)), _limit(covariance, r)],
+        [
+            _named_limit("Corr", r, _slope(covariance**2, r) / (first * _slope(second, r)), 2),
+            _named_limit("Cov", r, _limit(covariance, r)),
+        ],
         "as the lag grows, the squared crosscorrelation tends to 0 and the covariance settles",
         where=chain,
     )
@@ -323,4 +333,11 @@ def _limits() -> Iterator[Claim]:
     limit = _slope(covariance, t) / sp.sqrt(factored(_slope(first, t) * _slope(second, t)))
     printed = -2 * SPREAD * d / sp.sqrt(a * b * widths[0] * widths[1])
     about = "the crosscorrelation as t grows"
-    yield proved("Theorem 5.4.10", printed, limit, about, where=chain, also="(5.4.25)")
+    yield proved(
+        "Theorem 5.4.10",
+        printed,
+        _named_limit("Corr", t, limit),
+        about,
+        where=chain,
+        also="(5.4.25)",
+    )
