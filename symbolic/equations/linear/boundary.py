@@ -15,6 +15,7 @@ from symbolic.algebra.signs import generic_point
 from symbolic.algebra.tidy import nodes_in, replaced, short, unfolded, vanishes
 from symbolic.core import limits
 from symbolic.core.matrices import IDENTITY
+from symbolic.core.names import Working
 from symbolic.core.record import Action, Event
 from symbolic.core.structures import symbols_in
 from symbolic.equations.linear.form import MatrixForm
@@ -72,9 +73,14 @@ def _rows_at(calculus: Exact, equation: MatrixForm, roots: Sequence[sp.Expr]) ->
     ]
 
 
+def _rows_for_readers(equation: MatrixForm) -> list[Row]:
+    """Without the engine's working names. ρ and π stay."""
+    return [[unfolded(x, kind=Working) for x in row] for row in condition_rows(Exact(), equation)]
+
+
 def boundary_conditions(equation: MatrixForm) -> list[sp.Eq]:
     equations = []
-    for *weights, constant in condition_rows(Exact(), equation):
+    for *weights, constant in _rows_for_readers(equation):
         left = sp.Add(*(w * u for w, u in zip(weights, equation.unknowns, strict=True)))
         equations.append(sp.Eq(sp.factor_terms(left), -constant, evaluate=False))
     return equations
@@ -83,7 +89,7 @@ def boundary_conditions(equation: MatrixForm) -> list[sp.Eq]:
 @lru_cache(maxsize=32)
 def unknowns_in_zeros(equation: MatrixForm) -> list[sp.Expr]:
     require_small(len(equation.unknowns))
-    system = sp.Matrix(condition_rows(Exact(), equation))
+    system = sp.Matrix(_rows_for_readers(equation))
     return [sp.factor_terms(x) for x in CofactorSolver(system[:, :-1]).right(-system[:, -1])]
 
 
