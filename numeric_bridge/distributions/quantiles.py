@@ -22,6 +22,8 @@ _MOST_DOUBLINGS = 4000
 _SIGN_BITS, _SECANT_BITS = 2, 10
 """How well P(X ≤ x) − p must be known to bracket a quantile, and to step towards it."""
 _ROUGH_BITS = 24
+_LOST_BITS = 4
+"""A rough quantile that lacks more than these shows that a finer one is out of reach."""
 _FEW_KINKS = 16
 
 
@@ -42,6 +44,8 @@ def evaluate(calculus: Balls, node: Quantile) -> acb:
             suppress(Undecided, Singular),
         ):
             near = balls.to_fraction((rough := _Search(coarse, node).time(None)).real)
+            if calculus.problem.shortfall and balls.accuracy(rough) < coarse.target - _LOST_BITS:
+                return rough
             pad = 2 * balls.to_fraction(rough.rad()) + near / 2**40
             bracket = (near - pad, near + pad * Fraction(9, 7)) if near > pad else None
         calculus.problem.shortfall = ""

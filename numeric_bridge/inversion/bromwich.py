@@ -11,14 +11,12 @@ from flint import acb, arb
 
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
-from numeric_bridge.inversion import lines, windows
-from numeric_bridge.inversion.lines import dot, octave, working_to
+from numeric_bridge.inversion import windows
+from numeric_bridge.inversion.lines import Line, dot, working_to
 from numeric_bridge.inversion.ripples import Ripples
 from numeric_bridge.inversion.sums import Sum, Terms, settled
 from numeric_bridge.inversion.windows import CENTRED, Window
 from symbolic.core.frame import Frame
-
-__all__ = ["Image", "Line", "Octave", "OctaveSum", "octave"]
 
 OFF_ROUND_NUMBERS = 1.0137
 """A point near 1 at which no formula is likely to read 0/0."""
@@ -47,16 +45,13 @@ class Octave:
         self.bits = calculus.target + aliasing / 2 + growth + 16
         self.images: dict[Hashable, tuple[arb, list[acb]]] = {}
         with working_to(calculus, self.bits) as deeper:
-            self.line = lines.Line(deeper, lambda s: transform(deeper, s), period, aliasing, shift)
+            self.line = Line(deeper, lambda s: transform(deeper, s), period, aliasing, shift)
             self.near = acb(shift + OFF_ROUND_NUMBERS * balls.two_to(-exponent)).mid()
             self.near_value = transform(deeper, self.near)
 
     def invert(self, t: Fraction, image: Image, *, most: int, key: Hashable) -> tuple[acb, bool]:
         """For a function that is known to be analytic, and to have no ripples."""
         return settled([OctaveSum(self, t, image, key, most)])
-
-
-Line = Octave
 
 
 class OctaveSum(Sum):

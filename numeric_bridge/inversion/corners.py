@@ -79,22 +79,28 @@ class Corners:
         """For each product of factors with a kink near t, the polynomial in 1/s beside it."""
         sizes = [len(x.atoms.places) for x in self.factors]
         degrees = (1, 2, 3) if len(sizes) <= _MOST_CORNERS else (1, 2)
-        ends = [[x.atoms.places[end] * x.atoms.unit for x in self.factors] for end in (0, -1)]
         distances = {
-            product: max(0, low - t, t - high)
+            product: self.distance(product, t)
             for degree in degrees
             for product in combinations_with_replacement(range(len(sizes)), degree)
-            for low, high in [[sum(each[i] for i in product) for each in ends]]
             if degree < 3 or math.prod(sorted(sizes[i] for i in product)[:2]) <= _MOST_PAIRS
         }
-        products = sorted((x for x in distances if distances[x] <= t * _NEAR), key=distances.get)  # type: ignore[arg-type]
-        for product in products[:_MOST_CORNERS]:
+        nearest = sorted(distances, key=distances.__getitem__)[:_MOST_CORNERS]
+        products = sorted(x for x in nearest if distances[x] <= t * _NEAR)
+        for product in products:
             if (key := (product, octave(t))) not in self.fits:
                 self.fits[key] = []
                 with suppress(Singular, Undecided, ShortSeries, BranchPoint):
                     self.fits[key] = self.coefficients(*key)
-        fits = ((x, self.fits[x, octave(t)]) for x in sorted(products[:_MOST_CORNERS]))
+        fits = ((x, self.fits[x, octave(t)]) for x in products)
         return {x: acb_poly(fit) for x, fit in fits if any(not c.is_zero() for c in fit)}
+
+    def distance(self, product: Product, t: Fraction) -> Fraction:
+        """From t to the kink. Those of samples are everywhere."""
+        atoms = [self.factors[i].atoms for i in product]
+        if any(len(x.places) > 1 for x in atoms):
+            return Fraction(0)
+        return abs(t - sum(x.places[0] * x.unit for x in atoms))
 
     def transform(self, polynomials: dict[Product, acb_poly], frame: Frame) -> acb:
         values = {i: self.factors[i].at(frame) for i in set().union(*polynomials)}

@@ -77,7 +77,9 @@ class Sum(ABC):
             return False
         if self.count >= _FEWEST_JUDGED and self.resolving > self.most:
             hope = self.outlook - _STEEPEST_POWER * math.log2(self.most / self.count)
-            if hope > balls.size(self.value) - self.calculus.target:
+            if hope > balls.size(self.value) - max(
+                self.calculus.target, self.calculus.problem.goal
+            ):
                 return False
         earlier, before, self.count = self.count, self.outlook, min(self.most, self.next_count())
         # A last quarter that adds little by chance must not pass for an error that has fallen.
