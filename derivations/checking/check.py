@@ -71,7 +71,7 @@ def _decide(search: Search, conditions: list[Comparison], seconds: float) -> Ver
             differences = [each.claimed - each.derived for each in search.comparisons]
             proof = attempt_proof(differences, conditions, seconds)
         if proof.succeeded:
-            listed = tuple({x.label: x for x in (*proof.conditions, *stated)}.values())
+            listed = tuple({x.label.text: x for x in (*proof.conditions, *stated)}.values())
             return _verdict(PROVED, "the closed forms are identical", found[0], conditions=listed)
         found += _until_failure(ordinary)
     is_enough = len(found) >= min(_FEWEST_POINTS, search.tried) and not search.missed_a_given

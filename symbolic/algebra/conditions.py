@@ -67,8 +67,7 @@ class Condition(NamedTuple):
     def label(self) -> Label:
         if self.words or self.fact is None:
             return self.words or Label("", "")
-        margin = self.fact.margin
-        if self.subject is not None and (size(margin) > _LONGEST_LOAD_SHOWN or nodes_in(margin)):
+        if self.subject is not None and _is_long(self.fact.margin):
             return written("#0 < 1", self.subject.load())
         return label(self.relation)
 
@@ -133,10 +132,14 @@ class Conditions:
         strict: bool = True,
         subject: Any = None,
         refusal: ModelError | None = None,
+        if_long: Label | None = None,
     ) -> None:
-        """Require margin > 0, or margin ≥ 0. It raises if that can never hold."""
+        """Require margin > 0, or margin ≥ 0. It raises if that can never hold.
+
+        `if_long` is shown in place of an inequality that is too long to read.
+        """
         fact = Fact(self.written_out(sp.S(margin)), strict)
-        condition = Condition(reason, fact, subject=subject)
+        condition = Condition(reason, fact, if_long if _is_long(fact.margin) else None, subject)
         if condition in self.found:
             return
         if _is_workable(fact.margin):
@@ -206,6 +209,10 @@ def _own_constraints(part: Part) -> tuple[Fact, ...]:
 def _numerator(factor: sp.Expr) -> sp.Expr:
     base, exponent = factor.as_base_exp()
     return base if exponent.is_odd else factor
+
+
+def _is_long(margin: sp.Expr) -> bool:
+    return size(margin) > _LONGEST_LOAD_SHOWN or bool(nodes_in(margin))
 
 
 def _is_workable(margin: sp.Expr) -> bool:

@@ -66,7 +66,7 @@ def require_moments(values: Mapping[Any, Any]) -> None:
             law, order = symbol.law_and_order
             given.setdefault(law, {})[order] = sp.S(value)
     for law, moments in given.items():
-        if any(_fails(Fact(x, strict=False)) for x in _moment_margins(law.kind, moments)):
+        if any(_fails(Fact(x, strict=False)) for x in moment_margins(law.kind, moments)):
             shown = ", ".join(f"{law.moment_symbol(k)} = {x}" for k, x in sorted(moments.items()))
             raise ModelError(
                 f"no law has the moments {shown}; they break an inequality that all moments meet, "
@@ -74,7 +74,7 @@ def require_moments(values: Mapping[Any, Any]) -> None:
             )
 
 
-def _moment_margins(kind: str, moments: dict[int, sp.Expr]) -> Iterator[sp.Expr]:
+def moment_margins(kind: str, moments: dict[int, sp.Expr]) -> Iterator[sp.Expr]:
     """What is never negative. An inflow's cumulants are the moments of a measure, from order 1."""
     if kind == "count":
         if 1 in moments and 2 in moments:
@@ -87,6 +87,9 @@ def _moment_margins(kind: str, moments: dict[int, sp.Expr]) -> Iterator[sp.Expr]
             if all(k in moments for k in range(1, n))
         }
     yield from stieltjes_margins(moments if kind == "inflow" else {0: sp.S.One, **moments})
+
+
+_moment_margins = moment_margins
 
 
 def stieltjes_margins(moments: dict[int, sp.Expr]) -> Iterator[sp.Expr]:

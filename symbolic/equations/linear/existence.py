@@ -39,7 +39,9 @@ def state_conditions(calculus: Exact, equation: MatrixForm) -> None:
     if equation.proved:
         queues = (x for x in calculus.models if hasattr(x, "load"))
         if equation.is_singular and not any(_belongs(equation, x) for x in queues):
-            conditions.assume(equation.regular_point(calculus).drift, Reason.STABILITY)
+            drift = equation.regular_point(calculus).drift
+            shown = r"\rho < 1" if equation.drift_is_idleness else r"\text{a stable queue}"
+            conditions.assume(drift, Reason.STABILITY, if_long=written(shown))
         return
     conditions.take_positive(symbols_in(equation))
     if (margin := _parity_margin(calculus, equation)) is not None:
