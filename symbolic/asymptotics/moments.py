@@ -6,7 +6,7 @@ import sympy as sp
 
 from symbolic.algebra.conditions import Condition, Reason
 from symbolic.algebra.tidy import nodes_in, short, unfolded
-from symbolic.algebra.validity import Provided, _moment_margins, conditions_of, provided
+from symbolic.algebra.validity import Provided, conditions_of, moment_margins, provided
 from symbolic.core import engines
 from symbolic.core.constraints import Fact
 from symbolic.core.derivative import derivative_at
@@ -41,7 +41,7 @@ def with_moment(node: Node, moment: MomentSymbol, value: sp.Expr) -> sp.Expr:
     formula, law = _in_moments(node, moment), moment.law_and_order[0]
     pairs = ((x, *x.law_and_order) for x in symbols_in(formula) if isinstance(x, MomentSymbol))
     moments = {k: x for x, its, k in pairs if its == law}
-    margins = _moment_margins(law.kind, moments)
+    margins = moment_margins(law.kind, moments)
     possible = [Condition(Reason.PARAMETER, Fact(x, False)) for x in margins]
     held = provided(formula, (*conditions_of(node), *possible))
     if not isinstance(held, Provided):
