@@ -89,9 +89,6 @@ def moment_margins(kind: str, moments: dict[int, sp.Expr]) -> Iterator[sp.Expr]:
     yield from stieltjes_margins(moments if kind == "inflow" else {0: sp.S.One, **moments})
 
 
-_moment_margins = moment_margins
-
-
 def stieltjes_margins(moments: dict[int, sp.Expr]) -> Iterator[sp.Expr]:
     """For a measure on [0, ∞): Hölder's inequality, and the Hankel determinants of its moments."""
     orders = sorted(moments)
