@@ -225,7 +225,7 @@ def _unknown(law: Any) -> ModelError:
     if isinstance(law, LawOf):
         return ModelError(
             f"the random variable {law} is known only by its transform, so it cannot be drawn; "
-            "simulate it first, and give its values to Empirical"
+            "use a named law in its place, or Empirical with samples of it"
         )
     return ModelError(
         f"{law} is known only by its transform, so it cannot be simulated; "

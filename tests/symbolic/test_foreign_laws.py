@@ -21,6 +21,8 @@ from symbolic import (
     General,
     Mixture,
     ModelError,
+    Poisson,
+    RandomSum,
     SemiMarkovQueue,
     UnstableQueueError,
 )
@@ -131,6 +133,7 @@ def test_they_are_taken_wherever_a_law_is():
     assert Mixture([(1, frozen)]) == Mixture([(1, own)])
     queue = SemiMarkovQueue(1, [[0, 1], [1, 0]], [frozen, own], stats.randint(1, 3))
     assert queue == SemiMarkovQueue(1, [[0, 1], [1, 0]], own, Discrete({1: 0.5, 2: 0.5}))
+    assert RandomSum(stats.poisson(2), frozen) == RandomSum(Poisson(2), own)
     fixed = stats.rv_discrete(values=([0.5, 2], [0.5, 0.5]))
     assert (Deterministic(1) + fixed).mean() == sp.Rational(9, 4)
 
