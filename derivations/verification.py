@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 
 from tqdm import tqdm
 
 from derivations.checking.claims import DEFINITION, QUESTION, Claim, Entry, Paper
+from derivations.checking.side_by_side import verdicts
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
-from numeric_bridge import PrecisionError
-from symbolic import ModelError
 
 
 @dataclass(frozen=True)
@@ -65,17 +65,14 @@ class Finding:
 
 def findings(papers: Sequence[Paper]) -> Iterator[Finding]:
     """A progress bar shows on a terminal, on standard error."""
-    for paper in papers:
-        for claim in tqdm(paper.claims(), paper.key, unit="claim", leave=False, disable=None):
-            yield Finding(paper.key, claim, verdict_of(claim))
-
-
-def verdict_of(claim: Claim) -> Verdict:
-    """A claim that cannot be checked is undecided, and does not stop the others."""
-    try:
-        return claim.verdict()
-    except (ModelError, PrecisionError) as error:
-        return Verdict(UNDECIDED, str(error))
+    listed = [(paper.key, claim) for paper in papers for claim in paper.claims()]
+    found = verdicts([claim for _, claim in listed])
+    # The bar's own thread would be lost in a fork, so the first verdict comes before it.
+    found = chain(list(islice(found, 1)), found)
+    for (key, claim), verdict in zip(
+        tqdm(listed, unit="claim", leave=False, disable=None), found, strict=True
+    ):
+        yield Finding(key, claim, verdict)
 
 
 def _counted(count: int, noun: str, rest: str = "") -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import sys
 import traceback
 import warnings
@@ -21,6 +22,8 @@ from symbolic import ModelError
 from symbolic.core import inputs
 
 _MODULE = "lindley_own_paper"
+_SWALLOWED_COMMAND = re.compile(r"[\a\b\f\r\t\v][a-z]")
+"""What Python makes of \\alpha, \\beta, \\frac, \\rho, \\tau or \\var in a plain string."""
 _MARKED = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -120,8 +123,15 @@ def _claims(given: Any) -> list[Claim]:
             if not isinstance(claim, Entry) and (correction := claim.correction()):
                 correction.statements()
         except ModelError as error:
-            raise ModelError(f"claim {claim.item}: {error}") from error
+            raise ModelError(f"claim {claim.item}: {error}{_hint(claim)}") from error
     return claims
+
+
+def _hint(claim: Claim) -> str:
+    typed = (x for x in vars(claim).values() if isinstance(x, str))
+    if any(_SWALLOWED_COMMAND.search(text) for text in typed):
+        return '\nPut an r before the quotes, as in r"\\frac{1}{2}", so that the backslashes stay.'
+    return ""
 
 
 def _require_mapping(given: Any, name: str, kind: type, example: str) -> None:

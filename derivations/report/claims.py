@@ -9,11 +9,12 @@ from itertools import groupby
 from typing import Any
 
 from derivations.checking.claims import DEFINITION, QUESTION, REPEAT, Entry, Relation
+from derivations.checking.side_by_side import verdict_of
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED
 from derivations.derivation.prose import text_latex
 from derivations.report.formulas import Formulas, display, elided
 from derivations.report.tables import is_cell, recomputed
-from derivations.verification import Finding, verdict_of
+from derivations.verification import Finding
 from symbolic import latex
 
 _LABEL_WIDTH, _REASON_WIDTH = 170, 255

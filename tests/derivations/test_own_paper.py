@@ -76,6 +76,7 @@ def test_a_file_as_windows_saves_it(run, encoding):
         ("raise SystemExit(0)", "exits before"),
         (("\n" * 3 + paper(RIGHT)).encode("cp1252"), "line 4: this is not UTF-8"),
         (paper(), "no claims"),
+        (paper(RIGHT.replace('r"', '"')), "Put an r before"),
         (paper("wait"), "claim 1 must be a Formula"),
         (paper(r'Formula("(7)", r"\sigma", wait.mean())'), "claim (7): "),
         (paper('Formula("(7)", "1", wait)'), "such as .mean()"),

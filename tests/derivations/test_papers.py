@@ -14,9 +14,10 @@ import sympy as sp
 
 from derivations import papers
 from derivations.checking.claims import DEFINITION, QUESTION, Entry, Formula, Relation
+from derivations.checking.side_by_side import verdict_of
 from derivations.papers import adan2002
 from derivations.papers.magalhaes1988 import counts, notation
-from derivations.verification import Finding, verdict_of
+from derivations.verification import Finding
 from symbolic import ModelError, SemiMarkovQueue
 from symbolic.core.structures import distinct_parts
 from tests.other_models import notices_another_model, other_models

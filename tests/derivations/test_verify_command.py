@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import pytest
 import sympy as sp
@@ -12,6 +13,7 @@ import sympy as sp
 from derivations import papers
 from derivations.checking.claims import Entry, Formula, Paper, Relation
 from derivations.cli import main
+from numeric_bridge import evaluate
 from symbolic import Exponential, SemiMarkovQueue
 
 lam = sp.Symbol("lambda", positive=True)
@@ -141,3 +143,23 @@ def test_definitions_repeats_and_questions_are_counted_apart(verify):
         "definition. The refutations are 1 distinct error and 1 answered question. "
         "All are as on record."
     )
+
+
+@pytest.mark.parametrize("workers_die", [False, True])
+def test_many_claims_keep_their_order_and_digits_on_several_processors(
+    verify, monkeypatch, workers_die
+):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    parent = os.getpid()
+
+    def value(k):
+        if workers_die and k == 30 and os.getpid() != parent:
+            os._exit(1)
+        return evaluate(k + sp.Rational(1, 3))
+
+    cells = [Entry(f"({k})", f"{k}.{'3' * 25}", partial(value, k)) for k in range(60)]
+    near = replace(MISPRINT, printed=lam / (1 - lam) + sp.Rational(1, 10**22))
+    status, out = verify([*cells, near], "--json", "adan2002")
+    *rows, last = json.loads(out)
+    assert status == 0 and [x["item"] for x in rows] == [x.item for x in cells]
+    assert last["printed"] == "0.2500000000000000000001"
