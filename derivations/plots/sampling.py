@@ -69,7 +69,7 @@ def counts(end: float) -> list[int]:
 
 def delays(variable: RandomVariable) -> list[float]:
     """The fixed times in the transform. Atoms and jumps lie at sums of them."""
-    found = set()
+    found: set[sp.Expr] = set()
     for part in distinct_parts(variable.expression):
         if isinstance(part, LawTransform):
             # Of very many, each is too faint to draw.

@@ -58,11 +58,10 @@ def probability(calculus: Balls, node: Probability) -> Any:
             return balls.ONE if kind == ("cdf" if is_past else "sf") else balls.ZERO
         return Inverse.of(calculus, variable.expression).at(kind, t)
 
-    if kind == "pdf" and proofs.are_demanded() and len({*ends(calculus, node.at)}) > 1:
+    if kind == "pdf" and proofs.are_demanded() and calculus.exact(node.at) is None:
         # Unlike a distribution function, a density need not lie between its values at the ends.
-        if (poles := Inverse.of(calculus, variable.expression).poles) and ends(calculus, node.at)[
-            0
-        ] > 0:
+        poles = Inverse.of(calculus, variable.expression).poles
+        if poles and ends(calculus, node.at)[0] > 0:
             return acb(poles.sum(kind, calculus.number(node.at).real))
         proofs.estimated("a density at an irrational point")
     return at_real_point(calculus, node.at, at)
@@ -180,14 +179,11 @@ class Inverse:
             return value, met
         if pieces.can_reach(t):
             return self.by_pieces(kind, t, from_left)
-        if delays.present:
-            smoothed, met = self.without_corners(kind, t, enough)
-            value = (
-                value
-                if not met and value.overlaps(smoothed) and value.rad() < smoothed.rad()
-                else smoothed
-            )
-        return value, met
+        if not delays.present:
+            return value, met
+        smoothed, met = self.without_corners(kind, t, enough)
+        is_worse = not met and value.overlaps(smoothed) and value.rad() < smoothed.rad()
+        return value if is_worse else smoothed, met
 
     @cached_property
     def is_always_zero(self) -> bool:
@@ -234,7 +230,7 @@ class Inverse:
         smoothed = self.sum(kind, t, most, corners=corners, key=key)
         with working_to(self.calculus, smoothed.bits):
             known = self.corners.inverse(polynomials, integrals, t) * (-1 if kind == "sf" else 1)
-            # The polynomials grow, and so does their aliasing.
+            # The polynomials grow, and so does their aliasing. It comes from t + 2T < 5t.
             reach = balls.from_fraction(5 * t).real
             terms = (enumerate(x.coeffs(), start=integrals - 1) for x in polynomials.values())
             size = sum(abs(c) * reach**k * arb(k + 1).rgamma() for each in terms for k, c in each)
@@ -260,9 +256,8 @@ class Inverse:
 
         def whole(frame: Frame) -> acb:
             value = frame(self.expr) - corners(frame) if corners else frame(self.expr)
-            return (
-                value if kind == "pdf" else (mass - value if kind == "sf" else value) / frame.value
-            )
+            value = mass - value if kind == "sf" else value
+            return value if kind == "pdf" else value / frame.value
 
         kinked = corners is not None
         return OctaveSum(

@@ -38,7 +38,9 @@ def frame_at(calculus: Balls, s: acb, equations: list[MatrixEquation]) -> Frame:
     large = [x for x in equations if x.size >= _FEWEST_STATES]
     if large and nodes and calculus.target < _MOST_BITS and (k := nodes.index(s)) is not None:
         for equation in large:
-            ahead = calculus.remember((equation, nodes.abscissa.man_exp(), nodes.period), dict)
+            ahead: dict[int, Any] = calculus.remember(
+                (equation, nodes.abscissa.man_exp(), nodes.period), dict
+            )
             if k not in ahead:
                 batch = range(k, min(nodes.count, k + min(256, _MOST_ENTRIES // equation.size**2)))
                 found = _solutions(calculus, equation, list(map(nodes.at, batch)))
@@ -52,7 +54,7 @@ def _solutions(calculus: Balls, equation: MatrixEquation, nodes: list[acb]) -> l
     """For each node the entries of x, or None."""
     points, kernel = np.array(nodes, dtype=object), Pencil(calculus, equation.kernel, S)
     unknowns = calculus.method(equation).unknowns if equation.boundary else []
-    right = sum(
+    right: Any = sum(
         _times(
             np.array([row], dtype=object), side := Pencil(calculus, matrix, S), side.factors(points)
         )
@@ -71,7 +73,7 @@ def _solutions(calculus: Balls, equation: MatrixEquation, nodes: list[acb]) -> l
         sizes = abs(floats).max(axis=1)
         if not ((condition < _USABLE_CONDITION) & (sizes > 1e-100) & (sizes < 1e100)).all():
             return [None] * len(nodes)
-    solution = np.full(right.shape, balls.ZERO, dtype=object)
+    solution: Any = balls.ZERO
     for _ in range(calculus.target // _BITS_A_STEP + 1):
         solution = solution + balls.from_floats((floats[:, None] @ inverses)[:, 0])
         residual = right - _times(solution, kernel, factors)

@@ -85,9 +85,9 @@ class OctaveSum(Sum):
         floor *= (shared.near * balls.from_fraction(t)).real.exp()
         window = windows.window(CENTRED, line.aliasing) if kinked else None
         super().__init__(shared.calculus, shared.bits, floor, window, most)
-        self.fewest = windows.fewest_accelerated(line.aliasing)
+        self.fewest = windows.fewest(window, line.aliasing)
         if ripples:
-            self.fewest = ripples.fewest(line, window, t, most if whole else math.inf)
+            self.fewest = ripples.fewest(line, window, t, self.fewest, most if whole else math.inf)
         if ripples and window and ripples.delays.widest and not ripples.of_pieces:
             # The window must fit between two kinks.
             gaps = min(line.period / ripples.delays.narrowest_gap(t), Fraction(2**60))

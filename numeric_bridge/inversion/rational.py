@@ -80,7 +80,7 @@ class Reader:
             if (key := (x.source, point := self(x.argument, variable, at))) not in self.known:
                 self.known[key] = self.entries(x.source, point)
             entries = self.known[key]
-            return reduce(operator.add, entries) if x.index == TOTAL else entries[int(x.index)]  # type: ignore[no-any-return]
+            return reduce(operator.add, entries) if x.index == TOTAL else entries[int(x.index)]
         raise NotRational
 
     def layers(self, matrix: Layered, variable: sp.Symbol, at: Ratio) -> list[Any]:
@@ -111,8 +111,8 @@ class Reader:
             *rows, rest = (
                 self(x, source.variable, at) for x in (*source.side.rows, source.side.source)
             )
-            unknowns = map(Ratio.constant, self.calculus.method(source).unknowns)
-            return [sum(map(operator.mul, unknowns, rows), rest)]
+            weights = map(Ratio.constant, self.calculus.method(source).unknowns)
+            return [sum(map(operator.mul, weights, rows), rest)]
         if not isinstance(source, MatrixEquation):
             raise NotRational
         variable, right = source.variable, dict[int, Ratio]()

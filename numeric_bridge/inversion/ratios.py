@@ -211,7 +211,7 @@ class System:
         shared = common(right)
         sides = [acb_poly(x.over(shared)) for x in right]
         highest = max(x.degree() for x in sides)
-        length, series = highest + self.degree + 1, []
+        length, series = highest + self.degree + 1, list[acb_mat]()
         for j in range(length):
             row = acb_mat([[x[highest - j] if j <= highest else 0 for x in sides]])
             row = row * self.inverse if j <= highest else row

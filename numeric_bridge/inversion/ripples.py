@@ -85,12 +85,13 @@ class Ripples:
             if x.distance < depth or sum(time / 2 < peak < 2 * time for peak in x.peaks) >= 3
         ]
 
-    def fewest(self, line: Line, window: Window | None, t: Fraction, most: float) -> float:
+    def fewest(
+        self, line: Line, window: Window | None, t: Fraction, least: float, most: float
+    ) -> float:
         """The nodes that pass every ripple, and a lattice's if that is cheap.
 
         Ripples that `most` nodes would not pass are left for `hidden` to measure.
         """
-        least = 4 * line.aliasing if window else windows.fewest_accelerated(line.aliasing)
         last = max((index for index, _ in self.alive(line, t)), default=0)
         if (passing := _nodes(line, window, 1.25 * last)) == math.inf:
             return passing
@@ -163,7 +164,7 @@ class Ripples:
 
         if (key := (key, line, centre, in_phase)) not in self.amplitudes:
             self.amplitudes[key] = [side(1), side(-1)]
-        count = 3 * windows.fewest_accelerated(line.aliasing) // 4
+        count = 3 * windows.fewest(None, line.aliasing) // 4
         rule = line.rule(t, None, count)
         above, below = (dot(rule, each.first(count)) for each in self.amplitudes[key])
         if not (above + below).is_finite():
@@ -196,7 +197,7 @@ class Ripples:
 
 def _clearance(line: Line) -> int:
     """The node from which on the singularities near 0 do not show in an amplitude."""
-    return 2 * windows.fewest_accelerated(line.aliasing)
+    return 2 * windows.fewest(None, line.aliasing)
 
 
 def _nodes(line: Line, window: Window | None, index: float) -> float:

@@ -19,7 +19,7 @@ from numeric_bridge.inversion.lines import working_to
 from numeric_bridge.inversion.windows import Window
 
 STEP = "the truncation of a Laplace inversion"
-_SAFETY = 16
+SAFETY = 16
 """The error over what the last quarter adds: 3 if it falls like 1/nodes, and 11 at a jump."""
 _STEEPEST_POWER = 6
 """An error that is due to kinks is taken to fall no faster than this power of the nodes."""
@@ -101,7 +101,7 @@ class Sum(ABC):
         if balls.log2(error) >= known:
             return False
         error = error.max(self.unseen(chosen, estimate))
-        is_at_floor = bool(error.mid() <= 4 * (self.floor + _SAFETY * estimate.rad()))
+        is_at_floor = bool(error.mid() <= 4 * (self.floor + SAFETY * estimate.rad()))
         if math.isfinite(least) and not is_at_floor:
             error = error.max(balls.two_to(math.floor(least)))
         value = balls.widened(acb(estimate), error.abs_upper() + self.floor, STEP)
@@ -115,7 +115,7 @@ class Sum(ABC):
         change = whole - self.summed(chosen, self.count * 3 // 4, terms)
         # At a kink the real part of a centred sum may settle on a wrong value, such as the middle
         # of a jump. The imaginary part then keeps changing, by a share of the error.
-        return abs(change.real) / 4 if chosen and chosen.side else _SAFETY * abs(change)
+        return abs(change.real) / 4 if chosen and chosen.side else SAFETY * abs(change)
 
 
 def settled(

@@ -29,8 +29,11 @@ def accelerated_length(count: int, aliasing: int) -> int:
     return min(count * 2 // 3, int(1.5 * aliasing / _BITS_A_TERM) + 2)
 
 
-def fewest_accelerated(aliasing: int) -> int:
+def fewest(window: Window | None, aliasing: int) -> int:
     """So many nodes that three quarters of them can reach the aliasing's floor."""
+    if window:
+        return 4 * aliasing
+    # The plain terms must take the sum well past the singularities near 0.
     plain = min(3 * aliasing // 8, aliasing // 10 + 64) + 4
     return 4 * (plain + accelerated_length(3 * aliasing, aliasing)) // 3
 

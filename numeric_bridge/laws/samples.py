@@ -10,10 +10,10 @@ from __future__ import annotations
 import math
 import operator
 from bisect import bisect_right
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 from flint import acb, acb_mat, arb, fmpz_mat
@@ -30,15 +30,17 @@ _FEWEST_BINS_BITS = 7
 _WORTH_FOURIER = 1500
 """With fewer distinct samples, matrix products are faster along a line."""
 _FEWEST_FOURIER_NODES = 1024
+_BINNINGS_KEPT = 4
 _BLOCK = 16
 
 
-class Nodes(NamedTuple):
+@dataclass(frozen=True)
+class Nodes:
     """The points abscissa + iπk/period, for k below the count, that are about to be asked for."""
 
     abscissa: arb
     period: Fraction
-    count: int  # type: ignore[assignment]
+    count: int
 
     def announce(self, calculus: Balls) -> None:
         calculus.memory[Nodes] = self
@@ -81,7 +83,7 @@ class Atoms:
     def bins(self, width: Fraction, count: int) -> _Bins:
         """Of at least the first `count` places."""
         if width not in self.binnings or self.binnings[width].count < count:
-            if len(self.binnings) > _WORTH_BINS:
+            if len(self.binnings) > _BINNINGS_KEPT:
                 self.binnings.clear()
             self.binnings[width] = _Bins(self, width, min(len(self.places), count + count // 4))
         return self.binnings[width]
@@ -149,7 +151,7 @@ def tilted(calculus: Balls, law: FittedLaw, s: acb, order: int) -> list[acb]:
     if not s.is_finite():
         return [s] * order
     if order == 1 and nodes and nodes.abscissa > 0 and (k := nodes.index(s)) is not None:
-        known = calculus.remember((law, nodes.abscissa.man_exp(), nodes.period), list)
+        known: list[acb] = calculus.remember((law, nodes.abscissa.man_exp(), nodes.period), list)
         if len(known) <= k:
             known += _along_line(calculus, atoms, nodes, len(known))
         return [known[k]]
@@ -177,7 +179,7 @@ def _at_point(calculus: Balls, atoms: Atoms, s: acb, order: int) -> list[acb]:
     largest = (atoms.places[-1] * unit.real + atoms.slack).abs_upper()
     # Powers of 4 let nearby points share their bins.
     level = max(balls.size(s), _FEWEST_BINS_BITS - balls.log2(largest))
-    width = Fraction(4) ** math.floor((1 - level) / 2) if count > 16 * _WORTH_BINS else 0
+    width = Fraction(4) ** math.floor((1 - level) / 2) if count > 16 * _WORTH_BINS else Fraction(0)
     if _WORTH_BINS * atoms.places[count - 1] * atoms.unit >= count * width:
         centres = [x * unit for x in atoms.places[:count]]
         rows, half, tail = [[acb(c)] for c in atoms.counts[:count]], arb(0), arb(0)

@@ -22,6 +22,13 @@ from symbolic.core.frame import Frame
 MOST_NODES = 20_000
 _MARGIN, _SMOOTH_MARGIN = 8, 20
 """Bits for a small value, which would otherwise take a second attempt."""
+_GUARD_BITS = 6
+_LATE_ALIASING = 4
+"""More bits for the line in the lag, which keep its nodes off those of the line in t."""
+_WINDOW_SLACK = 1.5
+"""The room that a one-sided window needs, over the distance to its centre."""
+_MOST_EXTRAPOLATED = 4
+"""How many of the fastest law's time constants a window may lie to the right of a kink."""
 
 
 class Grid:
@@ -41,7 +48,7 @@ class Grid:
         scale = math.ceil(balls.log2(1 + norm(visits)))
         self.floors, bits = (
             {1: balls.two_to(-goal - scale), 2: balls.two_to(-goal)},
-            goal + 2 * scale + 6,
+            goal + 2 * scale + _GUARD_BITS,
         )
         self.centred: Window | None = None
         self.sided: list[Window] = []
@@ -50,17 +57,20 @@ class Grid:
                 window(side, goal + scale) for side in (CENTRED, LEFT, RIGHT)
             )
         loss = math.ceil(max((x.loss for x in self.sided), default=0))
-        self.fewest, self.aliasing = 4 * bits, bits + loss
+        # At the end of its period, acceleration is faster than it is in general.
+        self.fewest, self.aliasing = 4 * bits if loss else 4 * bits // 3, bits + loss
         # A shorter period takes fewer nodes to resolve the kinks, at the price of more bits.
-        stretch = Fraction(2, 3) if loss else 1
-        self.bits = bits + (int(self.aliasing / (2 * stretch)) + loss + 6) * (1 + bool(lag))
+        share = Fraction(2, 3) if loss else 1
+        self.bits = bits + (int(self.aliasing / (2 * share)) + loss + _GUARD_BITS) * (1 + bool(lag))
         # The two periods are a power of 2 apart, and the abscissas differ.
-        period = stretch * (t * Fraction(2) ** octave(lag / t) if t and lag else lag)
+        period = share * (t * Fraction(2) ** octave(lag / t) if t and lag else lag)
         with working_to(calculus, self.bits) as deeper:
             self.process = process = Process(deeper, kinks.epochs)
             self.cut = Cut.of(process, balls.from_fraction(self.horizon), bits, self.bits)
-            self.early = self.line(process, stretch * t, self.aliasing, lag > 0) if t else None
-            self.late = self.line(process, period, self.aliasing + 4, False) if lag else None
+            self.early = self.line(process, share * t, self.aliasing, lag > 0) if t else None
+            self.late = (
+                self.line(process, period, self.aliasing + _LATE_ALIASING, False) if lag else None
+            )
         self.lines = [(x, time) for x, time in ((self.early, t), (self.late, lag)) if x]
 
     def line(self, process: Process, period: Fraction, aliasing: int, thorough: bool) -> Line:
@@ -73,7 +83,10 @@ class Grid:
     def past_ripples(self) -> float:
         """The fewest nodes with which a centred sum cannot overlook a ripple."""
         ripples, lines = self.kinks.ripples, ((x, t, self.stretch(x)) for x, t in self.lines)
-        needs = (ripples.fewest(x, self.centred, t, MOST_NODES / k) * k for x, t, k in lines)
+        needs = (
+            ripples.fewest(x, self.centred, t, self.fewest / k, MOST_NODES / k) * k
+            for x, t, k in lines
+        )
         return max(needs, default=0)
 
     def hidden(self, order: int, count: int) -> arb:
@@ -115,11 +128,11 @@ class Grid:
         kinks, offset = self.kinks, first + second
         if offset > 2 * kinks.ripples.narrowest_peak(self.horizon):
             return False
-        if chosen.side == RIGHT and offset * kinks.fastest_rate > 4:
+        if chosen.side == RIGHT and offset * kinks.fastest_rate > _MOST_EXTRAPOLATED:
             return False
         spans = [(self.t, first), (self.lag, second), (self.t + self.lag, offset)]
         if any(
-            1.5 * x > min(self.room[chosen.side][t], t / 4 if chosen.side == RIGHT else t)
+            _WINDOW_SLACK * x > min(self.room[chosen.side][t], t / 4 if chosen.side == RIGHT else t)
             for t, x in spans
         ):
             return False

@@ -3,6 +3,9 @@
 With levels, let Γ be the transform of a fall by one level, and φ that of the wait at level 0. From
 level l the visits are ρ + Γˡc, where ρ = (I − K)⁻¹K belongs to a process that never waits. So every
 sum over the levels is one term without them, and a series that converges like Γˡ.
+
+Γ is iterated until its residual is below the cut's error, which is an estimate of its own error.
+The series is too long, and is refused, where the load is near 1 and the time is very long.
 """
 
 from __future__ import annotations
@@ -27,6 +30,7 @@ from symbolic.renewal.counts import Epochs, LevelledEpochs
 
 MOST_LEVELS = 4096
 _LARGEST_NEWTON = 7
+"""Newton's step solves for all N² entries, so more types take plain steps."""
 _MOST_STEPS = 2000
 
 

@@ -12,7 +12,7 @@ from flint import acb, arb
 from numeric_bridge.core import balls
 from numeric_bridge.errors import OutOfReach
 from numeric_bridge.inversion.lines import Line, dot
-from numeric_bridge.inversion.sums import Sum, Terms
+from numeric_bridge.inversion.sums import SAFETY, Sum, Terms
 from numeric_bridge.inversion.windows import LEFT, Window
 from numeric_bridge.renewal.grid import MOST_NODES, Grid
 from numeric_bridge.renewal.resolvent import Visits, padded
@@ -22,6 +22,9 @@ _WORTH_TRYING, _WORTH_TRYING_SIDED = 2**9, 2**5
 """How far above the floor a cheaper sum may be, for the costly one to have a chance."""
 _MOST_WORK = 800_000
 """Nodes times levels."""
+_BITS_A_DOUBLING = 24
+"""About what twice the nodes gain, once a window fits between the kinks."""
+_LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.6
 
 Stieltjes = Callable[[Visits], acb]
 
@@ -49,15 +52,16 @@ class CountSum(Sum):
         if not count:
             return self.grid.fewest if self.window else max(1, super().next_count())
         missing = self.outlook - balls.log2(self.floor)
-        if self.is_sided or missing < 24:
-            return int(count * min(1.6, max(1.15, 2 ** ((missing - 8) / 24))))
+        if self.is_sided or missing < _BITS_A_DOUBLING:
+            growth = 2 ** (missing / _BITS_A_DOUBLING - 1 / 3)
+            return int(count * min(_MOST_GROWTH, max(_LEAST_GROWTH, growth)))
         steps = (count * eighths // 8 for eighths in range(11, 16))
         return next((x for x in steps if self.sided(x)), 2 * count)
 
     def unseen(self, chosen: Window | None, estimate: arb) -> arb:
         """With the change from fewer nodes in the lag as well as in t."""
         is_sided, count = chosen in self.grid.sided, self.count
-        fewer, safety = (count * 7 // 8, 4) if is_sided else (count * 3 // 4, 16)
+        fewer, safety = (count * 7 // 8, 4) if is_sided else (count * 3 // 4, SAFETY)
         terms, rest = self.terms(chosen, fewer)
         error = safety * abs(estimate - (self.summed(chosen, fewer, terms) + rest).real)
         return error if is_sided else error.max(self.grid.hidden(self.order, count))
@@ -136,7 +140,7 @@ class DoubleSum(CountSum):
         fewer = padded(self.rule(chosen, count * 3 // 4), len(whole))
         turned = [acb(0, 1) * (x - y) for x, y in zip(whole, fewer, strict=True)]
         terms, rest = self.in_lag(chosen, count, turned)
-        return error.max(16 * abs(self.summed(chosen, count, terms) + rest))
+        return error.max(SAFETY * abs(self.summed(chosen, count, terms) + rest))
 
 
 class LateSum(DoubleSum):

@@ -71,7 +71,9 @@ class Trace(sp.Atom):
     def __len__(self) -> int:
         return self.ranks[-1]
 
-    def __getitem__(self, index: int) -> sp.Expr:
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return sp.Tuple(*map(self.__getitem__, range(len(self))[index]))
         return self.value(bisect_right(self.ranks, range(len(self))[index]) - 1)
 
     def value(self, place: int) -> sp.Expr:
