@@ -43,6 +43,11 @@ _UNKNOWNS = {
         "rational transform, and what falls below 0 has no pole on that side. So the transform of "
         "$#0$ is rational too, and its poles and coefficients are what must be found."
     ),
+    Rule.SCALED_RISE: (
+        "In steady state the next $#0$ has the same transform as this one. What is added has a "
+        "rational transform, so the reflection keeps only the poles in the left half-plane, which "
+        "$[f]_+$ stands for. The scale moves each pole further out, so they are infinitely many."
+    ),
     Rule.SHARED_GAP: (
         "In steady state the next $#0$ has the same transform as this one. What follows the "
         "reflection depends on the exponential gap, and that changes the gap's rate to $g(s)$. "

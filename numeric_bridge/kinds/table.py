@@ -10,6 +10,7 @@ from numeric_bridge.kinds.matrix import MatrixMethod
 from numeric_bridge.kinds.matrix_argument import MatrixArgumentMethod
 from numeric_bridge.kinds.matrix_function import MatrixFunctionMethod
 from numeric_bridge.kinds.passage import PassageMethod
+from numeric_bridge.kinds.poles import PoleLadderMethod
 from numeric_bridge.kinds.recurrence import RecurrenceMethod
 from numeric_bridge.kinds.tied import TiedMethod
 from symbolic.core.sources import Source
@@ -18,6 +19,7 @@ from symbolic.equations.iteration import IterationEquation
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.equations.matrix_argument import MatrixArgumentEquation
 from symbolic.equations.passage import Passage
+from symbolic.equations.poles import PoleLadder
 from symbolic.equations.recurrence import Recurrence
 from symbolic.equations.tied import TiedIteration
 from symbolic.errors import ModelError
@@ -29,6 +31,7 @@ METHODS: dict[type[Source], type[Method]] = {
     TiedIteration: TiedMethod,
     FixedPointEquation: FixedPointMethod,
     Passage: PassageMethod,
+    PoleLadder: PoleLadderMethod,
     Recurrence: RecurrenceMethod,
     MatrixFunction: MatrixFunctionMethod,
     MatrixArgumentEquation: MatrixArgumentMethod,

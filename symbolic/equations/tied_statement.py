@@ -1,4 +1,4 @@
-"""Read an iteration with unknowns, and its conditions, as a user states them."""
+"""Read an equation whose unknowns are tied to its solution, as a user states it."""
 
 from __future__ import annotations
 
@@ -63,6 +63,40 @@ def read(
     if equation.is_singular and not all(vanishes(limit_at(x, argument, point)) for x in R + source):
         raise ModelError(f"K is 1 at {variable} = {point}, so R and the source must be 0 there")
     return equation
+
+
+def with_conditions(
+    build: Callable[..., Any], typed: dict[str, Any], conditions: Any
+) -> TiedIteration:
+    """A scalar matrix equation, in which each condition takes the place of one zero.
+
+    x is linear in the last unknowns, one for each condition. `build` solves for the others, with
+    those at 0 and with each in turn at 1. `typed` has R, source and normalisation.
+    """
+    R, source, weigh = _listed(typed["R"], "R"), typed["source"], typed["normalisation"]
+    if any(map(inputs.is_sequence, (*R, source))):
+        raise ModelError("conditions are taken only for an equation in a single transform")
+    tied = len(stated(conditions, Z, len(R)))
+    if not 0 < tied <= len(R):
+        raise ModelError(f"there are {tied} conditions for {len(R)} unknowns")
+    free = len(R) - tied
+    weigh = weigh or (None if source is not None else lambda x, _: x[0])
+
+    def solved(values: list[int]) -> Any:
+        parts = [row for row, v in zip(R[free:], values, strict=True) if v]
+        parts += [] if source is None else [source]
+        normalisation = weigh and (lambda x, u: weigh(x, [*u, *values]))
+        given = sum(parts[1:], parts[0]) if parts else None
+        return build(R=R[:free] or None, source=given, normalisation=normalisation)
+
+    base, *units = (solved([int(j == k) for j in range(tied)]) for k in range(-1, tied))
+    argument, whole = base.variable, base.total(base.variable)
+    side = Side((), [*[0] * free, *(x.total(argument) - whole for x in units)], whole)
+    found = stated(conditions, argument, len(R))
+    for j, u in enumerate(base.unknowns):
+        rows = [*(-int(k == j) for k in range(free)), *(x.unknowns[j] - u for x in units)]
+        found.append(Condition(sp.S.Zero, 0, Side((), rows, u)))
+    return TiedIteration.of(argument, side, found, base.letter)
 
 
 def _listed(value: Any, name: str) -> list[Any]:

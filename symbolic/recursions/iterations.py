@@ -37,21 +37,23 @@ def solved(
 ) -> Derived:
     """The equation x = own·x + side."""
     argument = layout.argument
-    slopes = [_slope(image, argument) for _, image in side.terms]
     is_alone = own == 0 and side.source == 0
-    growing = [x for x in slopes if (x - 1).is_extended_nonnegative]
-    if growing and not (is_alone and len(growing) == len(slopes)):
-        raise Unsupported(
-            f"in some steps the state grows by the factor {growing[0]}, and not in all"
-        )
+    load = growth([_slope(image, argument) for _, image in side.terms], is_always=is_alone)
     side = side.scaled(1 / (1 - own))
     equation: ProvedIteration | ProvedTiedIteration
     if is_alone and len(side.terms) == 1 and not conditions:
         equation = ProvedIteration(argument, *side.terms[0], layout.name)
     else:
         equation = ProvedTiedIteration.of(argument, side, conditions, layout.name)
-    load = sp.Max(*slopes) if slopes else sp.S.Zero
     return Derived(rule, equation, equation.entries(argument), load)
+
+
+def growth(slopes: Sequence[sp.Expr], *, is_always: bool) -> sp.Expr:
+    """The load of a state that is multiplied by one of these factors, always or at times."""
+    growing = [x for x in slopes if (x - 1).is_extended_nonnegative]
+    if growing and not (is_always and len(growing) == len(slopes)):
+        raise Unsupported(f"the state grows by the factor {growing[0]} in some steps, but not all")
+    return sp.Max(*slopes) if slopes else sp.S.Zero
 
 
 def _slope(image: sp.Expr, argument: Argument) -> sp.Expr:

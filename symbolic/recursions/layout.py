@@ -13,8 +13,8 @@ import sympy as sp
 from symbolic.core import limits
 from symbolic.core.chains import stationary
 from symbolic.core.matrices import Layered, Table
+from symbolic.core.sources import Source
 from symbolic.core.structures import Argument, Z
-from symbolic.equations.base import Equation
 from symbolic.errors import ModelError
 from symbolic.recursions import expectation, signs
 from symbolic.recursions.cases import Case, Unsupported, first_cases, split
@@ -34,6 +34,8 @@ class Rule(Enum):
     """A reflection, in which what is subtracted has a rational transform."""
     RATIONAL_RISE = auto()
     """A reflection, in which what is added has one."""
+    SCALED_RISE = auto()
+    """The same, with a state that is scaled."""
     SHARED_GAP = auto()
     """A reflection, with an exponential gap on which the work that follows it depends."""
 
@@ -51,7 +53,7 @@ class Expected(NamedTuple):
 @dataclass(frozen=True)
 class Derived:
     rule: Rule
-    equation: Equation
+    equation: Source
     parts: Sequence[sp.Expr]
     """The transform of the steady state, by the state of the chain."""
     load: sp.Expr = sp.S.Zero

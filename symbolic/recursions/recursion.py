@@ -14,7 +14,7 @@ from symbolic.core.matrices import Table
 from symbolic.core.structures import Argument, Structure, Z, field, symbols_in
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
-from symbolic.equations.base import Equation, argument_for
+from symbolic.equations.base import argument_for
 from symbolic.errors import ModelError
 from symbolic.recursions import draws as drawing
 from symbolic.recursions import iterations, reflection, room, signs, walk
@@ -82,10 +82,9 @@ class StochasticRecursion(Structure):
         return _derived(self)
 
     @property
-    def equation(self) -> Equation:
+    def equation(self) -> Any:
         """The equation of the steady state's transform."""
-        equation: Equation = constraints.remembered(self.derivation[1].equation, self)
-        return equation
+        return constraints.remembered(self.derivation[1].equation, self)
 
     def random_variable(self) -> RandomVariable:
         """The steady state. `joint(i)` and `given(i)` refer to the chain as a step starts."""

@@ -31,7 +31,8 @@ def derive(layout: Layout) -> Derived:
         raise Unsupported(
             f"neither side's transform is rational where it must be: {by_fall}, and {by_rise}"
         )
-    if not by_fall and not by_rise and layout.size == 1 and not layout.levels:
+    is_whole = all(x.image == argument for x in branches)
+    if not by_fall and not by_rise and layout.size == 1 and not layout.levels and is_whole:
         # Either way the unknowns are as many as the poles, but the fall gives a moment recursion.
         poles = [
             sum(rational.fraction(x, argument).bottom.degree for x in side)

@@ -11,11 +11,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 from symbolic.algebra.exact import limit_at
 from symbolic.core.matrices import Layered
-from symbolic.core.structures import Argument, Z
+from symbolic.core.structures import Argument, S, Z
 from symbolic.equations.matrix import transient_equation
+from symbolic.equations.poles import MIRRORED, PoleLadder
 from symbolic.equations.tied import Condition, ProvedTiedIteration, Side
 from symbolic.recursions import iterations, junctions, rational
 from symbolic.recursions.branches import Branch, branches_of, reflection_of
@@ -33,17 +35,28 @@ from symbolic.recursions.rational import (
 
 def obstacle(layout: Layout, branches: Sequence[Branch]) -> str | None:
     argument = layout.argument
-    is_kept = any(x.image == argument for x in branches)
+    is_scaled = any(_scale(x, argument) is not None for x in branches)
+    is_kept = is_scaled or any(x.image == argument for x in branches)
     for x in branches:
         inner = x.reflection.inner.expr
-        if x.image not in (argument, argument.regular_point) and not x.subtracts_state:
-            return f"a state that is scaled, as in {inner}, needs that one"
+        is_fixed = x.image in (argument, argument.regular_point) or x.subtracts_state
+        if x.image != argument.regular_point and is_scaled == (_scale(x, argument) is None):
+            return "a state that is scaled in some steps and kept in others needs that one"
+        if not is_fixed and not is_scaled:
+            return f"a state that branches, as in {inner}, needs that one"
         if x.after != x.restart:
             return "a restart from 0 needs that one"
         needed = [x.rise] * (is_kept or not _is_fresh(layout, x)) + [x.after] * is_kept
         if not all(rational.is_rational(each, argument) for each in needed):
             return f"that of what {(x.reflection.inner + x.reflection.after).expr} adds is not"
     return None
+
+
+def _scale(branch: Branch, argument: Argument) -> sp.Expr | None:
+    """The factor of a time that is neither kept, cleared nor subtracted."""
+    if argument == Z or branch.subtracts_state or branch.image in (S, 0):
+        return None
+    return None if (scale := branch.image / S).has(S) else scale
 
 
 def rise_of(branch: Branch, layout: Layout) -> sp.Expr:
@@ -62,10 +75,31 @@ def derive(layout: Layout, branches: Sequence[Branch], load: sp.Expr) -> Derived
         return _plain(layout, branches, load)
     if layout.size > 1:
         raise Unsupported(
-            "with a chain P, a state that is cleared or has low levels apart needs its fall to be "
-            "bounded, or rational"
+            "with a chain P, the state must not be scaled, and one that is cleared or has low "
+            "levels apart needs a bounded or rational fall"
         )
+    if any(_scale(x, layout.argument) is not None for x in branches):
+        return _scaled(layout, branches)
     return _by_poles(layout, branches, load)
+
+
+def _scaled(layout: Layout, branches: Sequence[Branch]) -> Derived:
+    after, scales = branches[0].after, [x.image / S for x in branches]
+    if layout.levels or any(x.after != after for x in branches):
+        raise Unsupported("the state is scaled, and its reflections are not all alike")
+    rises = [
+        _split(x.rise * (after.xreplace({S: x.image}) if x.image != 0 else 1), S) for x in branches
+    ]
+    common = Denominator.common(S, rises)
+    terms = [
+        sp.Tuple((rise.times(common) * reflected(x.fall, S)).xreplace({S: MIRRORED}), scale)
+        for x, rise, scale in zip(branches, rises, scales, strict=True)
+    ]
+    orders = {root: order + 1 for root, order in common.roots()}
+    poles = sp.Tuple(*(sp.Tuple(*pair) for pair in orders.items()))
+    equation = PoleLadder(S, sp.Tuple(*terms), poles, Str(layout.name if after == 1 else "y"))
+    load = iterations.growth([x for x in scales if x != 0], is_always=0 not in scales)
+    return Derived(Rule.SCALED_RISE, equation, [after * equation.total(S)], load)
 
 
 def _split(rise: sp.Expr, argument: Argument) -> Fraction:

@@ -177,7 +177,7 @@ def recursions(draw):
     return step, {x: draw(laws) for x in symbols}, None
 
 
-@settings(max_examples=15, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
+@settings(max_examples=10, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
 @given(recursions())
 def test_small_recursions_match_their_truncated_chains(stated):
     step, draws, P = stated

@@ -83,17 +83,29 @@ def test_the_gated_queue():
 
 
 def test_the_bulk_service_queue():
-    queue = BulkServiceQueue(2, 3, Deterministic(1), {1: (1, ONE)})
+    queue = BulkServiceQueue(3, 2, Deterministic(1), {1: (1, ONE)})
     step = Max(X - 3, 0) + Piecewise((B, Eq(X, 1)), (A, True))
     stated = count(step, {A: Poisson(2), S: ONE, B: Poisson(S)})
     assert_same(queue.queue_length("departure"), stated, "-1/2")
 
 
-def test_both_sides_give_one_answer():
-    def hidden(rate):
-        """An exponential time whose transform does not look rational."""
-        return FromLST(1 / (sp.sqrt(1 + s / rate) * sp.sqrt(2 + 2 * s / rate) / sp.sqrt(2)), s)
+def hidden(rate):
+    """An exponential time whose transform does not look rational."""
+    return FromLST(sp.sqrt(2) / (sp.sqrt(1 + s / rate) * sp.sqrt(2 + 2 * s / rate)), s)
 
+
+@pytest.mark.parametrize(
+    "scale", [Deterministic("9/10"), either(*map(Deterministic, (0, 0.5, 0.25)))]
+)
+def test_both_sides_give_one_answer_for_a_scaled_state(scale):
+    """The second rate is the first over a scale, so two ladders of poles meet."""
+    draws = {U: scale, S: either(Erlang(2, 1), Exponential(2))}
+    first, second = (time(Max(U * W + S - A, 0), {**draws, A: gap}) for gap in (ONE, hidden(1)))
+    assert type(first.model.equation) is not type(second.model.equation)
+    assert_digits(second.variance(), lambda: evaluate(first.variance(), digits=25), 20)
+
+
+def test_both_sides_give_one_answer():
     service = [Erlang(2, mean="1/2"), either(ONE, Exponential(3))]
     by_gaps = time(LINDLEY, {S: service, A: [ONE, Exponential("1/2")]}, TWO)
     by_services = time(LINDLEY, {S: service, A: [hidden(1), hidden(sp.S.Half)]}, TWO)
@@ -139,6 +151,7 @@ SIMULATED = {
         SCALED,
         {U: either(Deterministic(1), Deterministic("1/2")), S: ONE, A: Erlang(2, mean=1)},
     ),
+    "scaled, with fixed gaps": (Max(W / 2 + S - 1, 0), {S: Erlang(2, mean=1)}),
     "subtracted": (Max(S - A - W, 0), {S: either(ONE, Exponential(0.5)), A: Uniform(0, 1)}),
     "added or subtracted": (SIGNED, {U: COIN, S: Erlang(2, mean=1), A: Deterministic(1)}),
     "a first service": (
