@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -20,11 +20,13 @@ from symbolic.core.series import divide, terms_needed
 from symbolic.core.structures import Argument, Z, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex, name_latex
+from symbolic.equations import tied_statement
 from symbolic.equations.base import argument_for
 from symbolic.equations.linear import boundary as conditions
 from symbolic.equations.linear import existence, statement, zeros
 from symbolic.equations.linear.form import MatrixForm
 from symbolic.equations.linear.recursion import matrix_recursion
+from symbolic.equations.tied import TiedIteration
 from symbolic.variables.moment_recursion import MomentRecursion
 
 ABSENT = sp.Tuple()
@@ -41,7 +43,8 @@ class MatrixEquation(MatrixForm):
     The unknowns follow from x being analytic at the zeros of det M in that region, and from the
     normalisation. That is sum(x) = 1 at the regular point, unless `normalisation(x, u)` gives
     another weighted sum that equals 1. An equation with a `source` has no normalisation by
-    default, since the source sets the scale.
+    default, since the source sets the scale. With N = 1, `conditions(x, u)` gives further linear
+    equations, in u, in values `x(point)` and in coefficients `x.coefficient(k)`.
 
     >>> import sympy as sp
     >>> s, lam, mu = sp.symbols("s lambda mu", positive=True)
@@ -50,7 +53,7 @@ class MatrixEquation(MatrixForm):
     -lambda/mu + 1
     """
 
-    def __new__(
+    def __new__(  # type: ignore[misc]
         cls,
         variable: Any,
         M: Any,
@@ -60,9 +63,14 @@ class MatrixEquation(MatrixForm):
         names: Any = ("x", "u"),
         *,
         kind: Any = None,
-    ) -> MatrixEquation:
+        conditions: Any = None,
+    ) -> MatrixEquation | TiedIteration:
         if isinstance(M, Layered):
             return sp.Basic.__new__(cls, variable, M, R, source, normalisation, names)
+        if conditions is not None:
+            typed = {"R": R, "source": source, "normalisation": normalisation}
+            build = partial(cls, variable, M, names=names, kind=kind)
+            return tied_statement.with_conditions(build, typed, conditions)
         argument = argument_for(kind)
         kernel, boundary, given = statement.read(variable, argument, M, R, source)
         weights = ABSENT
