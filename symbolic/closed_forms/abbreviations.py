@@ -116,7 +116,7 @@ def abbreviated(expr: sp.Expr) -> sp.Expr:
     saving = {
         x: operations(x) * (n - 1)
         for x, n in uses.items()
-        if (x.is_Add or x.is_Function) and operations(x) > 2
+        if (x.is_Add or x.is_Function or (x.is_Pow and x.exp == sp.S.Half)) and operations(x) > 2
     }
     ranked = sorted(saving, key=lambda x: -saving[x])[:_MOST_NAMES]
     rule: dict[sp.Expr, sp.Expr] = {}

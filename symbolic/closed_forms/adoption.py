@@ -15,7 +15,7 @@ from symbolic.closed_forms.notation import Name, Vocabulary
 from symbolic.core.names import WORKING, Apart, Dependence, Notation, ValueOf, Working
 from symbolic.core.nodes import Named, Node
 
-_TO_COMPARE = 5_000
+_TO_COMPARE = 20_000
 """The work, in terms handled, that is spent on the value of one name."""
 
 

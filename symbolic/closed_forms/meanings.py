@@ -73,5 +73,5 @@ def _tidy(formula: sp.Expr) -> sp.Expr:
     kept = [x for x in all_nodes(formula) if isinstance(x, Named) and not isinstance(x, Working)]
     search = Search(field, formula, {}, None, plain=False)
     search.consider([Chart(field).pinning(kept)])
-    best = search.result()
+    best = search.result(is_main=False)
     return formula if best is None else Typesetter(field, field.parts.__getitem__)(best.terms)

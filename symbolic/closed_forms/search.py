@@ -21,7 +21,7 @@ from symbolic.algebra.ratios import ONE, ZERO, Chart, Field, Ratio, alone
 from symbolic.algebra.tidy import all_nodes, size
 from symbolic.algebra.typesetting import Typesetter
 from symbolic.closed_forms.coordinates import Change, is_higher_moment
-from symbolic.core.names import Dependence, Working, Written
+from symbolic.core.names import Dependence, Notation, Working, Written
 from symbolic.core.nodes import Named, Node
 from symbolic.core.open_laws import MomentSymbol, general_laws
 from symbolic.equations.matrix import Zero
@@ -109,9 +109,11 @@ class Search:
         """An estimate for the best form so far."""
         return self.beam[0].cost % FORBIDDEN if self.beam else math.inf
 
-    def result(self) -> Candidate | None:
+    def result(self, *, is_main: bool = True) -> Candidate | None:
+        """Less care goes into a definition than into the main formula."""
         close = [x for x in self.beam if x.cost <= 1.15 * self.beam[0].cost]
-        careful = [self._laid_out(x.chart, _WIDTH) for x in close if x.cost > 4]
+        chosen = [x for x in close[: None if is_main else 1] if x.cost > 4]
+        careful = [self._laid_out(x.chart, _WIDTH - (not is_main)) for x in chosen]
         return next(filter(self._is_equal, sorted(careful + close, key=_cost)), None)
 
     def _laid_out(self, chart: Chart, width: int) -> Candidate:
@@ -132,7 +134,7 @@ class Search:
             terms: Sum = ()
             for part in parts:
                 is_long = width == 1 and _terms(field, part) > _MOST_TERMS_TRIED
-                with field.allowance(_TO_ESTIMATE if width == 1 else _TO_LAY_OUT):
+                with field.allowance(_TO_LAY_OUT if width == _WIDTH else _TO_ESTIMATE):
                     terms += layout.written(part, 0 if is_long else width)
             used = dict.fromkeys(v for v in _variables(terms) if self._is_coordinate(chart, v))
             cost = cost_of(terms) + sum(self.names.get(field.parts[v], 0) for v in used)
@@ -204,10 +206,15 @@ class Search:
         return size(part) + self.names.get(part, _REPLACED * (4 if is_higher_moment(part) else 1))
 
     def _surcharge(self, factor: int) -> float:
-        part = self.field.parts.get(factor)
-        if part is None or part in self._divisors or isinstance(part, Working | Zero):
+        field = self.field
+        parts = [field.parts[v] for v in field.variables_of[factor]]
+        is_name = len(parts) == 1 and isinstance(parts[0], Notation) and parts[0] != self.load
+        if not field.is_variable(factor):
+            # 1 − π_1 is no cheaper than π_2.
+            return 2 * _NEW_DIVISOR * is_name
+        if parts[0] in self._divisors or isinstance(parts[0], Working | Zero):
             return 0
-        return _MOMENT_AS_DIVISOR if is_higher_moment(part) else _NEW_DIVISOR
+        return _MOMENT_AS_DIVISOR if is_higher_moment(parts[0]) else _NEW_DIVISOR * (1 + is_name)
 
     def _aliases(self, chart: Chart) -> list[Alias]:
         field, found = self.field, []

@@ -17,7 +17,7 @@ from symbolic.closed_forms.coordinates import at_most, in_turn, naming
 from symbolic.closed_forms.notation import Vocabulary
 from symbolic.closed_forms.search import Prices, Search
 from symbolic.closed_forms.tactics import TRANSFORM, Tactics, naming_transforms
-from symbolic.closed_forms.zeros import from_quadratic, is_root
+from symbolic.closed_forms.zeros import from_quadratic
 from symbolic.core.names import Dependence, ValueOf, Working, Written
 from symbolic.core.nodes import Named
 from symbolic.equations.matrix import Zero
@@ -29,6 +29,8 @@ Past them, what is left stays as the engine derived it.
 """
 _LONG, _HOPELESS = 60, 150
 """Past these lengths, a formula is tried in the engine's own steps too, and only in them."""
+_MOST_SAVED_BY_STEPS = 4
+"""Shortening each step by itself does not divide the length by more."""
 _NEW_IN_A_DEFINITION = 2
 """What a name must save more, in operations, if only another name's definition has it."""
 
@@ -92,8 +94,8 @@ class Shortener:
                 search.improve(self.tactics.by_lower_moments(formula, lower)[: is_hopeless or None])
         has_steps = not self.plain and any(map(_is_a_step, all_nodes(formula)))
         is_worth_it = search.length <= _HOPELESS or not has_steps
-        forms = list(self._typeset(search, prices)) if is_worth_it else []
-        if not forms or length(forms[0]) > _LONG:
+        forms = list(self._typeset(search, prices, is_main=True)) if is_worth_it else []
+        if not forms or length(forms[0]) > max(_LONG, length(formula) / _MOST_SAVED_BY_STEPS):
             forms.append((self._by_terms if self.plain else self._in_steps)(formula, prices))
         return min(forms, key=length)
 
@@ -115,7 +117,9 @@ class Shortener:
         def step(part: sp.Expr) -> sp.Expr:
             search = self._search(part, prices)
             search.consider([chart])
-            found = next(self._typeset(search, prices), part)
+            found = next(
+                self._typeset(search, prices, is_main=part == formula and bool(prices)), part
+            )
             for name in nodes_in(found):
                 if isinstance(name, Working) and name not in done:
                     done[name] = with_definition(name, step(name.definition))
@@ -136,8 +140,10 @@ class Shortener:
         search.improve([at_most(1, naming(x)) for x in (names.load, *names.averages) if x in own])
         return next(self._typeset(search, own), name.definition)
 
-    def _typeset(self, search: Search, prices: Prices) -> Iterator[sp.Expr]:
-        if best := search.result():
+    def _typeset(
+        self, search: Search, prices: Prices, *, is_main: bool = False
+    ) -> Iterator[sp.Expr]:
+        if best := search.result(is_main=is_main):
             parts, signs = self.field.parts, search.signs(best.chart)
             yield Typesetter(self.field, lambda v: self._show(parts[v], prices), signs)(best.terms)
 
@@ -150,9 +156,9 @@ class Shortener:
             inner = {x: p for x, p in prices.items() if x == self.names.load or isinstance(x, Zero)}
             if isinstance(part, sp.Piecewise):
                 self._shown[part] = part.func(*((self._form(x, prices), c) for x, c in part.args))
-            elif isinstance(part, sp.exp | sp.log | sp.Max | sp.Min) or is_root(part):
+            elif isinstance(part, sp.exp | sp.log | sp.Max | sp.Min | sp.Pow):
                 args = (
-                    min(self._form(x, inner), x, key=operations) if size(x) > 2 else x
+                    min(self._form(x, inner), x, key=operations) if size(x) > 1 else x
                     for x in part.args
                 )
                 self._shown[part] = part.func(*args)
