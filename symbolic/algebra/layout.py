@@ -26,6 +26,8 @@ _MOST_TERMS_SPLIT, _MOST_TERMS_OF_A_PRODUCT, _MOST_TERMS_MERGED = 400, 12, 9
 _MOST_TERMS_OF_A_DIVISOR, _ROUNDING = 4, 1e-6
 _DEEPEST = 16
 """Splits inside one another. A part can be as long as the whole, so they need not end."""
+_MOST_SPLITS = 5_000
+"""In all layouts of one closed form. Each takes about a millisecond, however few its terms."""
 _FEW_TERMS, _WIDEST = 6, 3
 """A bracket with few terms is cheap to search more widely."""
 
@@ -162,7 +164,13 @@ class Layout:
                 for k in range(1, max(1, abs(exponent) // abs(own)) + 1):
                     if (may_divide or sign > 0) and (unit, sign * k) not in tried:
                         tried.append((unit, sign * k))
-                        yield ratio.times(unit, sign * k)
+                        renamed = ratio.times(unit, sign * k)
+                        if all(self._may_be_below(f, ratio) for f, _ in renamed.below):
+                            yield renamed
+
+    def _may_be_below(self, factor: int, original: Ratio) -> bool:
+        is_simple = self.field.is_variable(factor) or self.field.is_complement(factor)
+        return is_simple or factor in dict(original.below)
 
     # The search.
 
@@ -181,9 +189,10 @@ class Layout:
         def promise(parts: Sequence[Ratio]) -> float:
             return sum(self._with_names(x, nested=nested)[1] + 1 for x in parts)
 
-        if self._depth >= _DEEPEST:
+        if self._depth >= _DEEPEST or self.field.splits >= _MOST_SPLITS:
             return found
         self._depth += 1
+        self.field.splits += 1
         with suppress(TooLarge):
             splits = dict.fromkeys(
                 tuple(sorted(x)) for x in self._splits(ratio, width) if ZERO not in x

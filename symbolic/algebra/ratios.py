@@ -63,6 +63,8 @@ class Field(Polynomials):
         super().__init__(work)
         self.parts: dict[int, sp.Expr] = {}
         """What each variable stands for."""
+        self.splits = 0
+        """How many sums have been searched for a layout."""
         self.complements: list[int] = []
         """The factors 1 − p − q − … that formulas have had in them."""
         self._variable_for: dict[sp.Expr, int] = {}

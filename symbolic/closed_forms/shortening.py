@@ -29,8 +29,6 @@ Past them, what is left stays as the engine derived it.
 """
 _LONG, _HOPELESS = 60, 150
 """Past these lengths, a formula is tried in the engine's own steps too, and only in them."""
-_MOST_SAVED_BY_STEPS = 4
-"""Shortening each step by itself does not divide the length by more."""
 _NEW_IN_A_DEFINITION = 2
 """What a name must save more, in operations, if only another name's definition has it."""
 
@@ -95,7 +93,9 @@ class Shortener:
         has_steps = not self.plain and any(map(_is_a_step, all_nodes(formula)))
         is_worth_it = search.length <= _HOPELESS or not has_steps
         forms = list(self._typeset(search, prices, is_main=True)) if is_worth_it else []
-        if not forms or length(forms[0]) > max(_LONG, length(formula) / _MOST_SAVED_BY_STEPS):
+        # The engine's steps keep the unknowns, so they are no match for a form in the zeros.
+        is_final = bool(forms) and _has_unknown(formula) and not _has_unknown(forms[0])
+        if not forms or (length(forms[0]) > _LONG and not is_final):
             forms.append((self._by_terms if self.plain else self._in_steps)(formula, prices))
         return min(forms, key=length)
 
@@ -169,6 +169,10 @@ def _is_a_step(node: sp.Expr) -> bool:
     """Whether it is an intermediate result with more than a few operations."""
     is_working = isinstance(node, Working) and not isinstance(node, Dependence)
     return is_working and operations(node.definition) > 3
+
+
+def _has_unknown(expr: sp.Expr) -> bool:
+    return any(x.is_unknown for x in _visible(expr))
 
 
 def _visible(expr: sp.Expr) -> list[sp.Expr]:
