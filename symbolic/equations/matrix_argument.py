@@ -21,6 +21,9 @@ from symbolic.display.printing import latex, name_latex
 from symbolic.laws import spectral
 from symbolic.laws.matrix_function import MatrixAlgebra, MatrixFunction
 
+_SHARED_TERMS = 4
+"""In numbers, the first three moments share one expansion."""
+
 
 class MatrixArgumentEquation(Source):
     """It has no unknowns: the constant row c must already make x analytic in the unit disk.
@@ -70,7 +73,7 @@ class MatrixArgumentEquation(Source):
         if not calculus.equals(calculus.head(frame.value), Z.regular_point):
             row, matrix = self.sides(frame)
             return entries_of(spectral.over(calculus, row, matrix), self.size)
-        length = terms_needed(frame.value)
+        length = max(terms_needed(frame.value), 1 if calculus.uses_names else _SHARED_TERMS)
         series = calculus.remember((self, length), lambda: self.expansion(calculus, length))
         return [calculus.substitute(lambda _, x=x: x, frame.value) for x in series]  # type: ignore[misc]
 
