@@ -92,9 +92,13 @@ class SemiMarkovQueue(BusyPeriod, Columns, Transient, DepartureCounts):
         return CountsQueue(Z, Layered.from_entries(rows, Z), batch)
 
     arrival_rate: sp.Expr = field(0)
-    chain: Table = field(1)
+    _chain: Table = field(1)
     _laws: sp.Tuple = field(2)
     batch: CountLaw = field(3)
+
+    @property
+    def chain(self) -> Table:
+        return self._chain
 
     @property
     def P(self) -> sp.ImmutableMatrix:
@@ -261,7 +265,7 @@ class CountsQueue(SemiMarkovQueue):
         raise ModelError("a queue from from_counts has no times; give arrival_rate and service")
 
     arrival_rate = service = property(_lacks_times)
-    kernel = waiting_time = sojourn_time = service_time = _lacks_times  # type: ignore[assignment]
+    kernel = waiting_time = sojourn_time = service_time = _lacks_times
 
     @declares("rho", r"\rho", steady=False)
     def _load(self) -> sp.Expr:

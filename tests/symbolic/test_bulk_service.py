@@ -136,7 +136,12 @@ def test_the_wait_against_a_tagged_customer(r):
 def test_the_wait_with_a_fixed_service_against_a_simulation():
     queue = BulkServiceQueue(3, 2, Deterministic(1))
     run = simulate(queue, 200_000, seed=1, confidence=0.999)
-    for measure in (lambda x: x.waiting_time().cdf(0.7), lambda x: x.sojourn_time().variance()):
+    measures = (
+        lambda x: x.waiting_time().cdf(0.7),
+        lambda x: x.sojourn_time().cdf(2),
+        lambda x: x.sojourn_time().variance(),
+    )
+    for measure in measures:
         assert evaluate(measure(queue), digits=8) in measure(run)
 
 

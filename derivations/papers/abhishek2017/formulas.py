@@ -54,7 +54,7 @@ _FEW = [
     Discrete({1: 1}),
     Discrete({0: "4/5", 1: "1/10", 2: "1/10"}),
 ]
-_COUNTED = {
+_COUNTED: dict[str, Any] = {
     "about": "N = 2, in the model of §2.2 with general counts",
     "points": [dict(zip((*COUNT_LAWS[0], *COUNT_LAWS[1]), _FEW, strict=True))],
 }
@@ -145,8 +145,8 @@ def _any_number_of_types() -> Iterator[Claim]:
         )
 
     q, first = GENERAL, [p, 1 - p]
-    f, f0 = (transient_f(q, x, X_0, first) for x in (z, 0))
-    yield _transient_balance(q, X_0, first, f, f0, recorded=PROVED)
+    f, at_zero = (transient_f(q, x, X_0, first) for x in (z, 0))
+    yield _transient_balance(q, X_0, first, f, at_zero, recorded=PROVED)
 
     # For so small an r, the sums have all their digits after a dozen departures.
     q, first = example_3("1/2"), [R(1, 3), R(2, 3)]

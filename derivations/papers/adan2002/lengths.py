@@ -11,6 +11,7 @@ from derivations.checking.claims import DEFINITION, REPEAT, Claim, Formula
 from derivations.checking.verdict import AGREES, PROVED, REFUTED
 from derivations.papers.adan2002.notation import (
     Notation,
+    gamma_laws,
     general,
     mu,
     points,
@@ -128,6 +129,7 @@ def _queue_length(n: Notation, departure: Any, arbitrary: Any, about: str) -> It
         printed=n.rate * (z - 1) * own,
         derived=(_by_age(n) if is_own else h) * (Lambda * P * z - Lambda),
         where=z < 1,
+        points=gamma_laws(n),
         prove=False,
         recorded=AGREES,
     )
@@ -172,6 +174,7 @@ def _queue_length(n: Notation, departure: Any, arbitrary: Any, about: str) -> It
             [r * (n.rate * d[r - 1] - a[r - 1] * Lambda * P), n.rate * d[r] * e] for r in (1, 2)
         ],
         derived=[[a[r] * Lambda * (P - identity), a[r] * Lambda * e] for r in (1, 2)],
+        points=gamma_laws(n),
         prove=not is_own,
         recorded=AGREES if is_own else PROVED,
     )

@@ -14,6 +14,7 @@ import sympy as sp
 from derivations.papers.common import called
 from symbolic import (
     Exponential,
+    Gamma,
     General,
     MarkovDependentQueue,
     SemiMarkovQueue,
@@ -110,6 +111,12 @@ class Notation:
 def total(terms: Any) -> sp.Matrix:
     first, *others = terms
     return sum(others, first)
+
+
+def gamma_laws(n: Notation) -> list[dict[Any, Any]]:
+    """Laws for a claim that only agrees, and that is slow at the many points that any law takes."""
+    laws = [law for law in n.queue.service if isinstance(law, General)]
+    return [{law: Gamma(R(2 * i + 1, 2), mean=R(1, i + 3)) for i, law in enumerate(laws)}]
 
 
 def points(n: Notation) -> list[dict[Any, Any]]:

@@ -11,6 +11,7 @@ from derivations.checking.verdict import AGREES, PROVED, REFUTED
 from derivations.papers.adan2002.examples import EXAMPLES, example
 from derivations.papers.adan2002.notation import (
     Notation,
+    gamma_laws,
     general,
     lam,
     points,
@@ -150,6 +151,7 @@ def _moments(n: Notation) -> Iterator[Claim]:
             printed=right,
             derived=left,
             prove=is_small,
+            points=None if is_small else gamma_laws(n),
             recorded=PROVED if is_small else AGREES,
         )
 
