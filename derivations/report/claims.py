@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -118,13 +119,14 @@ def _refutation(finding: Finding) -> Iterator[str]:
         yield _sentence(claim.note)
         return
     printed, corrected = claim.statements(), correction.statements() if correction else []
-    formulas = Formulas()
+    # The list of claims has defined the paper's names.
+    shown = partial(Formulas().of, define=False)
     # What the correction keeps is not at fault.
     wrong = [x for x in printed if x not in corrected] or printed
     right = [x for x in corrected if x not in printed] or corrected
     whole, (wrong, right) = wrong, elided(wrong, right)
     if wrong:
-        yield f"The claim is\n{formulas.of(wrong)}\n"
+        yield f"The claim is\n{shown(wrong)}\n"
     if wrong != whole:
         yield "Each $C_i$ is a long part that the correction leaves as it is.\n"
     first, second = map(_number, verdict.values())
@@ -138,4 +140,4 @@ def _refutation(finding: Finding) -> Iterator[str]:
     yield "\n" + _sentence(claim.note)
     if correction is not None:
         yield f"The corrected form (\\emph{{{verdict_of(correction).verdict}}}) is"
-        yield formulas.of(right)
+        yield shown(right)

@@ -48,10 +48,10 @@ class Formulas:
     def __init__(self) -> None:
         self.defined: dict[str, Named] = {}
 
-    def of(self, statements: Sequence[Statement]) -> str:
+    def of(self, statements: Sequence[Statement], *, define: bool = True) -> str:
         kept = list(dict.fromkeys(statements))
         more, kept = len(kept) - _MOST_STATEMENTS, kept[:_MOST_STATEMENTS]
-        names = sorted(self._fresh_names(list(chain(*kept))), key=str)
+        names = sorted(self._fresh_names(list(chain(*kept))), key=str) if define else []
         homonyms = _homonyms(list(chain(*kept)))
         kept, parts = _abbreviated(_substituted(kept, homonyms))
         lines = [" = ".join(map(_shown, sides)) for sides in kept]
