@@ -172,6 +172,8 @@ def authors_form(expr: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=256)
 def closed_form(expr: sp.Expr) -> sp.Expr:
-    """What `doit` returns for one node."""
+    """What `doit` returns for one node. It writes out a name of the field that is explicit."""
+    if isinstance(expr, Notation) and all(isinstance(x, Named) for x in all_nodes(expr)):
+        return unfolded(expr)
     is_final = isinstance(expr, Named) or isinstance(getattr(expr, "subject", None), NamedTransform)
     return expr if is_final else Forms(expr).plain

@@ -167,6 +167,11 @@ def test_formula_is_the_last_step_of_the_derivation():
     assert r"2 (1 - \rho)" in formula(wait)._repr_latex_()
 
 
+def test_a_result_can_be_made_plain():
+    result = derive(MG1.waiting_time().mean()).result
+    assert sp.simplify(result.doit() - lam * G.moment(2) / (2 * (1 - lam * G.mean()))) == 0
+
+
 def test_formula_refuses_what_has_none():
     with pytest.raises(ModelError, match="one quantity"):
         formula(MG1)
