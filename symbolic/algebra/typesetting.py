@@ -44,8 +44,8 @@ class Typesetter:
             return 2 if terms[isinstance(parts[1], sp.Symbol)].shown.top > 0 else -2
         # Most terms are to be positive, or else a product of brackets, or else the simplest.
         ranked = sorted(terms, key=lambda x: (-len(x.brackets), x.cost))
-        signs = [self._turning(x)[1] for x in ranked]
-        return 1 if (sum(signs) or signs[0]) > 0 else -1
+        votes = [self._turning(x)[1] for x in ranked]
+        return 1 if (sum(votes) or votes[0]) > 0 else -1
 
     def _turning(self, term: Term) -> tuple[dict[int, int], int]:
         """The leaning of each bracket, and the term's sign once they are the right way round."""

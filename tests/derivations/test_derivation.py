@@ -144,7 +144,7 @@ def test_the_steps_to_a_mean():
 
 def test_only_steps_that_were_taken_are_shown():
     assert titles("load") == ["Model", "Definition", "Result"]
-    assert "Recursion" not in titles("sf")
+    assert "Recursion" not in [step.title for step in derive(MM1.waiting_time().transform(t)).steps]
     assert {"Solution", "Inversion"} <= set(titles("sf"))
     assert "Matrix argument" in titles("map")
     by_little = [step.title for step in derive(MAP.queue_length().mean()).steps]
