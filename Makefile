@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: verify test bench clean
+.PHONY: verify test bench notebooks clean
 
 verify: $(VENV)/.has-core
 	$(BIN)/lindley verify
@@ -16,6 +16,10 @@ test: $(VENV)/.has-test
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m tests.benchmarks
+
+notebooks: $(VENV)/.has-test
+	$(BIN)/python -m tests.notebooks
+	$(BIN)/python -m tests.picture
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

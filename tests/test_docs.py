@@ -10,6 +10,7 @@ import pytest
 import derivations
 import numeric_bridge
 import symbolic
+from tests import picture
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,3 +47,12 @@ def test_the_api_page_names_everything_that_is_exported():
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
     names = [*symbolic.__all__, *numeric_bridge.__all__, *derivations.__all__]
     assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_the_readme_s_picture_shows_the_formula_of_today():
+    assert picture.source().encode() in picture.PICTURE.read_bytes(), "run make notebooks"
+
+
+def test_the_readme_links_every_page():
+    text = (ROOT / "README.md").read_text("utf-8")
+    assert [x.name for x in PAGES[1:] if f"(docs/{x.name})" not in text] == []
