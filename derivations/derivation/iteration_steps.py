@@ -136,5 +136,5 @@ def _(passage: Passage, route: Route, calculus: Exact) -> Iterator[Step]:
         "First passage",
         written(reason),
         (written(r"\mathbf{w}(z)\,M(z, s) = \mathbf{b}(z) - \mathbf{v}(s)"),),
-        (*matrix_lines("M#0(z, s)", equation.kernel), *matrix_lines("b#0(z)", equation.source)),
+        (*matrix_lines("M#0(z, s)", equation.kernel), *matrix_lines("b#0(z)", passage.start)),
     )

@@ -54,7 +54,8 @@ class RecursionSimulation(Simulation):
         )
         self._states, self.state_count = path[:-1], size if size > 1 else 0
         self._compare_visits(self._states, shares)
-        streams, plans = cache(lambda law: _stream(sampler, law)), {}
+        streams = cache(lambda law: _stream(sampler, law))
+        plans: dict[int, Any] = {}
         for move in recursion.moves:
             symbols = [recursion.state, *(symbol for symbol, _ in move.laws)]
             draws = [

@@ -70,7 +70,8 @@ class FixedPointMethod(Method):
 
     def solve(self, frame: Frame) -> tuple[acb, acb]:
         """The solution at a plain point, and the slope of rhs there."""
-        calculus, point, is_count = frame.calculus, frame.value, frame.variable == Z
+        calculus: Any = frame.calculus
+        point, is_count = frame.value, frame.variable == Z
         _ = self.slack
         if not self.source.proved:
             proofs.estimated("the branch of a fixed-point equation")
@@ -101,7 +102,8 @@ class FixedPointMethod(Method):
         return found, slope
 
     def solve_through(self, frame: Frame) -> tuple[acb, acb]:
-        calculus, step = frame.calculus, balls.two_to(-frame.calculus.bits // 2)
+        calculus: Any = frame.calculus
+        step = balls.two_to(-calculus.bits // 2)
 
         def function(x: acb) -> tuple[acb, acb]:
             here, beside = (

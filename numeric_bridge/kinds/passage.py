@@ -40,7 +40,7 @@ class PassageMethod(Method):
     def sides(self) -> list[Layered]:
         """M and b, with z in the slot."""
         equation = self.source.equation
-        return [side.xreplace({Z: Slot(S)}) for side in (equation.kernel, equation.source)]
+        return [side.xreplace({Z: Slot(S)}) for side in (equation.kernel, self.source.start)]
 
     def require_inside(self, frame: Frame) -> None:
         if frame.calculus.head(frame.value).real < 0:

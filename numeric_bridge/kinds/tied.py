@@ -31,6 +31,8 @@ from symbolic.equations.tied import TiedIteration, combined
 from symbolic.errors import ModelError
 
 _REMAINDER = "the remainder of an iteration's series"
+_MULTIPLYING = 4
+"""Where the points multiply at each step, a series so many times as long is worth its cost."""
 _OUTSIDE = 2
 """Within reach of the regular point, a derivative outside the region is at most so much larger."""
 
@@ -73,7 +75,8 @@ class TiedMethod(Method):
                 )
             if orbits.is_too_slow(slope):
                 raise OutOfReach(orbits.TOO_SLOW)
-        tails = equation.expansions(calculus, orbits.terms_for(calculus.bits))
+        worth = calculus.bits * (1 if self.commutes else _MULTIPLYING)
+        tails = equation.expansions(calculus, orbits.terms_for(worth))
         if min(tail.order for tail in tails) < 2:
             raise OutOfReach("the iteration needs its laws to have a finite mean")
         return tails
@@ -111,7 +114,7 @@ class TiedMethod(Method):
         is_whole: bool = False,
     ) -> list[Any]:
         """With `is_whole` the sum is x itself, which is at most 1, so a tiny weight ends it."""
-        equation, calculus = self.source, frame.calculus
+        equation, calculus = self.source, self.calculus
         variable, degree = equation.variable, min(tail.order for tail in tails) - 1
         regular, tiny = calculus.number(variable.regular_point), balls.two_to(-calculus.bits)
         may_cut = is_whole and not isinstance(frame.value, Series)

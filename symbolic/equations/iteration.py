@@ -49,7 +49,7 @@ class IterationEquation(Equation):
 
     proved = False
 
-    def __new__(  # type: ignore[misc]
+    def __new__(
         cls,
         variable: Any,
         K: Any,

@@ -6,6 +6,7 @@ from typing import Any
 
 from symbolic.algebra.exact import Exact
 from symbolic.core.frame import Frame
+from symbolic.core.matrices import Layered
 from symbolic.core.record import Action, Event
 from symbolic.core.series import Series
 from symbolic.core.sources import Source
@@ -25,6 +26,12 @@ class Passage(Source):
 
     equation: MatrixEquation = field(1)
     steady: MatrixEquation = field(2)
+
+    @property
+    def start(self) -> Layered:
+        """The row b."""
+        assert self.equation.source is not None
+        return self.equation.source
 
     @property
     def size(self) -> int:

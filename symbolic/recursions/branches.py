@@ -71,8 +71,10 @@ def reflection_of(layout: Layout, move: Move, case: Case) -> Reflection:
 def _oriented(layout: Layout, move: Move, case: Case, test: Choice) -> Reflection | None:
     yes, no = test.yes, test.no
     assert isinstance(yes, Linear) and isinstance(no, Linear)
-    shared = [x for x in (case.state, *test.form.terms) if x in test.form.terms]
-    ratio = (yes - no).terms.get(shared[0], sp.S.Zero) / test.form.terms[shared[0]] if shared else 0
+    if not test.form.terms:
+        raise Unsupported(f"the sign of {test.form.expr} is tested, so it needs a value first")
+    shared = case.state if case.state in test.form.terms else next(iter(test.form.terms))
+    ratio = (yes - no).terms.get(shared, sp.S.Zero) / test.form.terms[shared]
     if ratio == 0 or ratio.is_negative:
         return None
     inner = test.form * ratio
@@ -149,25 +151,26 @@ def _sides(group: Group, transform: sp.Expr, layout: Layout) -> tuple[sp.Expr, s
         return transform / Z**low, Z**low
     if layout.argument == Z and high.is_Integer:
         return Z**high, transform / Z**high
-    gap = exponential_gap(case, form)
-    if gap is None or layout.argument == Z or group.members[0] != gap or group.is_restricted:
-        raise Unsupported(
-            f"the draws in {form.expr} depend on each other, and some add while others subtract"
-        )
-    # Work that flows in during an exponential gap, less the gap, is its highest value less an
-    # independent exponential time. That time's rate is the one pole of the transform.
-    ((exponent, _),) = given_gap(case, form, gap).items()
-    (rate,) = rational.zeros(case.laws[gap].rate + exponent, S, 1)
-    return transform * (1 - S / rate), 1 / (1 - S / rate)
+    for sign in (1, -1) if layout.argument == S and not group.is_restricted else ():
+        if (gap := erlang_gap(case, form * sign)) is not None and group.members[0] == gap:
+            # Work that flows in during an exponential time, less that time, is its highest value
+            # less an independent exponential time, whose rate is the one pole of the transform.
+            ((exponent, _),) = given_gap(case, form * sign, gap).items()
+            (rate,) = rational.zeros(case.laws[gap].rate + exponent, S, 1)
+            phases = (1 - sign * S / rate) ** -case.laws[gap].shape
+            return (transform / phases, phases) if sign == 1 else (phases, transform / phases)
+    raise Unsupported(
+        f"the draws in {form.expr} depend on each other, and some add while others subtract"
+    )
 
 
-def exponential_gap(case: Case, form: Linear) -> sp.Symbol | None:
-    """The one draw that a form subtracts, if it is exponential."""
+def erlang_gap(case: Case, form: Linear) -> sp.Symbol | None:
+    """The one draw that a form subtracts, if it is exponential or Erlang."""
     falling = [x for x, c in form.terms.items() if c.is_negative]
     if len(falling) != 1 or falling[0] not in case.laws:
         return None
     law = case.laws[falling[0]]
-    return falling[0] if isinstance(law, Gamma) and law.shape == 1 else None
+    return falling[0] if isinstance(law, Gamma) and law.shape.is_Integer else None
 
 
 def given_gap(case: Case, form: Linear, gap: sp.Symbol) -> expectation.Terms:

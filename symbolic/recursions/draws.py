@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
@@ -122,7 +122,7 @@ def fresh(name: str, taken: Collection[sp.Symbol]) -> sp.Symbol:
 
 
 @lru_cache(maxsize=1024)
-def atoms(law: Law) -> tuple[tuple[sp.Expr, sp.Expr], ...] | None:
+def atoms(law: Law) -> Sequence[tuple[sp.Expr, sp.Expr]] | None:
     """The values and their probabilities, of a law that has finitely many."""
     if isinstance(law, Discrete):
         return tuple(map(tuple, law.probabilities))

@@ -42,7 +42,8 @@ def solved(
     side = side.scaled(1 / (1 - own))
     equation: ProvedIteration | ProvedTiedIteration
     if is_alone and len(side.terms) == 1 and not conditions:
-        equation = ProvedIteration(argument, *side.terms[0], layout.name)
+        ((K, g),) = side.terms
+        equation = ProvedIteration(argument, K, g, layout.name)
     else:
         equation = ProvedTiedIteration.of(argument, side, conditions, layout.name)
     return Derived(rule, equation, equation.entries(argument), load)

@@ -158,8 +158,8 @@ def _decided(condition: sp.Basic, yes: Tree, no: Tree, random: Collection[sp.Sym
     if isinstance(condition, sp.Not):
         return _decided(condition.args[0], no, yes, random)
     if isinstance(condition, sp.ITE):
-        test, first, second = condition.args
-        return _decided(test, *(_decided(x, yes, no, random) for x in (first, second)), random)
+        first, second = (_decided(x, yes, no, random) for x in condition.args[1:])
+        return _decided(condition.args[0], first, second, random)
     if isinstance(condition, sp.And):
         return reduce(lambda rest, x: _decided(x, rest, no, random), condition.args, yes)
     if isinstance(condition, sp.Or):

@@ -161,7 +161,8 @@ def ladder(
     size, total = len(degrees), sum(degrees)
     # V⁻¹ has a pole at the regular point if F is singular there.
     lift = variable - variable.regular_point if is_singular else sp.S.One
-    rows, places = Entries(total, size, variable), []
+    rows = Entries(total, size, variable)
+    places: list[int] = []
     for i, degree in enumerate(degrees):
         for k in range(degree):
             rows.add(len(places), [(i, 1)], lift * variable**k)

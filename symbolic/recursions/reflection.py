@@ -11,7 +11,7 @@ from symbolic.recursions.branches import (
     Branch,
     Reflection,
     branches_of,
-    exponential_gap,
+    erlang_gap,
     given_gap,
     reflection_of,
 )
@@ -57,9 +57,11 @@ def _with_shared_gap(layout: Layout, reflection: Reflection) -> Derived | None:
     x(s) = b (ν/g) (s F(g) − g F(s))/(s − g).
     """
     move, case, inner, after = reflection.move, reflection.case, reflection.inner, reflection.after
-    gap = exponential_gap(case, inner)
+    gap = erlang_gap(case, inner)
     is_plain = layout.argument == S and layout.size == 1 and not layout.levels and not case.pinned
     if not (gap and is_plain and reflection.is_entangled and after == reflection.restart):
+        return None
+    if case.laws[gap].shape != 1:
         return None
     rest = inner.without(gap)
     others = Reflection(move, case, rest, after + Linear.of(gap), after)

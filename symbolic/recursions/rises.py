@@ -8,14 +8,17 @@ levels, only change the numerator, which follows from the poles cancelling.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
 
 from symbolic.algebra.exact import limit_at
 from symbolic.core.matrices import Layered
-from symbolic.core.structures import Argument, S, Z
+from symbolic.core.structures import Argument, S, Z, symbols_in
 from symbolic.equations.matrix import transient_equation
 from symbolic.equations.poles import MIRRORED, PoleLadder
 from symbolic.equations.tied import Condition, ProvedTiedIteration, Side
@@ -72,6 +75,8 @@ def _is_fresh(layout: Layout, branch: Branch) -> bool:
 
 def derive(layout: Layout, branches: Sequence[Branch], load: sp.Expr) -> Derived:
     if not layout.levels and all(x.image == layout.argument for x in branches):
+        if layout.argument == Z and (span := _span(branches)) > 1:
+            return _on_lattice(layout, branches, load, span)
         return _plain(layout, branches, load)
     if layout.size > 1:
         raise Unsupported(
@@ -81,6 +86,28 @@ def derive(layout: Layout, branches: Sequence[Branch], load: sp.Expr) -> Derived
     if any(_scale(x, layout.argument) is not None for x in branches):
         return _scaled(layout, branches)
     return _by_poles(layout, branches, load)
+
+
+def _span(branches: Sequence[Branch]) -> int:
+    """The largest d for which every transform is written in z^d."""
+
+    def span(expr: sp.Basic) -> int:
+        if expr.is_Pow and expr.base == Z and expr.exp.is_Integer:
+            return abs(int(expr.exp))
+        return 1 if expr == Z else math.gcd(*(span(x) for x in expr.args if Z in symbols_in(x)))
+
+    return math.gcd(*(span(f) for x in branches for f in (x.rise, x.fall, x.after)))
+
+
+def _on_lattice(layout: Layout, branches: Sequence[Branch], load: sp.Expr, span: int) -> Derived:
+    """Counted in units of its span, the walk has no zeros on the unit circle."""
+    unit = {Z: Z ** sp.Rational(1, span)}
+    scaled = [
+        replace(x, **{name: getattr(x, name).xreplace(unit) for name in ("rise", "fall", "after")})
+        for x in branches
+    ]
+    derived = _plain(layout, scaled, load)
+    return replace(derived, parts=[x.xreplace({Z: Z**span}) for x in derived.parts])
 
 
 def _scaled(layout: Layout, branches: Sequence[Branch]) -> Derived:
@@ -170,13 +197,14 @@ def _by_poles(layout: Layout, branches: Sequence[Branch], load: sp.Expr) -> Deri
     if any(x.after != after for x in reflections) or (layout.levels and after != 1):
         raise Unsupported("what follows its reflection is not the same in all cases")
     kept = [x for x in reflections if x.image == t]
-    # Each part is (the rational rise, the fall, where x is taken or the level that it belongs to).
+    # Each part starts with its rational rise and its fall.
     own = [(_split(x.rise * after, t), x.fall) for x in kept]
     others = [(_split(x.rise, t), x.fall, x.image) for x in reflections if x.image != t]
     others += [(_split(x.rise * known, t), x.fall, point) for x in kept if fresh]
     low = _low_levels(layout, branches)
     walk = Denominator.common(t, (rise for rise, _ in own))
-    common = Denominator.common(t, (part[0] for part in (*own, *others, *low)))
+    parts: list[Any] = [*own, *others, *low]
+    common = Denominator.common(t, (part[0] for part in parts))
     rest, degree = common.over(walk), common.degree
     cleared = walk.expr - sp.Add(*(x.times(walk) * reflected(fall, t) for x, fall in own))
     kernel = Layered.from_entries([[cleared]], t)

@@ -85,6 +85,7 @@ CASES = {
     "limited arrivals": (Max(X - 1, 0) + Min(A, 2), {A: Poisson(0.8)}),
     "never empty": (Max(X - 3, 0) + A, {A: Geometric(1.5)}),
     "two phases": (Max(X + 2 - D, 0), {D: Poisson(3)}),
+    "in pairs": (Max(X + 2 - 2 * D, 0), {D: Poisson(2)}),
     "just after an arrival": (Max(X - D, 0) + 1, {D: Poisson(1.5)}),
     "a threshold with bounded rises": (
         Piecewise((Max(X + 1 - D, 0), X < 3), (Max(X + 1 - B, 0), True)),

@@ -69,6 +69,6 @@ def test_the_display_is_in_the_moments_of_the_laws():
     waits = MarkovDependentQueue([1, 2], P, [General("G_1"), General("G_2")]).waiting_time()
     lengths = SemiMarkovQueue.general(2).queue_length("departure")
     assert "(-1)**k*E[G_1^k]" in repr(waits.recursion())
-    assert "E[(A_12)_k]" in repr(lengths.recursion())
+    assert "psi_2(z) = G_12(lambda*(1 - B(z)))" in repr(lengths.recursion())
     for variable in (waits, lengths):
         assert not any(word in repr(variable.recursion()) for word in ("Derivative", "Kronecker"))

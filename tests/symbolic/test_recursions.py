@@ -14,7 +14,6 @@ from symbolic import (
     CompoundPoisson,
     Deterministic,
     Discrete,
-    Drift,
     Erlang,
     Exponential,
     FromLST,
@@ -33,7 +32,9 @@ from symbolic import (
     UnstableQueueError,
     Weibull,
 )
+from symbolic.display.breaking import LINE
 from tests.digits import assert_digits
+from tests.tex import article, assert_within_margins, needs_tex
 
 X, W, A, B, D, N, S, T, U = sp.symbols("X W A B D N S T U")
 lam, mu, nu, a = sp.symbols("lambda mu nu a", positive=True)
@@ -166,7 +167,7 @@ SIMULATED = {
     ),
     "work during the gap": (
         Max(W + T + S - A, 0),
-        {A: ONE, T: Drift("1/3").over(A), S: Uniform(0, "1/2")},
+        {A: Erlang(2, 2), N: Poisson(A), T: RandomSum(N, Exponential(3)), S: Uniform(0, "1/2")},
     ),
     "a chain, by its first state": (
         LINDLEY,
@@ -192,6 +193,20 @@ def test_each_class_agrees_with_its_simulation(name):
 
     values = evaluate(quantities(queue.random_variable()), digits=15)
     assert all(x in seen for x, seen in zip(values, quantities(run), strict=True))
+
+
+@needs_tex
+def test_derivations_are_typeset():
+    recursions = [
+        time(Max(W / 2 + Min(S, 1) - A, 0), {S: ONE, A: ONE}),
+        time(LINDLEY, {S: [ONE, Erlang(2, mean=0.5)], A: Deterministic(2)}, TWO),
+        time(Max(W / 2 + S - 1, 0), {S: ONE}),
+        count(Min(Max(X - 1, 0) + A, 2), {A: Poisson(lam)}),
+        count(T + A, {T: RandomSum(Max(X - 1, 0), COIN), A: Poisson(lam)}),
+        SemiMarkovQueue("1/2", TWO, [ONE, Deterministic(1)]).busy_period(),
+        SemiMarkovQueue(lam, [[1]], G).busy_period(),
+    ]
+    assert_within_margins(article("\n".join(derive(x.mean()).latex() for x in recursions)), LINE)
 
 
 def test_closed_forms():
