@@ -29,7 +29,7 @@ from numeric_bridge.inversion.ripples import Ripples
 from numeric_bridge.inversion.sums import STEP
 from symbolic.core.matrices import Layered
 from symbolic.core.series import Series
-from symbolic.core.structures import S
+from symbolic.core.structures import S, Z, symbols_in
 
 MOST_PIECES = 1500
 _MOST_GROWTH = 6000
@@ -80,7 +80,8 @@ class Pieces:
         """A bound on the poles of the pieces. Unlike F, they have some in the right half-plane."""
         poles, delays = self.poles, self.delays
         if poles is None:
-            powers = (x for x in delays.parts if x.is_Pow and x.exp.is_negative)
+            own = (x for x in delays.parts if symbols_in(x) & {S, Z} == {S})
+            powers = (x for x in own if x.is_Pow and x.exp.is_negative)
             bases = {x.base for x in powers if x.base.is_Add and x.base.is_polynomial(S)}
             poles = [p for x in bases for p in rational.rough_poles(self.calculus, 1 / x, {}) or ()]
         found = 1.05 * max((abs(p) for p in poles if p.real > 0), default=0)

@@ -49,7 +49,7 @@ _FIRST_FREQUENCY = 24
 _OCTAVES_SHARED = 4
 _MOST_STEPS = 6000
 _PERIODS_FOLLOWED = 16
-"""Of the longest delay. From there on the delays are held in phase."""
+"""Of the longest delay, unless a lattice repeats sooner. Then the delays are held in phase."""
 _PEAKED_POWER = 8
 """A lower power of a base without zeros nearby makes no peak."""
 _FADED = 2.0**-6
@@ -287,9 +287,10 @@ class _Search:
         self.marks = dict.fromkeys(self.delays.rests, balls.ZERO)
         if not ripples.of_pieces:
             self.marks = self.delays.marks_at(calculus, shift + self.unit)
-        widest = 0 if ripples.of_pieces else self.delays.widest
-        periods = float(min(scale / widest, Fraction(2**900))) if widest else 0
-        self.in_phase_from = math.tau * _PERIODS_FOLLOWED * periods
+        self.in_phase_from = 0.0
+        if self.delays.widest and not ripples.of_pieces:
+            periods = min(_PERIODS_FOLLOWED / self.delays.widest, _HARMONICS / self.delays.lattice)
+            self.in_phase_from = math.tau * float(min(scale * periods, Fraction(2**900)))
         # No number of the model, nor a product of two, is a higher frequency.
         self.last = 2.0 ** min(1000, octave(scale) + 2 * calculus.problem.magnitude_bits + 8)
         self.divisors = [*self.watched.divisors, *(1 - x for x in self.watched.wholes)]

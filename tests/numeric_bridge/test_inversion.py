@@ -18,6 +18,7 @@ from symbolic import (
     Erlang,
     Exponential,
     FromLST,
+    FromPGF,
     Gamma,
     Geometric,
     MarkovDependentQueue,
@@ -169,6 +170,13 @@ def test_a_list_with_fixed_services_agrees_with_single_points():
     together = evaluate(sojourn.cdf(points), digits=12)
     for t, value in list(zip(points, together, strict=True))[1::2]:
         assert evaluate(sojourn.cdf(t), digits=16) == pytest.approx(value, rel=1e-12)
+
+
+def test_delays_inside_a_batch_that_is_not_rational():
+    """A batch is one customer and a Poisson number more. The queue is almost always empty."""
+    late = wait("1e-30", Deterministic(1), FromPGF(s * sp.exp(s - 1), s))
+    # Of a mean of two in a batch, one has nobody ahead, and 1 − 1/e have one ahead.
+    assert_digits(late.cdf(1.5), lambda: 1 - mpmath.exp(-1) / 2, 6)
 
 
 def test_pieces_may_have_poles_to_the_right():
