@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import sympy as sp
 
+from symbolic.algebra.cofactors import CofactorSolver, require_small
 from symbolic.algebra.exact import Exact
 from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import ZERO, Chart, Field, Ratio, alone
@@ -17,6 +18,7 @@ from symbolic.closed_forms.abbreviations import operations
 from symbolic.closed_forms.coordinates import Change, imposing, in_turn, naming, solving
 from symbolic.core.names import Written
 from symbolic.core.nodes import Node
+from symbolic.equations.linear.boundary import condition_rows
 from symbolic.equations.linear.form import MatrixForm
 from symbolic.equations.matrix import Unknown, Zero
 from symbolic.errors import ClosedFormError
@@ -123,8 +125,11 @@ def by_definitions(calculus: Exact, equation: MatrixForm, translated: Translatio
         if not all(_equation_of(Chart(chart.field), calculus, x) for x in equation.zeros):
             return
         with suppress(ClosedFormError, ZeroDivisionError):
-            values = {u: chart(translated(u.definition)) for u in equation.unknowns}
-            for u, value in values.items():
+            require_small(len(equation.unknowns))
+            rows = sp.Matrix(condition_rows(calculus, equation))
+            solution = CofactorSolver(rows[:, :-1]).right(-rows[:, -1])
+            values = [chart(translated(x)) for x in solution]
+            for u, value in zip(equation.unknowns, values, strict=True):
                 if chart(u) == alone(variable := chart.field.variable(u)):
                     chart = chart.eliminating(variable, value)
             yield chart

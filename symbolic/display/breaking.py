@@ -133,6 +133,8 @@ def _fraction(top: list[Box], bottom: list[Box], *, room: float) -> list[_Piece]
         widest = max(factors, key=width, default=top)
         others = [box for factor in factors if factor is not widest for box in factor]
         if others and width(others) <= room / 2 and r"\cdot" not in source(top):
+            is_bracket = len(others) == 1 and others[0].kind == "fence" and others[0].ends[0] == "("
+            others = others[0].parts[0] if is_bracket and not others[0].scripts else others
             fraction = _piece(rf"\frac{{{source(others)}}}{{{source(bottom)}}}")
             rest = _pieces(widest, room)
             rest[0].joint = r"\times "
