@@ -3,6 +3,8 @@
 The product would need about 1/(1 − slope) factors. But once the steps of the orbit are short beside
 the distance to any singularity, log x is smooth over many of them, and the equation fixes its
 Taylor series on the spot. This is Euler-Maclaurin summation, as one linear system.
+
+The error is estimated, from two runs. The method fails if g has a singularity near the orbit.
 """
 
 from __future__ import annotations
@@ -16,13 +18,22 @@ from symbolic.core.frame import Frame
 from symbolic.core.series import Series
 from symbolic.equations.iteration import IterationEquation
 
+_BITS_A_DEGREE, _HIGHEST_DEGREE = 6, 300
+"""The system costs the cube of the degree, so beyond this the orbit is followed further instead."""
+_BERNOULLI = 17
+"""About 2πe: after n steps, the terms of degree d have the size (d/(2πe·n))^d."""
+_MOST_BITS_BY_STEPS = 12
+"""For each degree. Each further bit would double the steps."""
+_SAFETY = 4
+
 
 def relative_taylor(calculus: Balls, equation: IterationEquation, point: acb, order: int) -> Series:
     """x(point + ε)/x(point). Two runs that leave the orbit at different places give the error."""
     if order == 1:
         return Series({0: balls.ONE}, 1)
-    degree = min(calculus.bits // 6, 300) + order
-    steps = int(degree / 17 * 2 ** min(calculus.bits / degree, 12)) + 2 * degree
+    degree = min(calculus.bits // _BITS_A_DEGREE, _HIGHEST_DEGREE) + order
+    gain = min(calculus.bits / degree, _MOST_BITS_BY_STEPS)
+    steps = int(degree / _BERNOULLI * 2**gain) + 2 * degree
     frame = Frame(calculus, equation.variable, Series({0: point, 1: balls.ONE}, order))
     product, results = Series({0: balls.ONE}, order), []
     for run in range(2):
@@ -33,7 +44,9 @@ def relative_taylor(calculus: Balls, equation: IterationEquation, point: acb, or
         logarithm = _local_logarithm(calculus, equation, calculus.head(frame.value), degree + run)
         results.append(product * frame.exp(calculus.substitute(logarithm.truncated, frame.value)))
     rough, fine = (each.terms for each in results)
-    return Series({k: balls.widened(c, 4 * abs(c - rough[k])) for k, c in fine.items()}, order)
+    step = "the sum along a slow orbit"
+    terms = {k: balls.widened(c, _SAFETY * abs(c - rough[k]), step) for k, c in fine.items()}
+    return Series(terms, order)
 
 
 def _local_logarithm(calculus: Balls, equation: IterationEquation, s: acb, degree: int) -> Series:
