@@ -14,6 +14,7 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symbolic.algebra.layout import Alias, Layout, Sum, cost_of
 from symbolic.algebra.polynomials import TooLarge
@@ -200,6 +201,9 @@ class Search:
             return size(part.definition)
         if self.plain and isinstance(part, Zero):
             return self.names[part]
+        if isinstance(part, AppliedUndef):
+            # A reader takes in G(λ − λz) at a glance, and would rather see it twice than a split.
+            return 0
         if self._is_coordinate(chart, variable):
             is_in_load = self._is_of_load(part) and part != self.load and not is_higher_moment(part)
             return size(part) + _REPLACED * is_in_load

@@ -46,6 +46,7 @@ class Node(Part, sp.Expr):
     is_number = False
     is_commutative = True
 
+    _was_substituted = False
     is_unknown = False
     """Whether it is an unknown of an equation, so that formulas are collected in it."""
 
@@ -111,14 +112,15 @@ class Node(Part, sp.Expr):
 
             return derivative_at(self, old, new, 0)
         if result != self and isinstance(result, Node):
-            vars(result)["_was_substituted"] = True
+            result._was_substituted = True
         return result
 
     def _eval_is_finite(self) -> bool | None:
         """False at a load of 1 or more, so that after `subs` a factor 0 gives nan and not 0."""
-        if not vars(self).pop("_was_substituted", False):
+        if not self._was_substituted:
             return None
-        origins = (getattr(x, "origin", None) for x in distinct_parts(self))
+        self._was_substituted = False
+        origins: Any = (getattr(x, "origin", None) for x in distinct_parts(self))
         with suppress(ModelError):
             for model in dict.fromkeys(x for x in origins if hasattr(x, "load")):
                 load = engines.closed_form(model.load())

@@ -198,3 +198,7 @@ def test_an_indicator_does_not_join_a_number():
 @needs_tex
 def test_forms_compile_within_the_margins():
     assert_within_margins(article("\n".join(shown(name).latex() for name in CASES)), LINE)
+
+
+def test_the_pollaczek_khinchine_transform_is_one_fraction():
+    assert formula(MG1.queue_length().transform(z)).result.is_Mul
