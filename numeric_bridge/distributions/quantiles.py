@@ -74,11 +74,17 @@ class _Search:
     def time(self, bracket: tuple[Fraction, Fraction] | None) -> acb:
         calculus, inverse = self.calculus, Inverse.of(self.calculus, self.variable.expression)
 
-        def excess(t: Fraction, bits: int = _SIGN_BITS, from_left: bool = False) -> acb:
-            """To at least so many bits, if the target allows it."""
+        def excess(
+            t: Fraction,
+            bits: int = _SIGN_BITS,
+            error: Fraction = Fraction(0),
+            from_left: bool = False,
+        ) -> acb:
+            """To at least so many bits or within the error, if the target allows it."""
 
             def enough(value: acb) -> bool:
-                return balls.accuracy(self.excess(value)) >= bits
+                is_close = value.rad() < balls.from_fraction(error).real
+                return is_close or balls.accuracy(self.excess(value)) >= bits
 
             return self.excess(inverse.at(self.kind, t, from_left=from_left, enough=enough))
 
@@ -180,7 +186,7 @@ def _root(calculus: Balls, excess: Callable[..., acb], low: Fraction, high: Frac
         if not (low < moved < high and abs(move) < last * 3 / 4) and abs(move) >= width:
             # An odd share keeps the search off round numbers, where a quantile may lie exactly.
             moved, move = (low * 509 + high * 515) / 1024, high - low
-        value, last = excess(moved, _SECANT_BITS), abs(move)
+        value, last = excess(moved, _SECANT_BITS, slope * moved / 2**calculus.target), abs(move)
         if balls.accuracy(value) >= _SIGN_BITS and moved != t:
             points.append((moved, balls.to_fraction(value.real)))
             slope = (points[-1][1] - size) / (moved - t)

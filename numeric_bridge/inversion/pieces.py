@@ -37,6 +37,8 @@ _MOST_GROWTH = 6000
 _MOST_TURNS = 150
 """Past this product of a time and the largest pole, lines cost less than a circle."""
 _FEW_ON_A_CIRCLE = 18
+_CIRCLE_MARGIN = 20
+"""In bits. The pieces grow, and cancel in their sum."""
 _MOST_NODES = 2**14
 _LOG2_E = 1 / math.log(2)
 
@@ -229,8 +231,8 @@ class _Circle:
         self.calculus, turns = calculus, max(1.0, pieces.radius * float(horizon))
         # The pole of a late piece has a high order, which slows the fall of its coefficients.
         count = len(pieces.delays.kinks(order * pieces.delays.unit, 2 * MOST_PIECES) or [])
-        bits, nodes = calculus.target + 24, 16 + 4 * (min(count, 64) // 2)
-        while nodes * math.log2(turns) - math.lgamma(nodes) * _LOG2_E > -bits - 2 * count:
+        bits, nodes = calculus.target + _CIRCLE_MARGIN, 16 + 4 * (min(count, 64) // 2)
+        while nodes * math.log2(turns) - math.lgamma(nodes) * _LOG2_E > -bits - count:
             nodes += 4
         reach = turns * max(2, 2 ** ((bits + 3 * turns + 2 * count) / nodes))
         self.bits = bits + reach * _LOG2_E

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -42,9 +42,11 @@ class Ripples:
         """The pieces between the kinks have the singularities of the transform without delays."""
         self.calculus, self.delays, self.of_pieces = delays.calculus, delays, of_pieces
         self.searches: dict[Any, list[Sighting]] = {}
+        self.alive = lru_cache(maxsize=4)(self._alive)
+        self.resolving = lru_cache(maxsize=4)(self._resolving)
         self.amplitudes: dict[Any, list[Line]] = {}
 
-    def alive(self, line: Line, t: Fraction) -> list[tuple[float, float]]:
+    def _alive(self, line: Line, t: Fraction) -> list[tuple[float, float]]:
         """Each place on the line, in nodes, near which a ripple may last until t, and its depth."""
         scale, sightings = self.sightings(t, line.shift)
         depth, time = _DEPTH * line.aliasing * float(scale / t), float(t / scale)
@@ -52,7 +54,8 @@ class Ripples:
         return [
             (x.frequency * float(line.period / scale) / math.pi, x.distance)
             for x in sightings
-            if x.distance < depth or sum(time / 2 < peak < 2 * time for peak in x.peaks) >= 3
+            if x.distance < depth
+            or (x.peaks and sum(time / 2 < y < 2 * time for y in x.peaks) >= 3)
         ]
 
     def fewest(
@@ -87,7 +90,7 @@ class Ripples:
         index = math.ceil((0.75 * count - fading) / harmonic) * harmonic + fading
         return count if index <= count else math.ceil(index * 16 / 15)
 
-    def resolving(self, line: Line, window: Window | None, t: Fraction) -> float:
+    def _resolving(self, line: Line, window: Window | None, t: Fraction) -> float:
         """The nodes with which the kinks cannot pass for a smooth curve."""
         if self.of_pieces or not self.delays.widest:
             return 0

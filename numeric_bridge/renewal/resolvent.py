@@ -67,9 +67,13 @@ class Process:
             return kernel.at(frame)
         return kernel.combine(self.calculus, {f: self.atoms(frame, f) for f in kernel.functions})
 
+    def staying(self, kernel: acb_mat) -> acb_mat:
+        """I − K, without the steps that end the process."""
+        return self.identity - (kernel * self.going_on if self.epochs.last else kernel)
+
     def unhindered(self, kernel: acb_mat) -> acb_mat:
         """ρ, the visits of the process without levels."""
-        return _inverse(self.identity - kernel * self.going_on) * kernel
+        return _inverse(self.staying(kernel)) * kernel
 
     def steps(self, theta: acb, count: int) -> list[acb_mat]:
         """A_m, the transform of a step that brings m events and does not end the process."""
@@ -212,8 +216,12 @@ class Visits:
 
     def __init__(self, process: Process, cut: Cut, theta: acb, *, thorough: bool) -> None:
         self.identity, self.theta = process.identity, theta
-        self.unhindered = process.unhindered(process.kernel(theta))
-        mean = process.start * self.unhindered
+        self.process, self.kernel = process, process.kernel(theta)
+        if process.rate is None:
+            # A mean alone needs one row, and no inverse.
+            mean = Solver(process.staying(self.kernel)).left(process.start) * self.kernel
+        else:
+            mean = process.start * self.unhindered
         self.depth, self.sources = 0, []
         if process.rate is not None:
             steps = process.steps(theta, len(cut.step_tails))
@@ -231,6 +239,10 @@ class Visits:
         self.mean: list[acb] = mean.entries()
         self.known: dict[tuple[int, int], list[acb]] = {}
         self.pairs: dict[tuple[int, int], acb] = {}
+
+    @cached_property
+    def unhindered(self) -> acb_mat:
+        return self.process.unhindered(self.kernel)
 
     @cached_property
     def forward(self) -> list[list[acb]]:
