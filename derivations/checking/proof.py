@@ -15,7 +15,7 @@ from derivations.checking.time_limit import within
 from symbolic import ModelError
 from symbolic.algebra.conditions import Condition, Conditions, Reason
 from symbolic.algebra.exact import Exact, is_explicit
-from symbolic.algebra.tidy import nodes_in
+from symbolic.algebra.tidy import nodes_in, size
 from symbolic.core.constraints import Fact
 from symbolic.core.structures import symbols_in
 from symbolic.variables.measures import Characteristic
@@ -23,6 +23,8 @@ from symbolic.variables.measures import Characteristic
 SECONDS = 10
 
 _DEEPEST_CASE = 4
+_LONGEST_PREMISE = 16
+"""A longer one, such as the load of several types, makes each proof of a sign take seconds."""
 
 
 class Attempt(NamedTuple):
@@ -71,7 +73,9 @@ def _premises(where: Sequence[Comparison]) -> Iterator[Fact]:
         if is_cheap and each.operator not in ("==", "!="):
             with suppress(ModelError):
                 margin = Exact().formula(each.claimed - each.derived)
-                yield Fact(margin if ">" in each.operator else -margin, "=" not in each.operator)
+                if size(margin) <= _LONGEST_PREMISE:
+                    side = 1 if ">" in each.operator else -1
+                    yield Fact(side * margin, "=" not in each.operator)
 
 
 def _vanishes(calculus: Exact, difference: sp.Expr, premises: list[Fact], depth: int) -> bool:
