@@ -27,6 +27,7 @@ from symbolic.core.sources import Solution
 from symbolic.core.structures import Part, S, Z, distinct_parts, symbols_in
 from symbolic.equations.fixed_point import FixedPointEquation
 from symbolic.equations.matrix import MatrixEquation
+from symbolic.equations.passage import Passage
 from symbolic.laws.base import Law
 from symbolic.laws.fitted import LawTransform
 from symbolic.laws.matrix_function import MatrixFunction
@@ -62,7 +63,9 @@ def _is_constant(x: sp.Expr) -> bool:
 def _moves_delays(x: sp.Basic) -> bool:
     """Whether a node takes a transform at another point than s, and so may rescale its delays."""
     if isinstance(x, Solution):
-        return x.argument != S or not isinstance(x.source, MatrixEquation | FixedPointEquation)
+        return x.argument != S or not isinstance(
+            x.source, MatrixEquation | FixedPointEquation | Passage
+        )
     return isinstance(x, Transform) and x.at != S
 
 

@@ -27,7 +27,8 @@ from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered
 from symbolic.core.sources import Solution
 from symbolic.core.structures import S, Z, symbols_in
-from symbolic.equations.fixed_point import FixedPointEquation
+from symbolic.equations.fixed_point import FixedPointEquation, Slot
+from symbolic.equations.passage import Passage
 from symbolic.laws.fitted import LawTransform
 from symbolic.laws.matrix_function import MatrixFunction
 from symbolic.variables.quantities import Transform
@@ -120,9 +121,10 @@ class Watched:
         for matrix in matrices:
             self.matrices[matrix if at == S else matrix.xreplace({inner.variable: at})] = None
         formulas = [x for x in inner.args[1:] if not isinstance(x, sp.Symbol)]
-        if isinstance(inner, FixedPointEquation):
+        if isinstance(inner, FixedPointEquation | Passage):
             self.wholes[inner.total(at)] = None
-            formulas = [inner.rhs.xreplace({inner.slot: inner.total(inner.variable)})]
+            own = {Slot(inner.variable): inner.total(inner.variable)}
+            formulas = [x.xreplace(own) for x in formulas]
         self.add(sp.Tuple(*formulas), inner.variable, at)
 
 
