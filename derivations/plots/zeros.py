@@ -10,8 +10,9 @@ import numpy as np
 
 from derivations.plots.common import axes, concrete, finish, with_defaults
 from numeric_bridge import evaluate
-from symbolic import IterationEquation, MatrixEquation, ModelError
+from symbolic import MatrixEquation, ModelError, StochasticRecursion
 from symbolic.core import inputs
+from symbolic.core.sources import Source
 from symbolic.core.structures import Z
 from symbolic.queues.base import Queue
 
@@ -30,15 +31,18 @@ def plot_zeros(
     Their region is shaded: the unit disk for a generating function, and the right half-plane for
     a Laplace-Stieltjes transform. Zeros that coincide to 12 digits are marked with their number.
     """
-    equation = model.equation if isinstance(model, Queue) else model
-    if isinstance(equation, IterationEquation):
-        raise ModelError("this model is an iteration x(s) = K(s) x(g(s)), which has no zeros")
+    equation = model.equation if isinstance(model, Queue | StochasticRecursion) else model
+    if isinstance(equation, Source) and not isinstance(equation, MatrixEquation):
+        raise ModelError("this model is an iteration, which has no zeros")
     if not isinstance(equation, MatrixEquation):
         raise ModelError(f"model must be a queue or a MatrixEquation, not {inputs.show(model)}")
     model = concrete(model, subs)
     if isinstance(model, Queue):
         # An unstable queue is refused here, with its load.
         evaluate(model.queue_length("departure").moment(0), digits=1)
+        equation = model.equation
+    elif isinstance(model, StochasticRecursion):
+        evaluate(model.random_variable().moment(0), digits=1)
         equation = model.equation
     else:
         equation = model

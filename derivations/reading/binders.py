@@ -51,7 +51,9 @@ def _over(
     if low.is_Integer and high.is_Integer and high - low < _MOST_TERMS_WRITTEN_OUT:
         return (sp.Add if is_sum else sp.Mul)(*(term(sp.Integer(k)) for k in range(low, high + 1)))
     signs = {x: True for x in ("positive", "nonnegative") if getattr(low, f"is_{x}")}
-    index = sp.Dummy(letters[0], integer=True, **signs)
+    # A dummy keeps the index apart from a symbol of the model, but prints with a mark.
+    kind = sp.Dummy if letters[0] in reader.names.meanings else sp.Symbol
+    index = kind(letters[0], integer=True, **signs)
     return (sp.Sum if is_sum else sp.Product)(term(index), (index, low, high))
 
 

@@ -170,7 +170,7 @@ def _outermost(found: Sequence[Token]) -> Iterator[tuple[int, Token]]:
 
 def _one_line(text: str, found: list[Token]) -> list[Token]:
     """Without closing punctuation and line breaks. A break may not start a second equation."""
-    found = [x for i, x in enumerate(found) if not _closes_case(found, i)]
+    found = [x for i, x in enumerate(found) if not _ends_a_line(found, i)]
     while found and found[-1][:2] in _CLOSING:
         found.pop()
     outer = list(_outermost(found))
@@ -183,8 +183,10 @@ def _one_line(text: str, found: list[Token]) -> list[Token]:
     return [token for i, token in enumerate(found) if i not in breaks]
 
 
-def _closes_case(found: list[Token], i: int) -> bool:
-    return found[i].kind == "STOP" and [x[:2] for x in found[i + 1 : i + 2]] == [("CLOSE", "cases")]
+def _ends_a_line(found: list[Token], i: int) -> bool:
+    return found[i].kind == "STOP" and any(
+        x.text in ("cases", "break") for x in found[i + 1 : i + 2]
+    )
 
 
 def _statements(reader: Reader, found: list[Token], quantity: Any) -> tuple[list[Any], list[Any]]:

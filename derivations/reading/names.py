@@ -110,12 +110,14 @@ class Names:
         symbols = sorted(symbols_in(whole), key=str)
         own = [x for x in symbols if not isinstance(x, MomentSymbol) and not x.is_Dummy]
         self.add((label(x), x) for x in [*own, *sorted(general_laws(whole), key=str)])
+        self.add((Label("lam", "lam"), x) for x in own if x.name == "lambda")
         parts = list(distinct_parts(whole))
         inflows = [x for x in general_laws(whole) if isinstance(x, Inflow)]
         cumulants = [abs(x.derivative(k)) for x in inflows for k in range(1, _MOST_CUMULANTS + 1)]
         self.add((Label(x.name, x.name), x) for x in cumulants)
         models = [x for x in parts if isinstance(x, Structure) and hasattr(x, "load")]
         self.add(entry for model in models for entry in _load_and_chain(model))
+        self.add(entry for model in models for entry in _draws(model))
         variables = [x for x in parts if isinstance(x, RandomVariable) and not isinstance(x, Law)]
         self.add((x.label, x) for x in variables)
         self.add(entry for model in models for entry in _measures(model))
@@ -187,6 +189,13 @@ def _load_and_chain(model: Any) -> Iterator[tuple[Label, Any]]:
             yield Stationary(chain, i).label, Stationary(chain, i)
             for j, entry in enumerate(row):
                 yield Label(f"P_{i + 1},{j + 1}", f"P_{{{i + 1},{j + 1}}}"), entry
+
+
+def _draws(model: Any) -> Iterator[tuple[Label, Any]]:
+    """Those of a recursion's draws that have one law, whatever the state and the other draws."""
+    for symbol, law in getattr(model, "draws", {}).items():
+        if isinstance(law, Law) and symbols_in(law).isdisjoint(model.bound):
+            yield label(symbol), law
 
 
 def _measures(model: Any) -> Iterable[tuple[Label, Any]]:

@@ -24,11 +24,18 @@ _IGNORED = re.compile(
     rf"|\\begin\s*\{{(?:alignat|alignedat|array)\*?\}}{_GROUP}"
     r"|\\end\s*\{(?:alignat|alignedat|array)\*?\}"
     rf"|\\(?:label|tag|[hv]space|[hv]?phantom|mathopen|mathclose)\*?{_GROUP}"
-    r"|\\(?:left|right|[Bb]igg?[lr]?)\s*\.|\{\}|\\(?:eqno|leqno)\s*\([^()]*\)"
+    r"|\\(?:left|right|[Bb]igg?[lr]?)\s*\.|\{\s*\}|\\(?:text|mbox)\s*\{[\s.,;]*\}|"
+    r"\\(?:eqno|leqno)\s*\([^()]*\)"
     r"|\\(?:left|right|middle|[Bb]igg?[lmr]?|q?quad|(?:no)?limits|(?:display|text|script)style"
     r"|nonumber|notag|enspace|(?:neg)?(?:thin|med|thick)space|hfill|allowbreak|qedhere"
     r"|boxed|lefteqn|shoveleft|shoveright|ensuremath|smash|rm|bf|it|sf|cal|Bbb)(?![A-Za-z])"
 )
+_EQUATION_NUMBER = re.compile(
+    r"(?:(?:\\q?quad\s*)+|\\hfill\s*|(?<=[.,])\s+|\s{3,})\(\d+(?:\.\d+)*[a-z]?\)"
+    r"(?=[\s$.]*(?:\\\]|\\end|\Z))"
+)
+_ONLY_BEFORE_A_BRACKET = ("re", "im", "Re", "Im", "Eq", "Ne")
+"""Elsewhere these are two letters, as in re^{−t}."""
 _FONT = (
     r"\\(?:math(?:rm|it|bf|sf|bb|bbm|ds|cal|scr|op)|text(?:rm|it|bf|sf|normal|up)?|[mh]box"
     r"|operatorname\*?|boldsymbol|bm)(?![A-Za-z])"
@@ -175,7 +182,7 @@ class _Scanner:
         elif (match := _SET_NAME.match(self.text, self.end)) and len(match[1]) > 1:
             self.end = match.end()
             yield _word(match[1].removeprefix("\\") if match[1][1:] in GREEK else match[1])
-        elif self.take(_IGNORED) or self.take(_FONT):
+        elif self.take(_EQUATION_NUMBER) or self.take(_IGNORED) or self.take(_FONT):
             return
         elif match := self.take(_RAISED_SIGNS):
             signs = re.findall(_RAISED_SIGN, match[0])
@@ -216,6 +223,8 @@ class _Scanner:
 
     def split(self, run: str) -> list[str]:
         """LaTeX sets letters side by side for a product; plain text may also join words so."""
+        if run in _ONLY_BEFORE_A_BRACKET and not self.text.startswith("(", self.end):
+            return list(run)
         if run in self.words:
             return [run]
         longest = sorted(self.words, key=lambda x: (-len(x), x)) if not self.latex else []

@@ -18,6 +18,7 @@ from symbolic import (
     MarkovDependentQueue,
     ModelError,
     SemiMarkovQueue,
+    StochasticRecursion,
     latex,
 )
 from symbolic.display.printing import text as plain
@@ -47,6 +48,7 @@ def read(typed, quantity=ALL, names=None):
         (r"\sqrt2 + \sqrt{a}b + \sqrt[3]{t}", sp.sqrt(2) + sp.sqrt(a) * b + sp.cbrt(t)),
         (r"e^{-\lambda t} + \mathrm{e}^t", sp.exp(-lam * t) + sp.exp(t)),
         (r"\exp\bigl\{-t\bigr\} \ln(1+a)^2 \log t", sp.exp(-t) * sp.log(1 + a) ** 2 * sp.log(t)),
+        (r"Ne^{-t} . \quad (2.1b)", n * sp.exp(-t)),
         (r"a^\frac12 b^{-1} t^2a", a * sp.sqrt(a) * t**2 / b),
         (
             r"\binom{n}{2} \frac{1}{n!} (a-b)^+",
@@ -88,7 +90,7 @@ def read(typed, quantity=ALL, names=None):
 )
 def test_what_a_formula_means(typed, meant):
     quantity = W.mean() if "$$" in typed else ALL
-    assert sp.expand(read(typed, quantity, {"a": a, "b": b}) - meant) == 0
+    assert sp.expand(read(typed, quantity, {"a": a, "b": b, "N": n}) - meant) == 0
 
 
 def test_an_infinite_sum_stays_a_sum():
@@ -105,6 +107,13 @@ def test_the_model_supplies_its_names():
     u, (zero,) = TWO.equation.unknowns, TWO.equation.zeros
     terms = [TWO.types[i] * TWO.P[i, 0] * u[i] * TWO.service[i][0].mean() for i in range(2)]
     assert found == sum(terms) + zero + X.joint(1).mean()
+
+
+def test_a_recursion_supplies_its_draws():
+    W, S, A = sp.symbols("W S A")
+    draws = {S: G, A: Exponential(lam)}
+    wait = StochasticRecursion(W, sp.Max(W + S - A, 0), draws, kind="lst").random_variable()
+    assert check("lam E[S^2] / (2 (1 - E[S]/E[A]))", wait.mean()) == "proved"
 
 
 def test_names_may_be_laws_functions_and_tables():
