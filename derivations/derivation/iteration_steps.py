@@ -16,8 +16,9 @@ from symbolic.algebra.exact import Exact
 from symbolic.algebra.tidy import nodes_in, size
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.sources import Solution, solution_name
+from symbolic.core.structures import S, Z
 from symbolic.display.labels import equality, written
-from symbolic.equations.fixed_point import FixedPointEquation
+from symbolic.equations.fixed_point import FixedPointEquation, Slot
 from symbolic.equations.iteration import iteration_parts, iteration_rule
 from symbolic.equations.passage import Passage
 from symbolic.equations.tied import TiedIteration
@@ -131,10 +132,10 @@ def _(passage: Passage, route: Route, calculus: Exact) -> Iterator[Step]:
         r"The row $\mathbf{v}$ is the transform of the moment at which it empties, by the next "
         r"type. It is fixed because $\mathbf{w}$ is analytic at the zeros of $\det M$ in the disk."
     )
-    equation = passage.equation
+    equation, start = passage.equation, passage.start.xreplace({Slot(S): Z})
     yield Step(
         "First passage",
         written(reason),
         (written(r"\mathbf{w}(z)\,M(z, s) = \mathbf{b}(z) - \mathbf{v}(s)"),),
-        (*matrix_lines("M#0(z, s)", equation.kernel), *matrix_lines("b#0(z)", passage.start)),
+        (*matrix_lines("M#0(z, s)", equation.kernel), *matrix_lines("b#0(z)", start)),
     )

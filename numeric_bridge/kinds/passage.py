@@ -1,17 +1,18 @@
-"""The series at s = 0 of the unknowns in w(z) M(z, s) = b(z) − v(s).
+"""The unknowns in w(z) M(z, s) = b(z) − v(s).
 
-(b − v) M⁻¹ has no pole at a zero of det M. The zero that starts at z = 1 is followed as a series,
+(b − v) M⁻¹ has no pole at a zero of det M. At s = 0, the zero at z = 1 is followed as a series,
 with its null vector. Around the others, which may repeat, M⁻¹ is integrated on small circles. The
 error of those integrals is estimated from half of their nodes. The method fails if one of these
-zeros lies on the unit circle.
+zeros lies on the unit circle. Where an inversion takes the delays out, one circle holds all zeros.
 """
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
+import numpy as np
 from flint import acb, acb_mat, arb
 
 from numeric_bridge.core import balls
@@ -21,14 +22,15 @@ from symbolic.core.chains import bordered, unit_row
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, entries_of
 from symbolic.core.series import Series, divide, times
-from symbolic.core.structures import S, Z
-from symbolic.equations.fixed_point import AtRegularPoint, Slot, holding
+from symbolic.core.structures import S
+from symbolic.equations.fixed_point import AtRegularPoint, holding
 from symbolic.equations.passage import Passage
 
 _TOGETHER = 2.0**-24
 """Zeros as near as this share one circle."""
 _SHRINKING = 8
 """log₂ of the room around a circle over its radius, and so the bits that each node gains."""
+_MOST_NODES, _TIGHTENINGS = 1000, 3
 _CANCELLED = 2
 """The terms that a series loses to a transform that reads 0/0, as a uniform law's does."""
 
@@ -36,11 +38,41 @@ _CANCELLED = 2
 class PassageMethod(Method):
     source: Passage
 
-    @cached_property
-    def sides(self) -> list[Layered]:
-        """M and b, with z in the slot."""
-        equation = self.source.equation
-        return [side.xreplace({Z: Slot(S)}) for side in (equation.kernel, self.source.start)]
+    def at(self, frame: Frame) -> list[Any]:
+        self.require_inside(frame)
+        if not isinstance(frame.value, Series):
+            plain = Frame(frame.calculus, S, frame.value)
+            seen, usual = (self.source.kernel.at(holding(x, balls.ONE)) for x in (frame, plain))
+            if isinstance(seen, Series) or not seen.overlaps(usual):
+                return self.with_delays_apart(frame, seen)
+        return [frame(v) for v in self.source.equation.unknowns]
+
+    def with_delays_apart(self, frame: Frame, kernel: Any) -> list[Any]:
+        calculus, size = frame.calculus, self.source.size
+        radius = max(arb(self.largest_zero(frame) ** 0.5), balls.two_to(-_SHRINKING))
+        order = kernel.order if isinstance(kernel, Series) else 1
+        if not (gain := -balls.log2(radius)) * _MOST_NODES > self.calculus.bits:
+            raise OutOfReach("some services are too short beside this point, or take no time")
+        with self.calculus.deeper(extra=gain * order):
+            nodes = int(self.calculus.bits / gain) + order + 2
+            inverse, given = self.integrals(frame, balls.ZERO, radius, order, nodes)
+            found = divide(given, inverse, lambda lead: calculus.solver(lead).left)
+        return entries_of(found if isinstance(kernel, Series) else found.terms[0], size)
+
+    def largest_zero(self, frame: Frame) -> float:
+        """A bound. If no zero is beyond r, none is beyond the spectral radius of A(r, Re s)."""
+        on_axis, bound = copy.copy(frame), 1.0
+        on_axis.value = acb(frame.value.real)
+        for _ in range(_TIGHTENINGS):
+            M = balls.float_matrix(
+                frame.calculus.head(self.source.kernel.at(holding(on_axis, acb(bound))))
+            )
+            if np.iscomplexobj(M):
+                # The frame's delays have phases of their own, and the plain ones bound them.
+                on_axis = Frame(frame.calculus, S, on_axis.value)
+            else:
+                bound = min(bound, abs(np.linalg.eigvals(bound * np.eye(len(M)) - M)).max())
+        return float(bound)
 
     def require_inside(self, frame: Frame) -> None:
         if frame.calculus.head(frame.value).real < 0:
@@ -54,14 +86,17 @@ class PassageMethod(Method):
         null, given, stationary = self.at_one(order)
         left, right = null * stationary, given * null * stationary
         for centre, radius in self.circles():
-            integrals = self.integrals(centre, radius, left.order)
+            frame = Frame(calculus, S, Series({1: balls.ONE}, max(2, left.order)))
+            nodes = calculus.bits // _SHRINKING + size * left.order + 2
+            integrals = self.integrals(frame, centre, radius, left.order, nodes)
             left, right = left + integrals[0], right + integrals[1]
         found = divide(right, left, lambda lead: calculus.solver(lead).left).truncated(order)
         return [x.map(lambda c: acb(c.real)) for x in entries_of(found, size)]
 
     def at_one(self, order: int) -> tuple[Series, Series, acb_mat]:
         """Along the zero z(s) that starts at 1: the null vector of M, and b; and π."""
-        calculus, size, (kernel, source) = self.calculus, self.source.size, self.sides
+        calculus, size = self.calculus, self.source.size
+        kernel, source = self.source.kernel, self.source.start
         ones, zero = acb_mat([[1]] * size), {0: balls.ONE}
 
         def at(side: Layered, step: acb, terms: dict[int, acb], length: int) -> Series:
@@ -103,24 +138,24 @@ class PassageMethod(Method):
             taken |= near
             yield zero.mid(), max(room * balls.two_to(-_SHRINKING), (spread * room).sqrt()).mid()
 
-    def integrals(self, centre: acb, radius: arb, order: int) -> list[Series]:
+    def integrals(
+        self, frame: Frame, centre: acb, radius: arb, order: int, nodes: int
+    ) -> list[Series]:
         """Of M⁻¹ and of b M⁻¹."""
         calculus, size = self.calculus, self.source.size
         identity = Layered.diagonal([1] * size).at(calculus.constants)
-        frame = Frame(calculus, S, Series({1: balls.ONE}, max(2, order)))
+        sides = self.source.kernel, self.source.start
 
-        def mean(nodes: int, turn: int) -> list[Series]:
+        def mean(turn: int) -> list[Series]:
             sums: list[Any] = [Series({}, order)] * 2
             for k in range(nodes):
                 w = radius * (acb(2 * k + turn) / nodes).exp_pi_i()
-                kernel, given = (x.at(holding(frame, centre + w)) for x in self.sides)
+                kernel, given = (x.at(holding(frame, centre + w)) for x in sides)
                 inverse = divide(identity * (w / nodes), kernel, lambda x: calculus.solver(x).left)
                 sums = [sums[0] + inverse, sums[1] + times(given, inverse)]
             return sums
 
-        nodes = calculus.bits // _SHRINKING + size * order + 2
-        first, second = mean(nodes, 0), mean(nodes, 1)
-        return [_with_error(*pair) for pair in zip(first, second, strict=True)]
+        return [_with_error(*pair) for pair in zip(mean(0), mean(1), strict=True)]
 
     def divisors(self, frame: Frame) -> list[acb]:
         self.require_inside(frame)

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
+
+import sympy as sp
 
 from symbolic.algebra.exact import Exact
 from symbolic.core.frame import Frame
@@ -10,9 +14,10 @@ from symbolic.core.matrices import Layered
 from symbolic.core.record import Action, Event
 from symbolic.core.series import Series
 from symbolic.core.sources import Source
-from symbolic.core.structures import S, field
+from symbolic.core.structures import S, Z, field
 from symbolic.display.labels import Label
-from symbolic.equations.matrix import MatrixEquation
+from symbolic.equations.fixed_point import Slot
+from symbolic.equations.matrix import MatrixEquation, transient_equation
 from symbolic.errors import ClosedFormError
 
 
@@ -24,38 +29,44 @@ class Passage(Source):
     has the same M at s = 0, and gives the other zeros.
     """
 
-    equation: MatrixEquation = field(1)
-    steady: MatrixEquation = field(2)
+    kernel: Layered = field(1)
+    start: Layered = field(2)
+    """M and b, with z in the slot, so that they are functions of s to a frame."""
+    steady: MatrixEquation = field(3)
 
-    @property
-    def start(self) -> Layered:
-        """The row b."""
-        assert self.equation.source is not None
-        return self.equation.source
+    @classmethod
+    def of(cls, M: Layered, start: Sequence[sp.Expr], steady: MatrixEquation) -> Passage:
+        return cls(S, *(x.xreplace({Z: Slot(S)}) for x in (M, Layered.row(start))), steady)
+
+    @cached_property
+    def equation(self) -> MatrixEquation:
+        """In z, with s as a parameter."""
+        M, start = (x.xreplace({Slot(S): Z}) for x in (self.kernel, self.start))
+        R = Layered.diagonal([-1] * self.size)
+        return transient_equation(Z, M, ("w", self.letter), source=start.tolist()[0], R=R)
 
     @property
     def size(self) -> int:
-        return self.equation.size
+        return self.kernel.shape[0]
 
     @property
     def letter(self) -> str:
-        return self.equation.unknowns_letter
+        return "v"
 
     def values(self, frame: Frame) -> list[Any]:
         calculus = frame.calculus
         method = calculus.method(self)
         if not calculus.equals(calculus.head(frame.value), S.regular_point):
             calculus.record(Event(Action.SOLVED, self))
-            method.require_inside(frame)
-            return [frame(v) for v in self.equation.unknowns]
+            return list(method.at(frame))
         return [
             calculus.substitute(lambda n, j=j: method.expansion(n)[j], frame.value)  # type: ignore[misc]
             for j in range(self.size)
         ]
 
     def exact_method(self, calculus: Exact) -> _Formulas:
-        """A method has `expansion(order)` at s = 0, and `require_inside(frame)` elsewhere."""
-        return _Formulas()
+        """A method has `expansion(order)` at s = 0, and `at(frame)` elsewhere."""
+        return _Formulas(self)
 
     @property
     def label(self) -> Label:
@@ -63,8 +74,11 @@ class Passage(Source):
 
 
 class _Formulas:
-    def require_inside(self, frame: Frame) -> None:
-        return
+    def __init__(self, passage: Passage) -> None:
+        self.passage = passage
+
+    def at(self, frame: Frame) -> list[Any]:
+        return [frame(v) for v in self.passage.equation.unknowns]
 
     def expansion(self, order: int) -> list[Series]:
         raise ClosedFormError("with several types, only the mean of a busy period is a formula")

@@ -10,7 +10,6 @@ from symbolic.core.matrices import Layered
 from symbolic.core.nodes import Shortcut
 from symbolic.core.structures import S, Z
 from symbolic.equations.fixed_point import BranchingEquation
-from symbolic.equations.matrix import transient_equation
 from symbolic.equations.passage import Passage
 from symbolic.variables.measures import Measure, Transforms, declares
 from symbolic.variables.random_variable import RandomVariable
@@ -43,7 +42,6 @@ class BusyPeriod:
         idle, size = self.equation.unknowns, self.size
         M = Layered.diagonal([Z] * size) + self.kernel(lambda law: -law.formula(delayed(Z)))
         first = [u / sp.Add(*idle) * self.batch.expression for u in idle]
-        R = Layered.diagonal([-1] * size)
-        passage = Passage(S, transient_equation(Z, M, ("w", "v"), source=first, R=R), self.equation)
+        passage = Passage.of(M, first, self.equation)
         mean = self.load() / (self.arrival_rate * (1 - self.load()))
         return Transforms(passage.total(S), mean=Shortcut(_IDLE_SHARE, mean))

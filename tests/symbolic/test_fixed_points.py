@@ -151,6 +151,15 @@ def test_the_busy_period_of_several_types_is_a_first_passage_of_the_chain(P):
     )
 
 
+def test_the_atoms_of_a_busy_period_with_two_fixed_times():
+    """By 6/5, one long service has ended, or one short one, or two short ones."""
+    P = [["3/10", "7/10"], ["3/5", "2/5"]]
+    queue = SemiMarkovQueue(HALF, P, [Deterministic(1), Deterministic(HALF)])
+    long, short = (u / sum(queue.equation.unknowns) for u in queue.equation.unknowns)
+    paths = long * sp.exp(-HALF) + short * (sp.exp(-HALF / 2) + sp.exp(-HALF) / 10)
+    assert_digits(queue.busy_period().cdf("6/5"), lambda: evaluate(paths), 6)
+
+
 def test_one_law_in_two_spellings_gives_one_busy_period():
     P, one = [[0.3, 0.7], [0.6, 0.4]], SemiMarkovQueue(1, [[1]], Exponential(2)).busy_period()
     two = SemiMarkovQueue(1, P, [Exponential(2), Erlang(1, 2)]).busy_period()
