@@ -9,7 +9,9 @@ zeros lies on the unit circle. Where an inversion takes the delays out, one circ
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,6 +40,10 @@ _CANCELLED = 2
 class PassageMethod(Method):
     source: Passage
 
+    @cached_property
+    def identity(self) -> acb_mat:
+        return Layered.diagonal([1] * self.source.size).at(self.calculus.constants)
+
     def at(self, frame: Frame) -> list[Any]:
         self.require_inside(frame)
         if not isinstance(frame.value, Series):
@@ -48,15 +54,18 @@ class PassageMethod(Method):
         return [frame(v) for v in self.source.equation.unknowns]
 
     def with_delays_apart(self, frame: Frame, kernel: Any) -> list[Any]:
+        """Each power of the delays deepens the pole at 0, so a long series needs a wide circle."""
         calculus, size = frame.calculus, self.source.size
-        radius = max(arb(self.largest_zero(frame) ** 0.5), balls.two_to(-_SHRINKING))
         order = kernel.order if isinstance(kernel, Series) else 1
-        if not (gain := -balls.log2(radius)) * _MOST_NODES > self.calculus.bits:
+        radius = max(self.largest_zero(frame) ** 0.5, 2 ** -(_SHRINKING / order))
+        if not (gain := -math.log2(radius)) * _MOST_NODES > self.calculus.bits:
             raise OutOfReach("some services are too short beside this point, or take no time")
-        with self.calculus.deeper(extra=gain * order):
-            nodes = int(self.calculus.bits / gain) + order + 2
-            inverse, given = self.integrals(frame, balls.ZERO, radius, order, nodes)
-            found = divide(given, inverse, lambda lead: calculus.solver(lead).left)
+        nodes = int(self.calculus.bits / gain) + order + 2
+        inverse, given = self.integrals(frame, balls.ZERO, arb(radius), order, nodes)
+        found = divide(given, inverse, lambda lead: calculus.solver(lead).left)
+        if isinstance(kernel, Series) and calculus.head(kernel) == self.identity:
+            # Every service has a delay, so no busy period is without one.
+            found = found.positive_part()
         return entries_of(found if isinstance(kernel, Series) else found.terms[0], size)
 
     def largest_zero(self, frame: Frame) -> float:
@@ -142,8 +151,7 @@ class PassageMethod(Method):
         self, frame: Frame, centre: acb, radius: arb, order: int, nodes: int
     ) -> list[Series]:
         """Of M⁻¹ and of b M⁻¹."""
-        calculus, size = self.calculus, self.source.size
-        identity = Layered.diagonal([1] * size).at(calculus.constants)
+        calculus, identity = self.calculus, self.identity
         sides = self.source.kernel, self.source.start
 
         def mean(turn: int) -> list[Series]:
