@@ -32,7 +32,9 @@ _TOGETHER = 2.0**-24
 """Zeros as near as this share one circle."""
 _SHRINKING = 8
 """log₂ of the room around a circle over its radius, and so the bits that each node gains."""
-_MOST_NODES, _TIGHTENINGS = 1000, 3
+_MOST_NODES = 1000
+_TIGHTENINGS = 3
+"""Of the bound on the zeros. The first gains the most."""
 _CANCELLED = 2
 """The terms that a series loses to a transform that reads 0/0, as a uniform law's does."""
 
