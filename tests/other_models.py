@@ -6,6 +6,7 @@ from contextlib import suppress
 import mpmath
 import sympy as sp
 
+from derivations.checking import comparisons
 from numeric_bridge import PrecisionError, evaluate
 from symbolic import (
     BulkServiceQueue,
@@ -24,6 +25,8 @@ from symbolic.core.structures import S, distinct_parts, symbols_in
 from symbolic.renewal.process import MarkovRenewalProcess
 
 NEARLY = sp.Rational(31, 32)
+CHECKED_DIGITS = 35
+"""As `check` asks for them, so that a test can recall the unchanged side."""
 
 
 def stickier(model):
@@ -78,13 +81,16 @@ def notices_another_model(claim, verdict, *, explicit=False):
     """Whether the claim fails, at a point where it held, once one side's model is changed.
 
     With `explicit`, the derived side is a formula already, and its parameters are changed in it.
+    An inequality may hold of another model too, so there the gap between its sides must move.
     """
-    derived, printed = (sp.Tuple(*x) for x in zip(*claim.statements(), strict=True))
+    pairs = [x if len(x) == 2 else (x[0].lhs - x[0].rhs,) * 2 for x in claim.statements()]
+    derived, printed = (sp.Tuple(*x) for x in zip(*pairs, strict=True))
     for side, other in [(derived, printed), (printed, derived)][: 2 - explicit]:
         for changed in other_models(side, explicit):
             for pair in reversed(list(zip(changed, other, strict=True))):
                 with suppress(ModelError, PrecisionError):
-                    x, y = evaluate(list(pair), usable(verdict.parameters, *pair), digits=8)
+                    x = evaluate(pair[0], usable(verdict.parameters, pair[0]), digits=8)
+                    (y,) = comparisons.evaluate([pair[1]], verdict.parameters, CHECKED_DIGITS)
                     if not mpmath.almosteq(x, y, 1e-7, 0):
                         return True
     return False

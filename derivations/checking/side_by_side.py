@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -20,8 +21,10 @@ from numeric_bridge import PrecisionError
 from symbolic import ModelError
 
 _CLAIMS_PER_WORKER, _MOST_WORKERS = 25, 4
-_RUN = 4
+_RUN = 8
 """Claims in a row mostly share a model, so a worker takes several and keeps what it has solved."""
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+"""SymPy makes many objects and few cycles, so Python's default wastes time."""
 
 _inherited: list[Claim] = []
 """Claims may hold functions that cannot be pickled, so a worker gets them by being forked."""
@@ -59,6 +62,9 @@ def verdicts(claims: Sequence[Claim]) -> Iterator[Verdict]:
 def _start(claims: Sequence[Claim]) -> None:
     # Ctrl-C reaches the workers too, and should end them without a traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # A collection would touch, and so copy, all the memory that is shared with the parent.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     _inherited[:] = claims
 
 

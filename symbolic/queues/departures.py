@@ -8,7 +8,7 @@ waits for an arrival, which takes a time with transform φ(s) = λ/(λ + s).
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -124,7 +124,7 @@ class Departures(ServesSingly):
         if self._is_memoryless:
             idle = self._after_idling(1 - self.arrival_rate * exponential_mean(self._one_law))
             kernel = Layered.of(
-                self.size, [([factored(idle * self._one_law)] * self.size, self.chain)]
+                self.size, [([_interval(idle, self._one_law)] * self.size, self.chain)]
             )
         else:
             idling = [self._after_idling(u / p) for u, p in zip(self._empty, types, strict=True)]
@@ -319,6 +319,12 @@ class Departures(ServesSingly):
             whole = AfterSteps.of(first, self.chain, busy, lag - 1)
             emptied = list(Recurrence.of(start, self.A, Z - 1, lag - 1).entries(0))
         return whole + dot(emptied, [x - y for x, y in zip(idle, busy, strict=True)])
+
+
+@lru_cache(maxsize=256)
+def _interval(idle: sp.Expr, service: sp.Expr) -> sp.Expr:
+    """Kept, since a sweep over the chain or the time asks for the same one at every point."""
+    return factored(idle * service)
 
 
 class Interval(Measure):

@@ -9,7 +9,7 @@ Where the process has a level as well as a type, the last two terms are sums ove
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -101,6 +101,7 @@ class WatchedEpochs(LevelledEpochs):
     watched: sp.Tuple = field(4)
 
 
+@lru_cache(maxsize=256)
 def exponential_mean(transform: sp.Expr) -> sp.Expr | None:
     """The m for which a transform is a multiple of 1/(1 + ms), if there is one."""
     if (

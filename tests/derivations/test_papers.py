@@ -13,14 +13,17 @@ import pytest
 import sympy as sp
 
 from derivations import papers
+from derivations.checking import comparisons
 from derivations.checking.claims import DEFINITION, QUESTION, Entry, Formula, Relation
 from derivations.checking.side_by_side import verdict_of
 from derivations.papers import adan2002
+from derivations.papers.abhishek2017 import zeros
 from derivations.papers.magalhaes1988 import counts, notation
 from derivations.verification import Finding
+from numeric_bridge import evaluate
 from symbolic import ModelError, SemiMarkovQueue
 from symbolic.core.structures import distinct_parts
-from tests.other_models import notices_another_model, other_models
+from tests.other_models import notices_another_model, other_models, rebuilt
 
 
 def numbered(prefix, last):
@@ -87,6 +90,10 @@ EXPLICIT = {
     "boxma1993": set(named("Example", "1234")),
 }
 """Claims on a law, or on the limit of a closed form. Their derived side holds no quantity."""
+ON_DETERMINANTS = set(named("Proposition", "2457"))
+"""Relations on det M, which is written out when the claims are made."""
+PARTS = 3
+"""Of a paper's claims, so that several processors can share them."""
 every_paper = pytest.mark.parametrize("key", papers.KEYS)
 
 
@@ -95,12 +102,8 @@ def claims(key):
     return papers.load(key).claims()
 
 
-def exceptions(cases, expected):
-    """The cases that have another verdict, when no time is spent on proofs."""
-    found = (
-        (x, (replace(x, prove=False) if isinstance(x, Formula) else x).verdict()) for x in cases
-    )
-    return [(x.item, x.about, verdict) for x, verdict in found if verdict != expected]
+def without_proof(claim):
+    return replace(claim, prove=False) if isinstance(claim, Formula) else claim
 
 
 def refutations(key, item):
@@ -116,11 +119,6 @@ def labels(listed):
             continue
         (head, low, tail), (_, high, _) = (re.split(r"(\d+)(?!.*\d)", x) for x in (first, last))
         yield from (f"{head}{k}{tail}" for k in range(int(low), int(high) + 1))
-
-
-@cache
-def found(key):
-    return [Finding(key, claim, claim.verdict()) for claim in claims(key)]
 
 
 @every_paper
@@ -140,34 +138,85 @@ def test_the_findings_page_has_the_counts_and_what_is_unchecked(key):
     assert all(f"| {x} | {why} |" in page for x, why in papers.load(key).unchecked.items())
 
 
-@every_paper
-def test_verdicts_are_as_on_record(key):
-    rows = [each.as_dict() for each in found(key)]
-    assert [x for x in rows if x["verdict"] != x["recorded"]] == []
-    assert [x for x in rows if x["verdict"] == "undecided" or not x["printed"]] == []
+@pytest.fixture
+def recalling(monkeypatch):
+    """A side that `check` has evaluated at a point is not evaluated there again."""
+    known = {}
+
+    def recall(sides, point, digits):
+        if not isinstance(sides, list):
+            return evaluate(sides, point, digits)
+        values = known.setdefault((frozenset(point.items()), digits), {})
+        if new := [x for x in sides if x not in values]:
+            values |= zip(new, evaluate(new, point, digits), strict=True)
+        return [values[x] for x in sides]
+
+    monkeypatch.setattr(comparisons, "evaluate", recall)
+    # Enclosures add a remark to a refutation, and never change a verdict.
+    monkeypatch.setattr(comparisons, "is_enclosed", lambda _: False)
 
 
-@every_paper
-def test_a_slight_change_is_refuted(key):
-    # The general route is slow, and its formulas are those of the claims that assume Burke.
-    quick = [x for x in claims(key) if counts.GENERAL_ROUTE not in x.about]
+def near_miss(claim, verdict):
+    """The verdict on a slightly changed claim, at the point of the claim's own verdict."""
+    changed = claim.changed_slightly()
+    if isinstance(claim, Entry):
+        return replace(changed, derived=lambda: verdict.derived).verdict()
+    return without_proof(replace(changed, points=[verdict.parameters])).verdict()
+
+
+def faults(key, claim):
+    """The three checks of a claim share its point, and what the engine has solved for it."""
+    verdict = claim.verdict()
+    row = Finding(key, claim, verdict).as_dict()
+    if row["verdict"] != row["recorded"] or verdict == "undecided" or not row["printed"]:
+        yield f"it is {verdict!r}"
+        return
     # The near miss of a relation is its opposite, which may hold where the relation does not.
-    kept = [x for x in quick if not (isinstance(x, Relation) and x.recorded == "refuted")]
-    changed = [x.changed_slightly() for x in kept]
-    assert exceptions(changed, "refuted") == []
+    if (verdict or not isinstance(claim, Relation)) and near_miss(claim, verdict) != "refuted":
+        yield "a slight change is not refuted"
+    if verdict and not rests_on_the_model(key, claim, verdict):
+        yield "a change of the model is not noticed"
+
+
+def rests_on_the_model(key, claim, verdict):
+    if isinstance(claim, Entry):
+        if not isinstance(claim.derived, sp.Expr):
+            return True
+        # The few digits of a small entry may not show the change, but its value does.
+        changed = (evaluate(x, digits=8) for x in other_models(claim.derived, False))
+        return any(not mpmath.almosteq(x, verdict.derived, 1e-7, 0) for x in changed)
+    if claim.item in ON_DETERMINANTS:
+        return True
+    return notices_another_model(claim, verdict) or (
+        claim.item in EXPLICIT.get(key, ()) and notices_another_model(claim, verdict, explicit=True)
+    )
+
+
+@pytest.mark.parametrize(("key", "part"), [(x, k) for x in papers.KEYS for k in range(PARTS)])
+def test_each_claim_is_as_on_record_and_fails_with_another_formula_or_model(key, part, recalling):
+    size = -(-len(claims(key)) // PARTS)
+    chosen = claims(key)[part * size : (part + 1) * size]
+    found = [f"{x.item}, {x.about}: {fault}" for x in chosen for fault in faults(key, x)]
+    assert chosen and not found, "\n".join(found)
 
 
 @every_paper
-def test_a_change_of_the_model_is_refuted(key):
-    held = [(x.claim, x.verdict) for x in found(key) if x.verdict]
-    formulas = [x for x in held if isinstance(x[0], Formula)]
-    unmoved = [x for x in formulas if not notices_another_model(*x)]
-    assert {claim.item for claim, _ in unmoved} <= EXPLICIT.get(key, set())
-    assert [x[0].about for x in unmoved if not notices_another_model(*x, explicit=True)] == []
-    cells = [x for x, _ in held if isinstance(x, Entry) and isinstance(x.derived, sp.Expr)]
-    for cell in {(x.item, x.column): x for x in cells}.values():
-        changed = [replace(cell, derived=x) for x in other_models(cell.derived, False)]
+def test_each_column_of_a_table_is_refuted_for_another_model(key):
+    cells = [x for x in claims(key) if isinstance(x, Entry) and isinstance(x.derived, sp.Expr)]
+    for cell in {(x.item, x.column): x for x in cells if x.recorded != "refuted"}.values():
+        changed = (replace(cell, derived=x) for x in other_models(cell.derived, False))
         assert any(x.verdict() == "refuted" for x in changed), cell
+
+
+def test_the_relations_on_determinants_come_from_the_queues_equation(monkeypatch):
+    def relations():
+        return [x for x in zeros.claims() if isinstance(x, Relation)]
+
+    before = relations()
+    for name in ("EXAMPLE", "PAIRS"):
+        monkeypatch.setattr(zeros, name, rebuilt(getattr(zeros, name)))
+    assert {x.item for x in before} == ON_DETERMINANTS
+    assert all(x.relations != y.relations for x, y in zip(before, relations(), strict=True))
 
 
 def test_the_general_route_assumes_no_theorem_and_needs_the_equation(monkeypatch):
@@ -186,12 +235,13 @@ def test_the_general_route_assumes_no_theorem_and_needs_the_equation(monkeypatch
 
 
 @every_paper
-def test_each_refuted_claim_has_a_note_and_a_correction_that_holds(key):
+def test_each_refuted_claim_has_a_note_and_a_correction_that_holds(key, recalling):
     refuted = [claim for claim in claims(key) if claim.recorded == "refuted"]
     corrections = [claim.correction() for claim in refuted]
     assert all(claim.note for claim in refuted) and None not in corrections
-    assert all(verdict == "proved" for *_, verdict in exceptions(corrections, "agrees"))
-    assert exceptions([x.changed_slightly() for x in corrections], "refuted") == []
+    for correction in corrections:
+        assert (verdict := without_proof(correction).verdict()), correction.item
+        assert near_miss(correction, verdict) == "refuted", correction.item
 
 
 def test_every_table_entry_is_a_claim_of_its_own():

@@ -3,10 +3,10 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
-from functools import cache
 from itertools import groupby
 from unittest import mock
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -50,25 +50,19 @@ def frame(figure):
 
 
 def finding(key, claim):
-    """Of a formula that holds, a report shows only the word, which `verify`'s tests work out."""
-    shows_values = isinstance(claim, Entry) or claim.recorded not in ("proved", "agrees")
-    verdict = claim.verdict() if shows_values else Verdict(claim.recorded, "")
-    return verification.Finding(key, claim, verdict)
+    """Only a refutation needs its values here. test_papers.py works out the other verdicts."""
+    if claim.recorded == "refuted":
+        return verification.Finding(key, claim, claim.verdict())
+    value = mpmath.mpf(claim.printed) if isinstance(claim, Entry) else None
+    return verification.Finding(key, claim, Verdict(claim.recorded, "", {}, value, value))
 
 
-@cache
 def real_sources(key):
     """The figures keep their sizes and captions. Their curves have tests of their own."""
     found = [finding(key, claim) for claim in papers.load(key).claims()]
     frames = [replace(each, paint=frame) for each in figures(key)]
     with mock.patch.object(writing, "figures", return_value=frames):
         return found, writing.sources(papers.load(key), found)
-
-
-@cache
-def real_pdf(key):
-    files = real_sources(key)[1]
-    return assert_within_margins(files[f"{key}.tex"].decode(), TEXT_WIDTH, files).pdf
 
 
 def shown_in_rows(found):
@@ -78,7 +72,7 @@ def shown_in_rows(found):
 
 
 @pytest.mark.parametrize("key", papers.KEYS)
-def test_a_report_has_every_claim_and_figure(key):
+def test_a_report_has_every_claim_and_figure_within_its_margins(key, tmp_path):
     found, files = real_sources(key)
     source = files[f"{key}.tex"].decode()
     sections = re.findall(r"\\section\{(.*)\}", source)
@@ -93,21 +87,19 @@ def test_a_report_has_every_claim_and_figure(key):
     assert set(re.findall(r"\\includegraphics\[.*\]\{(.*?)\}", source)) == set(files) - {
         f"{key}.tex"
     }
+    if not pdf.find_pdflatex():
+        pytest.skip("the source is complete, but pdflatex is not installed")
+    document = assert_within_margins(source, TEXT_WIDTH, files).pdf
+    assert document.startswith(b"%PDF")
+    if not shutil.which("pdftoppm"):
+        pytest.skip("the report compiles, but pdftoppm is not installed")
+    assert_no_ink_in_the_margins(document, tmp_path)
 
 
-@needs_tex
-@pytest.mark.parametrize("key", papers.KEYS)
-def test_a_report_compiles_within_the_margins(key):
-    assert real_pdf(key).startswith(b"%PDF")
-
-
-@needs_tex
-@pytest.mark.skipif(not shutil.which("pdftoppm"), reason="pdftoppm is not installed")
-@pytest.mark.parametrize("key", papers.KEYS)
-def test_no_page_has_ink_in_its_margins(key, tmp_path):
+def assert_no_ink_in_the_margins(document, tmp_path):
     from matplotlib.image import imread
 
-    (tmp_path / "a.pdf").write_bytes(real_pdf(key))
+    (tmp_path / "a.pdf").write_bytes(document)
     subprocess.run(["pdftoppm", "-gray", "-r", "36", "a.pdf", "page"], cwd=tmp_path, check=True)
     pages = [imread(path) for path in tmp_path.glob("page*")]
     assert pages

@@ -120,7 +120,15 @@ def test_an_unknown_paper_is_refused_before_any_work(capsys):
 
 def test_a_real_paper_from_another_folder(tmp_path):
     # What the installed script does, on a console that has only ASCII.
-    script = "import sys; from derivations.cli import main; sys.exit(main())"
+    # Two of its claims will do, since test_papers.py checks them all.
+    script = """
+import sys
+from derivations.cli import main
+from derivations.papers.boxma1993 import PAPER
+some = [x for x in PAPER.claims() if x.item in ("(1.4)", "(3.4)")]
+object.__setattr__(PAPER, "claims", lambda: some)
+sys.exit(main())
+"""
     run = subprocess.run(
         [sys.executable, "-c", script, "verify", "boxma1993", "--json"],
         cwd=tmp_path,

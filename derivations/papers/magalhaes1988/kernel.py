@@ -232,7 +232,7 @@ def _visits() -> Iterator[Claim]:
     given = {"start": start[0], "state": start[1]}
     count = fixed.departure_count(counted[1], t, leaving=counted[0], **given)
     mean = step(1, start, counted) + step(2, start, counted)
-    points = [{lam: "1/2", a: "1/5", b: "1/3", t: "9/4"}]
+    points = [{lam: "1/16", a: "1/5", b: "1/3", t: "9/4"}]
     yield Formula(
         "(5.5.7)",
         mean,

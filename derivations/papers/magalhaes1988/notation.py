@@ -56,8 +56,8 @@ class _Unassisted(SemiMarkovQueue):
 UNASSISTED = _Unassisted(*EQUAL.args)
 """`EQUAL`, by the route that any laws take: through the length and the type at departures."""
 
-POINT = {lam: 1, mu: 16, a: "1/5", b: "1/3", t: "1/2", r: "1/2", s: "3/4"}
-"""Where that route is followed. It gives numbers only, and each takes a moment."""
+POINT = {lam: 1, mu: 3, a: "1/5", b: "1/3", t: "1/8", r: "1/8", s: "3/4"}
+"""Where that route is followed. It gives numbers only, and sooner for a short time."""
 
 
 def general_route(quantities: Any, **changes: Any) -> dict[str, Any]:
