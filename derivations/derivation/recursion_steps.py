@@ -141,7 +141,9 @@ def _of_state(layout: Layout, image: sp.Expr, has_floor: bool) -> sp.Expr:
     """The transform of the present state at a point; with a floor, its part from there on."""
     if image == layout.argument.regular_point and not has_floor:
         return sp.S.One
-    return sp.Function(f"{layout.name}_high" if has_floor else layout.name)(image)
+    name = f"{layout.name}_high" if has_floor else layout.name
+    # The kind gives the transform of a time its tilde.
+    return sp.Function(name, **({} if layout.argument == Z else {"law_kind": "time"}))(image)
 
 
 def _unknowns(layout: Layout, derived: Derived, hidden: bool) -> Step:

@@ -70,12 +70,12 @@ def _mapped(function: Callable[[Any], Any], nested: Any) -> Any:
 
 
 def _printed(quantity: sp.Expr) -> Iterator[sp.Expr]:
-    """The formulas that Lindley prints for a quantity."""
+    """The formulas that Lindley prints for a quantity, and then the load that it would name."""
     with suppress(ModelError):
-        forms = Forms(quantity)
         yield authors_form(quantity)
-        yield from [] if forms.load is None else [forms.load]
         yield quantity.doit()
+        if (load := Forms(quantity).load) is not None:
+            yield load
 
 
 class _Scope:
@@ -97,11 +97,13 @@ class _Scope:
         self.names.add_model(sp.Tuple(*self.own, *nodes, *general_laws(self.model)))
         given = sp.Tuple(*(x for x in self.names.meanings.values() if isinstance(x, sp.Basic)))
         yield True
-        self.names.add_model(given) if self.given else None
+        if self.given:
+            self.names.add_model(given)
+            yield True
         for part in self.model:
-            if isinstance(part, sp.Expr) and part.has(Node):
-                self.names.add_printed(_printed(part))
-        yield True
+            for formula in _printed(part) if isinstance(part, sp.Expr) and part.has(Node) else ():
+                self.names.add_printed(formula)
+                yield True
 
     def reading(self, text: str, read: Callable[[Reader, list[Token]], Any]) -> Any:
         self.is_started = self.is_started or next(self.ranks)

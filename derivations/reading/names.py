@@ -13,7 +13,7 @@ import sympy as sp
 from derivations.reading.functions import FUNCTIONS
 from derivations.reading.syntax import Item, parse, spelling
 from derivations.reading.tokens import tokens
-from symbolic.algebra.tidy import nodes_in
+from symbolic.algebra.tidy import all_nodes, nodes_in
 from symbolic.core import inputs
 from symbolic.core.chains import Stationary
 from symbolic.core.nodes import Node
@@ -127,19 +127,14 @@ class Names:
         self.add(_transform_of(law) for law in parts if isinstance(law, FittedLaw))
         self.add((node.label, node) for node in nodes_in(whole))
 
-    def add_printed(self, formulas: Iterable[sp.Expr]) -> None:
-        """The names in formulas that Lindley has derived, and in their definitions."""
-        for formula in formulas:
-            self.add((Label(*name), x) for x, name in told_apart(formula).items())
-            nodes = nodes_in(formula)
+    def add_printed(self, formula: sp.Expr) -> None:
+        """The names in a formula that Lindley has derived, and in their definitions."""
+        self.add((Label(*name), x) for x, name in told_apart(formula).items())
+        for nodes in (nodes_in(formula), all_nodes(formula)):
             self.add((node.label, node) for node in nodes)
             self.add(_function_of(x) for x in nodes if getattr(x, "function_label", None))
-            if formula.has(sp.I):
-                self.add([(label(sp.I), sp.I)])
-            for node in nodes:
-                inner = nodes_in(getattr(node, "definition", sp.S.Zero))
-                nodes += [x for x in inner if x not in nodes]
-                self.add((x.label, x) for x in inner)
+        if formula.has(sp.I):
+            self.add([(label(sp.I), sp.I)])
 
     def __str__(self) -> str:
         names = list(self.listed)

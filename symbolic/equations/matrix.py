@@ -53,7 +53,7 @@ class MatrixEquation(MatrixForm):
     -lambda/mu + 1
     """
 
-    def __new__(  # type: ignore[misc]
+    def __new__(
         cls,
         variable: Any,
         M: Any,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -16,6 +17,7 @@ from symbolic.recursions import draws, expectation, rational
 from symbolic.recursions.cases import Case, Unsupported
 from symbolic.recursions.draws import Move
 from symbolic.recursions.layout import Derived, Layout, Rule
+from symbolic.recursions.piecewise import Linear
 
 _MOST_STATES = 2 * limits.STATES
 _MOST_RECORDED = 100
@@ -78,7 +80,22 @@ def derive(layout: Layout, top: int) -> Derived:
         level, phase = divmod(state, size)
         parts[phase] += LevelChance(table, index, level, phase if size > 1 else -1) * Z**level
     equation = transient_equation(Z, Layered.diagonal([1] * size), (layout.name, "u"), source=parts)
-    return Derived(Rule.FINITE_ROOM, equation, parts)
+    return Derived(Rule.FINITE_ROOM, equation, parts, _load(layout))
+
+
+def _load(layout: Layout) -> sp.Expr:
+    """A walk that is bounded only because it cannot rise keeps the load of its neighbours.
+
+    With at most one arrival in a slot, say, the load is their mean, as it is with more.
+    """
+    with suppress(Unsupported):
+        forms = [(move, case, layout.linear(case)) for move, case in layout.high]
+        own = Linear(sp.S.Zero, {layout.state: sp.S.One})
+        spans = [case.span(form + own * -1) for _, case, form in forms]
+        is_walk = all(form.terms.get(layout.state) == 1 for _, _, form in forms)
+        if is_walk and all(x[1].is_nonpositive for x in spans) and any(x[0] != 0 for x in spans):
+            return layout.load(forms)
+    return sp.S.Zero
 
 
 def _distribution(layout: Layout, move: Move, case: Case) -> list[tuple[int, sp.Expr]]:

@@ -280,3 +280,12 @@ def test_a_recursion_with_no_equation_is_still_simulated():
     """A uniform share of W, plus an exponential time, has the mean 2."""
     queue = StochasticRecursion(W, U * W + S, {U: Uniform(0, 1), S: ONE}, kind="lst")
     assert 2 in simulate(queue, 20_000, seed=2, confidence=0.999).random_variable().mean()
+
+
+def test_a_walk_that_cannot_rise_keeps_its_load():
+    def slotted(step, arrivals):
+        return StochasticRecursion(X, step, {A: arrivals}, kind="pgf")
+
+    single = Discrete({0: "2/3", 1: "1/3"})
+    assert slotted(sp.Max(X - 1, 0) + A, single).load().doit() == sp.Rational(1, 3)
+    assert slotted(sp.Min(sp.Max(X - 1, 0) + A, 3), Poisson(2)).load().doit() == 0
