@@ -205,7 +205,7 @@ def test_any_printed_formula_is_read_back(formula, printer):
 @pytest.mark.parametrize(
     "quantity",
     [
-        X.variance(),
+        X.mean(),
         W.transform(s),
         MarkovDependentQueue([lam, mu], TWO.P, [G, General("H")]).waiting_time().mean(),
         BulkServiceQueue(2, lam, G).queue_length("departure").mean(),
