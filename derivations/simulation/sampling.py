@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from derivations.simulation import tabulated
+from numeric_bridge import evaluate
 from numeric_bridge.core.problem import Problem
 from numeric_bridge.evaluating.attempt import Attempt
 from numeric_bridge.laws import density as densities
@@ -17,6 +19,8 @@ from symbolic.laws.base import CountLaw, Law
 from symbolic.laws.density import FromPDF
 from symbolic.laws.derived import LawOf
 from symbolic.laws.traces import Trace
+from symbolic.queues.semi_markov import SemiMarkovQueue
+from symbolic.variables.measures import Measure
 
 MOST_EVENTS = 100_000_000
 _BLOCK = 1 << 20
@@ -68,6 +72,12 @@ class Sampler:
     def draw(self, law: Any, n: int) -> np.ndarray:
         """n independent times or counts."""
         match law:
+            case LawOf(variable=Measure(name="busy_period", model=SemiMarkovQueue() as queue)):
+                return self._busy_periods(queue, n)
+            case LawOf():
+                table = tabulated.tails(law.variable)
+                self.tail_index = min(self.tail_index, table.tail_index)
+                return table.exceeded_with(self.random.random(n))
             case combinations.Mixture():
                 weights, laws = zip(*law.components, strict=True)
                 return self.by_label(laws, self.choice(floats(weights), n))
@@ -80,6 +90,24 @@ class Sampler:
             case CountLaw():
                 return self._counts(law, n)
         return self._times(law, n)
+
+    def _busy_periods(self, queue: SemiMarkovQueue, n: int) -> np.ndarray:
+        """All n side by side, a service at a time. A table would be slow, as atoms recur in them."""
+        _, load, *first = evaluate(
+            [queue.busy_period().mean(), queue.load(), *queue.equation.unknowns], digits=9
+        )
+        present = self.draw(queue.batch, n)
+        require_room(present.sum() / float(1 - load), "services in busy periods")
+        moves, laws = _cumulative(floats(queue.P)), [x for row in queue.service for x in row]
+        types, running, lengths = self.choice(floats(first), n), np.arange(n), np.zeros(n)
+        while len(running):
+            following = (moves[types] <= self.random.random((len(types), 1))).sum(axis=1)
+            work = self.by_label(laws, types * queue.size + following)
+            lengths[running] += work
+            batches = self.random.poisson(float(queue.arrival_rate) * work)
+            present += self.sums(queue.batch, batches) - 1
+            running, types, present = (x[present > 0] for x in (running, following, present))
+        return lengths
 
     def _amounts(self, law: compound.Compound, n: int) -> np.ndarray:
         amount = law.amount
@@ -222,11 +250,6 @@ class Sampler:
 
 
 def _unknown(law: Any) -> ModelError:
-    if isinstance(law, LawOf):
-        return ModelError(
-            f"the random variable {law} is known only by its transform, so it cannot be drawn; "
-            "use a named law in its place, or Empirical with samples of it"
-        )
     return ModelError(
         f"{law} is known only by its transform, so it cannot be simulated; "
         "use a named law, or a Mixture or a sum of named laws"

@@ -38,7 +38,8 @@ _MOST_WEIGHT = 256
 """A shared series leaves out what is small in f, which a larger e^(−su) could bring back."""
 _DOUBLINGS_PER_BIT = 32
 """Of the range, so a density may fall as slowly as t^(−1 − 1/32)."""
-_SIGNS_CHECKED = 9
+_SIGN_TERMS, _SIGN_BITS = 40, 48
+"""A dip below 0 is found if it is deeper than 2^−48 of its panel's values. So many terms show it."""
 _PROBE, _MOST_BITS_LOST = 96, 4
 """Whether a formula cancels near 0 is seen at 2^−96."""
 _SQUARE = acb(arb(0, 1), arb(0, 1))
@@ -144,9 +145,10 @@ class Panel:
         coefficients = series.coeffs() if isinstance(series, arb_series) else [series]
         polynomial = arb_poly(coefficients)
         error = around / arb(_REACH) ** shape.degree * _REACH / (_REACH - 1)
-        points = (arb(2 * k) / (_SIGNS_CHECKED - 1) - 1 for k in range(_SIGNS_CHECKED))
-        self.whole.require_sign([polynomial(v) + error for v in points])
-        size = sum((abs(c) for c in coefficients), arb(0))
+        size = _size(coefficients)
+        slack = error + _size(coefficients[_SIGN_TERMS:])
+        if _dips(polynomial.truncate(_SIGN_TERMS) + slack.upper(), size):
+            self.whole.require_sign([arb(-1)])
         return Approximation(polynomial, 2 * half * size, 2 * half * error)
 
     def largest_around(self, allowed: arb) -> arb | None:
@@ -193,6 +195,23 @@ class Panel:
             else:
                 known[panel] = _joined(shape, [known[x] for x in panel.halves])
         return known[self]
+
+
+def _size(coefficients: list[arb]) -> arb:
+    return sum((abs(c) for c in coefficients), arb(0))
+
+
+def _dips(polynomial: arb_poly, size: arb) -> bool:
+    """Whether it is below 0 on [−1, 1]. A part is halved until its constant term outweighs the rest."""
+    unseen, waiting = size * balls.two_to(-_SIGN_BITS), [polynomial]
+    while waiting and unseen.is_finite():
+        part = waiting.pop()
+        if part[0] < 0:
+            return True
+        rest = _size(part.coeffs()[1:]).mid()
+        if rest > unseen and rest > part[0].mid() + unseen:
+            waiting += [part(_HALF + side) for side in (-0.5, 0.5)]
+    return False
 
 
 def _joined(shape: Shape, halves: list[Approximation]) -> Approximation:

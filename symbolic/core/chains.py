@@ -7,12 +7,12 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.core import constraints, inputs
+from symbolic.core import constraints, inputs, pasted
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Node
-from symbolic.core.printed import NORMALISED, REBUILT, Repairs
+from symbolic.core.printed import NORMALISED, REBUILT, Repairs, without_dust
 from symbolic.core.structures import field
 from symbolic.display.labels import Label
 from symbolic.errors import ModelError
@@ -97,13 +97,15 @@ def _square(value: Any, name: str) -> list[list[Any]]:
     """The rows of a matrix. A number stands for a matrix with one entry."""
     if isinstance(value, Table):
         return value.tolist()
-    return inputs.rows(value if inputs.is_sequence(value) else [[value]], name)
+    is_matrix = inputs.is_sequence(value) or pasted.is_table(value)
+    return inputs.rows(value if is_matrix else [[value]], name)
 
 
 def _rates(typed: list[Any], name: str, i: int, *, has_diagonal: bool) -> list[sp.Expr]:
+    cleaned = without_dust(typed)
     return [
         (inputs.number if has_diagonal and j == i else inputs.nonnegative)(
-            x, f"{name}: entry ({i}, {j})"
+            x if has_diagonal and j == i else cleaned[j], f"{name}: entry ({i}, {j})"
         )
         for j, x in enumerate(typed)
     ]

@@ -13,8 +13,8 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.core import constraints, limits
-from symbolic.core.printed import NORMALISED, Repairs, float_rounding
+from symbolic.core import constraints, limits, pasted
+from symbolic.core.printed import NORMALISED, Repairs, float_rounding, without_dust
 from symbolic.errors import ModelError, NotWholeError
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,9})?"
@@ -205,8 +205,16 @@ def sequence(value: Any, name: str, length: int | None = None) -> list[Any]:
     return items
 
 
+def _listed(value: Any) -> Any:
+    if pasted.is_table(value):
+        return pasted.rows_of(value)
+    is_sparse = hasattr(value, "toarray") and max(value.shape) <= limits.STATES
+    return value.toarray() if is_sparse else value
+
+
 def rows(value: Any, name: str, *, square: bool = True) -> list[list[Any]]:
-    """The rows of a nested list, an array, a data frame or a matrix."""
+    """The rows of a nested list, an array, a data frame, a dense or sparse matrix, or text."""
+    value = _listed(value)
     if hasattr(value, "to_numpy"):
         value = value.to_numpy()
     if hasattr(value, "dtype") and hasattr(value, "getA"):
@@ -239,6 +247,7 @@ rounding = float_rounding
 
 def vector(value: Any, name: str, length: int | None = None) -> list[Any]:
     """As `sequence`, but a list that holds one row, or rows of one entry, will do too."""
+    value = _listed(value)
     items = sequence(value.to_numpy() if hasattr(value, "columns") else value, name)
     if len(items) == 1 and is_sequence(items[0]):
         items = sequence(items[0], name)
@@ -256,7 +265,7 @@ def distribution(
     value: Any, name: str, length: int | None = None, repairs: Repairs | None = None
 ) -> list[sp.Expr]:
     """Probabilities that sum to 1. Those that miss 1 only by rounding are normalised."""
-    typed = vector(value, name, length)
+    typed = without_dust(vector(value, name, length))
     weights = [number(x, name) for x in typed]
     for weight in weights:
         if not weight.is_Rational or weight.p < 0:

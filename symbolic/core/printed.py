@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import numbers
+import sys
 import warnings
 from collections.abc import Sequence
 from decimal import Decimal
@@ -39,6 +40,15 @@ def float_rounding(typed: Sequence[Any]) -> sp.Expr:
 
     bits = [b for b in map(unit, typed) if b]
     return sp.Rational(len(typed), 2 ** min(bits)) if bits else sp.S.Zero
+
+
+def without_dust(typed: Sequence[Any]) -> list[Any]:
+    """A float below 0 by no more than the last bits of its row is a 0 that a fit computed."""
+    floats = [x for x in typed if isinstance(x, float)]
+    if not floats or min(floats) >= 0:
+        return list(typed)
+    dust = _OPERATIONS * sys.float_info.epsilon * max(map(abs, floats))
+    return [0 if isinstance(x, float) and -dust < x < 0 else x for x in typed]
 
 
 def _decimals(x: Any) -> list[Decimal]:

@@ -10,12 +10,13 @@ from sympy.polys.constructor import construct_domain
 from sympy.polys.matrices import DomainMatrix
 
 from symbolic.algebra.exact import is_explicit
-from symbolic.core import inputs, limits
+from symbolic.core import inputs, limits, pasted
 from symbolic.core.chains import arrival_matrices, reached_from
 from symbolic.core.matrices import Table
 from symbolic.core.structures import S, Structure
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
+from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw
 from symbolic.laws.combinations import IndependentSum, Mixture
 from symbolic.laws.times import Gamma, PhaseType
@@ -30,8 +31,9 @@ class MAP(Structure):
     3/2
     """
 
-    def __new__(cls, D0: Any, D1: Any, *batches: Any) -> MAP:
-        tables = arrival_matrices(D0, D1, *batches)
+    def __new__(cls, D0: Any, D1: Any = None, *batches: Any) -> MAP:
+        matrices = _all_in_one(D0) if D1 is None and not batches else [D0, D1, *batches]
+        tables = arrival_matrices(*matrices)
         while not any(tables[-1].support):
             tables.pop()
         return sp.Basic.__new__(cls, *tables)
@@ -73,6 +75,18 @@ class MAP(Structure):
         return Label(
             f"MAP({', '.join(map(str, self.tables))})", rf"\operatorname{{MAP}}\left({shown}\right)"
         )
+
+
+def _all_in_one(value: Any) -> list[Any]:
+    """Other tools hold a MAP as one list of its matrices."""
+    matrices = inputs.sequence(value, "D0") if inputs.is_sequence(value) else []
+    rows = (row for x in matrices for row in (x if inputs.is_sequence(x) else [x]))
+    is_nested = all(len(getattr(x, "shape", ())) == 2 for x in matrices) or all(
+        inputs.is_sequence(x) or pasted.is_table(x) for x in rows
+    )
+    if len(matrices) < 2 or not is_nested:
+        raise ModelError("a MAP needs two matrices or more; write MAP(D0, D1) or MAP([D0, D1])")
+    return matrices
 
 
 def stationary_row(*parts: list[list[sp.Expr]]) -> list[sp.Expr]:

@@ -12,7 +12,7 @@ from symbolic.algebra.factoring import factored
 from symbolic.core import constraints, inputs
 from symbolic.core.chains import reached_from, subgenerator
 from symbolic.core.matrices import Table
-from symbolic.core.printed import Repairs, is_rounding
+from symbolic.core.printed import Repairs, is_rounding, without_dust
 from symbolic.core.structures import S, field
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw
@@ -152,7 +152,7 @@ class PhaseType(TimeLaw):
         with Repairs() as repairs:
             table = subgenerator(T, "T", repairs)
             rows = table.tolist()
-            start = _start(inputs.vector(alpha, "alpha", len(rows)), repairs)
+            start = _start(without_dust(inputs.vector(alpha, "alpha", len(rows))), repairs)
             exits = [i for i, row in enumerate(rows) if inputs.total(row) != 0]
             sources = [[i for i, row in enumerate(rows) if row[j] != 0] for j in range(len(rows))]
             if trapped := set(range(len(rows))) - reached_from(len(rows), [*sources, exits]):

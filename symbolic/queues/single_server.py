@@ -14,13 +14,17 @@ from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
 from symbolic.laws.markovian import MAP, phases_of
-from symbolic.laws.times import PhaseType
+from symbolic.laws.times import Gamma, PhaseType
 from symbolic.queues.ages import Ages
 from symbolic.queues.base import LITTLE, ServesSingly
 from symbolic.queues.workload import Arrivals, ModulatedWorkload, Workload
+from symbolic.recursions.recursion import StochasticRecursion
 from symbolic.variables.measures import Transforms, declares
 
 Route = Ages | Workload | ModulatedWorkload
+
+_LONG_CHAIN = 20
+"""From so many equal phases on, the null vectors of the matrix are too skewed for float64."""
 
 
 class SingleServerQueue(ServesSingly):
@@ -76,6 +80,19 @@ class SingleServerQueue(ServesSingly):
             "an Erlang, a PhaseType or a MAP that is fitted to it"
         )
 
+    @cached_property
+    def _scalar_wait(self) -> sp.Expr | None:
+        """From one scalar equation, where a long chain of phases would make the matrix slow."""
+        sides = self.arrivals, self.service
+        if any(isinstance(x, MAP) for x in sides):
+            return None
+        rational = [x for x in sides if phases_of(x)]  # type: ignore[arg-type]
+        if not all(isinstance(x, Gamma) and x.shape >= _LONG_CHAIN for x in rational):
+            return None
+        wait, gap, work = sp.symbols("W A S", cls=sp.Dummy)
+        step, draws = sp.Max(wait + work - gap, 0), {gap: self.arrivals, work: self.service}
+        return StochasticRecursion(wait, step, draws, kind="lst").random_variable().expression
+
     @property
     def equation(self) -> MatrixEquation:
         """The equation whose zeros fix the unknowns."""
@@ -104,11 +121,16 @@ class SingleServerQueue(ServesSingly):
 
     @declares("W", argument=S)
     def _waiting_time(self) -> Transforms:
+        if self._scalar_wait is not None:
+            return Transforms(self._scalar_wait, rests_on=_LINDLEY)
         return Transforms(self._route.wait, rests_on=self._route.basis)
 
     @declares("T", argument=S)
     def _sojourn_time(self) -> Transforms:
-        return Transforms(self._route.sojourn, mean=self.waiting_time().mean() + self._mean_service)
+        mean = self.waiting_time().mean() + self._mean_service
+        if self._scalar_wait is not None:
+            return Transforms(self._scalar_wait * self._service_time().total, mean=mean)
+        return Transforms(self._route.sojourn, mean=mean)
 
     @declares("L", argument=Z)
     def _length_at_arbitrary(self) -> Transforms:
@@ -124,6 +146,7 @@ class SingleServerQueue(ServesSingly):
         return Transforms(self._route.length_found, rests_on=_CROSSINGS)
 
 
+_LINDLEY = "Lindley's recursion, in which the wait is the last sojourn less a gap, or else 0"
 _CROSSINGS = "the balance of steps up and down, by which departures leave what arrivals find"
 
 
