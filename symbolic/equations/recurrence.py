@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -9,7 +10,7 @@ import sympy as sp
 from symbolic.algebra.exact import Exact
 from symbolic.algebra.tidy import short
 from symbolic.core.frame import Frame
-from symbolic.core.matrices import Layered, entries_of
+from symbolic.core.matrices import IDENTITY, Layered, entries_of
 from symbolic.core.record import Action, Event
 from symbolic.core.series import Series, plus, times
 from symbolic.core.sources import Source
@@ -53,12 +54,27 @@ class Recurrence(Source):
     def divisions_by_z(self) -> int:  # type: ignore[override]
         return self.steps
 
+    @cached_property
+    def kernel_in_reach(self) -> Layered:
+        """Without the rows of states that cannot occur yet, whose laws have no say in the tail."""
+        layers = self.kernel.layers
+        seen: set[int] = set()
+        new = {i for i, x in enumerate(self.start.tolist()[0]) if x != 0}
+        for _ in range(min(self.steps, self.size)):
+            seen |= new
+            moves = ((i, c) for i in new for f, c in layers if f[i] != 0 and c is not IDENTITY)
+            new = {j for i, table in moves for j in table.support[i]} - seen
+        if len(seen) == self.size:
+            return self.kernel
+        kept = [([x if i in seen else 0 for i, x in enumerate(f)], table) for f, table in layers]
+        return Layered.of(self.size, kept)
+
     def exact_method(self, calculus: Exact) -> _Formulas:
         """A method has `history`: the rows x₀(0), …, xₙ(0), and perhaps more."""
         return _Formulas(calculus, self)
 
     def values(self, frame: Frame) -> list[Any]:
-        start, kernel, refill = self.start, self.kernel, self.refill
+        start, kernel, refill = self.start, self.kernel_in_reach, self.refill
         calculus = frame.calculus
         history = calculus.method(self).history
         calculus.record(Event(Action.SOLVED, self))
@@ -70,7 +86,7 @@ class Recurrence(Source):
         ):
             return self.entry_by_entry(frame, history)
         # The rows after fewer steps are on the way, so a list of quantities shares them.
-        rows = frame.shared(self.dynamics, lambda: [start.at(frame)])
+        rows = frame.shared((self.dynamics, kernel), lambda: [start.at(frame)])
         if len(rows) <= self.steps:
             step = times(kernel.at(frame), frame.reciprocal(frame.value))
             for empty in history[len(rows) - 1 : self.steps]:

@@ -185,3 +185,13 @@ def test_a_busy_period_ends_at_a_branch_point():
     assert_digits(rate, lambda: mpmath.log(2) - 0.5, 10)
     with pytest.raises(ModelError, match="branch point"):
         evaluate(constant, digits=10)
+
+
+def test_a_heavy_tail_that_cannot_occur_yet_has_no_say():
+    cycle = [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
+    queue = SemiMarkovQueue(0.1, cycle, [Exponential(1), Exponential(2), Lomax(2.5, 1)])
+    first, second, third = (queue.queue_length_after(n, state=0) for n in (1, 2, 3))
+    assert_digits(first.transform(2), lambda: mpmath.mpf(10) / 9, 12)
+    assert_digits(second.tail_asymptotics().rate, lambda: mpmath.log(11), 12)
+    with pytest.raises(ModelError, match="heavy"):
+        evaluate(third.tail_asymptotics().rate)
