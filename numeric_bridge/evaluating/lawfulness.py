@@ -3,7 +3,8 @@
 No finite test is sufficient, so these are necessary conditions, and each refusal is certain. A
 count's probabilities are not negative. For a time T and any s > 0, the numbers E[T^k e^(−sT)] are
 moments of a measure on [0, ∞), so their Hankel matrices are positive semidefinite (Stieltjes). That
-finds a negative stretch of a density long before the signs of the derivatives do.
+finds a negative stretch of a density long before the signs of the derivatives do. And no transform
+has a pole in its region, so the zeros of what it divides by are sought there.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -18,9 +20,14 @@ from flint import acb, arb
 
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.core.pencil import Pencil, depth
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
+from numeric_bridge.zeros import subdivision
+from symbolic.algebra.exact import is_explicit
 from symbolic.core.frame import Frame
-from symbolic.core.structures import S, Z
+from symbolic.core.matrices import Layered
+from symbolic.core.structures import Argument, S, Z, distinct_parts, symbols_in
+from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError, NoDistributionError
 from symbolic.variables.quantities import regular_series
 
@@ -29,6 +36,12 @@ _WORKING_BITS = 192
 _ROUNDED_INPUT = 1e-12
 """A violation this small may come from typed decimals, and spoils no ordinary result."""
 _MASS_BITS = 30
+_FAR, _FURTHEST_BITS = 64, 60
+_MOST_SAMPLES, _SLIVER_BITS, _RATIONAL_SLIVER_BITS = 4000, 5, 24
+"""The search for poles leaves out 3° at the region's edge if a delay may keep turning along it."""
+_CIRCLE_BITS, _SPARE_NODES = 6, 10
+"""What aliasing leaves of those means is 2 to minus the product of these."""
+_ON_AXIS = 1e-3
 
 
 class Effort(NamedTuple):
@@ -63,11 +76,15 @@ def require_solution(calculus: Balls, variable: Any) -> None:
     parts = variable.parts or [variable.expression]
     for reason in _violations(calculus, argument, parts, mean, FOR_SOLUTION):
         raise refuse(reason)
+    for reason in _poles(calculus, argument, parts):
+        raise refuse(reason)
 
 
 def require_law(calculus: Balls, law: Any) -> None:
     mean = abs(regular_series(calculus, law, 2).terms.get(1, balls.ZERO))
-    for reason in _violations(calculus, law.argument, [law.expression], acb(mean), FOR_LAW):
+    argument, parts = law.argument, [law.expression]
+    violations = _violations(calculus, argument, parts, acb(mean), FOR_LAW)
+    for reason in chain(violations, _poles(calculus, argument, parts)):
         raise NoDistributionError(
             f"{law} is not the transform of a probability distribution", reason
         )
@@ -81,7 +98,7 @@ def _violations(
     calculus: Balls, argument: sp.Symbol, parts: Sequence[sp.Expr], mean: acb, effort: Effort
 ) -> Iterator[str]:
     unit = mean.real.mid() if mean.real > 0 else arb(1)
-    for point in effort.points if argument == S else [None]:
+    for point in [*effort.points, *_far_points(calculus, effort)] if argument == S else [None]:
         s, tables = None if point is None else (point / unit).mid(), []
         with (
             suppress(Singular, OutOfReach),
@@ -92,6 +109,61 @@ def _violations(
         for state, fault in enumerate(tables):
             if fault:
                 yield fault.format(f" in state {state}" if len(parts) > 1 else "")
+
+
+def _far_points(calculus: Balls, effort: Effort) -> list[float]:
+    """A short time in the input shows only at a large s, as a negative atom at 0 does."""
+    furthest = 1.37 * 2.0 ** min(2 * calculus.problem.magnitude_bits, _FURTHEST_BITS)
+    return [furthest] if furthest > _FAR * effort.points[-1] else []
+
+
+def _poles(calculus: Balls, argument: Argument, parts: Sequence[sp.Expr]) -> Iterator[str]:
+    """Inside the region. An equation with unknowns has had its zeros counted, and needs no test."""
+    divisors = dict.fromkeys(
+        x.kernel if isinstance(x, MatrixEquation) else Layered.diagonal([x.base])
+        for x in distinct_parts(sp.Tuple(*parts))
+        if _is_divisor(x, argument)
+    )
+    extent = min(2 * calculus.problem.magnitude_bits, _FURTHEST_BITS) + 4
+    for matrix in divisors:
+        found = []
+        with (
+            suppress(Singular, Undecided, OutOfReach),
+            calculus.problem.probing(),
+            calculus.deeper(extra=max(0, _WORKING_BITS - calculus.bits)) as deeper,
+        ):
+            search = subdivision.Search(Pencil(deeper, matrix, argument), _MOST_SAMPLES)
+            is_rational = all(is_explicit(f) and f.is_rational_function() for f in matrix.functions)
+            sliver = _RATIONAL_SLIVER_BITS if is_rational else _SLIVER_BITS
+            for zero in search.each_zero(subdivision.strip(-extent, extent, sliver)):
+                if _is_pole(deeper, argument, parts, zero):
+                    found.append(complex(zero.point))
+                    break
+        for point in found:
+            place = point.real if abs(point.imag) < _ON_AXIS * abs(point) else point
+            yield f"its transform has a pole near {argument} = {place:.4g}"
+
+
+def _is_divisor(part: sp.Basic, argument: Argument) -> bool:
+    if isinstance(part, MatrixEquation):
+        is_uncounted = not (part.proved or part.unknowns) and part.variable == argument
+        return is_uncounted and symbols_in(part).isdisjoint((S, Z))
+    if not (part.is_Pow and part.exp.is_negative and part.base.is_Add and is_explicit(part)):
+        return False
+    # A rational law's poles are tested exactly, when it is built.
+    return symbols_in(part) & {S, Z} == {argument} and not part.base.is_polynomial(argument)
+
+
+def _is_pole(
+    calculus: Balls, argument: Argument, parts: Sequence[sp.Expr], zero: subdivision.Found
+) -> bool:
+    """A transform is at most 1 in the region, so its means against wᵏ on a small circle vanish."""
+    radius = (depth(argument, zero.point) * balls.two_to(-_CIRCLE_BITS)).mid()
+    nodes = zero.count + _SPARE_NODES
+    turns = [(acb(2 * k) / nodes).exp_pi_i() for k in range(nodes)]
+    frames = [Frame(calculus, argument, zero.point + radius * w) for w in turns]
+    spectra = (acb.dft([frame(part) for frame in frames]) for part in parts)
+    return any(abs(x) > nodes * _ROUNDED_INPUT for each in spectra for x in each[-zero.count :])
 
 
 def _probabilities(

@@ -86,8 +86,8 @@ class Found:
 
 
 class Search:
-    def __init__(self, pencil: Pencil) -> None:
-        self.pencil = pencil
+    def __init__(self, pencil: Pencil, most_samples: int = _MOST_SAMPLES) -> None:
+        self.pencil, self.most_samples = pencil, most_samples
         self.samples: dict[Point, tuple[complex, complex]] = {}
         self.turns: dict[tuple[Point, Point], float] = {}
         self.extra = 0
@@ -103,7 +103,7 @@ class Search:
         if point in self.samples:
             return self.samples[point]
         budget.checkpoint()
-        if len(self.samples) > _MOST_SAMPLES:
+        if len(self.samples) > self.most_samples:
             raise Undecided("the zeros of det M")
         if self.pencil.size > _LARGEST_IN_BALLS and (found := self.sample_in_floats(point)):
             self.samples[point] = found
