@@ -5,8 +5,11 @@ margin. For the half-plane the polygon is a rectangle, and beyond it M's leading
 there is no zero. The count is of zeros alone if M is analytic inside, which is proved from the
 polygon too: no denominator winds around 0, and no root or logarithm meets its cut.
 
-It fails where M does not continue past the edge of the region, as with a heavy tail, and where
-another zero lies closer to the edge than float64 can resolve.
+An enclosure does not rest on this count. If the equation has a solution, its unknowns meet the
+conditions at the zeros that were proved, and those leave only one choice. A further zero could only
+mean that there is no solution, and the count is a guard against that. So where M does not continue
+past the edge of the region, as with a heavy tail, the sampled count of `subdivision` is left to be
+the guard. The proof fails where another zero lies closer to the edge than float64 can resolve.
 """
 
 from __future__ import annotations
@@ -30,7 +33,7 @@ from symbolic.core.matrices import Layered
 from symbolic.core.structures import Argument, Z, symbols_in
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError
-from symbolic.laws.fitted import LawTransform
+from symbolic.laws.fitted import LawTransform, Weibull
 
 _MARGINS = [8.0**-k for k in range(1, 14)]
 """Relative to the size of the polygon. The last is what float64 can resolve beside z = 1."""
@@ -55,6 +58,8 @@ def require_no_other_zero(calculus: Balls, equation: MatrixEquation, *, real: bo
         return
     pencil = Pencil(calculus, equation.kernel, equation.variable)
     parts = list(dict.fromkeys(_varying_parts(equation.kernel.functions, equation.variable)))
+    if any(_ends_at_edge(calculus, part, equation.variable) for part in parts):
+        return
     for part in parts:
         if not _can_be_analytic(part, equation.variable):
             proofs.estimated(f"{_STEP}, with {part} in M,")
@@ -104,9 +109,22 @@ def _varying_parts(exprs: Any, variable: Argument) -> Iterator[sp.Expr]:
             yield expr
 
 
+def _ends_at_edge(calculus: Balls, part: sp.Expr, variable: Argument) -> bool:
+    """Whether it may have a branch point there, or has no proved values beyond."""
+    if isinstance(part, LawTransform):
+        return part.law.traits.decay in (None, 0) or isinstance(part.law, Weibull)
+    if part.is_Pow and not part.exp.is_Integer:
+        inner = part.base
+    elif isinstance(part, sp.log | sp.expint | sp.uppergamma | sp.besselk):
+        inner = part.args[-1]
+    else:
+        return False
+    return bool(calculus.head(calculus.taylor(inner, variable, variable.regular_point, 1)) == 0)
+
+
 def _can_be_analytic(part: sp.Expr, variable: Argument) -> bool:
     if isinstance(part, LawTransform):
-        return part.law.traits.decay not in (None, 0) and variable not in symbols_in(part.law)
+        return variable not in symbols_in(part.law)
     if isinstance(part, sp.LambertW):
         return len(part.args) == 1
     return part == variable or isinstance(part, (sp.Add, sp.Mul, sp.Pow, sp.log, *_ENTIRE))

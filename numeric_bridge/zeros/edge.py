@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_mat
 
-from numeric_bridge.core import balls, proofs
+from numeric_bridge.core import balls
 from numeric_bridge.core.linear import Solver
 from numeric_bridge.core.pencil import Pencil
 from numeric_bridge.core.periods import AtRootOfUnity, Lattices
@@ -29,6 +29,8 @@ _LONGEST_TRIED = 64
 class EdgeZero:
     turn: Fraction
     paired: bool
+    is_certain: bool
+    """Whether the structure of M shows it, and not only a value that cancels."""
 
     def zeros(self, kernel: Pencil) -> list[acb]:
         return [balls.from_fraction(2 * self.turn).exp_pi_i()]
@@ -62,7 +64,7 @@ def find(pencil: Pencil, equation: MatrixEquation, *, real: bool) -> list[EdgeZe
     is_typed = all(map(is_explicit, pencil.matrix.functions))
     tried = range(2, max(_LONGEST_TRIED, len(equation.unknowns)) + 1) if is_typed else ()
     for period in sorted(certain.union(tried)):
-        zero = EdgeZero(Fraction(1, period), real and period > 2)
+        zero = EdgeZero(Fraction(1, period), real and period > 2, period in certain)
         if period not in certain and 0 not in pencil.at(*zero.zeros(pencil)).det():
             continue
         # A transform that is an integral is costly at many digits, and is not in doubt here.
@@ -73,13 +75,12 @@ def find(pencil: Pencil, equation: MatrixEquation, *, real: bool) -> list[EdgeZe
                 value = zero.at(kernel).det()
                 if not value.is_finite() or 0 not in value:
                     continue
-                proofs.estimated("that det M has a zero on the unit circle")
             sides = [Pencil(deeper, equation.boundary, Z)] if equation.boundary else []
             if not sides or all(0 in x for x in zero.conditions(kernel, sides).flat):
                 raise _periodic(period)
         last = period // 2 if real else period - 1
         turns = (Fraction(k, period) for k in range(1, last + 1) if math.gcd(k, period) == 1)
-        found += [EdgeZero(turn, zero.paired) for turn in turns]
+        found += [EdgeZero(turn, zero.paired, zero.is_certain) for turn in turns]
     return found
 
 

@@ -3,7 +3,7 @@
 Let F(x) = M(z)v, where x is v with z in the place of its largest entry, which is held at 1. Let A
 be any matrix, and X the box of radius r around the approximation x̃. If ‖I − A·F′‖ ≤ 1/2 on all of
 X, and ‖A·F(x̃)‖ ≤ r/2, then x − A·F(x) is a contraction of X. So X holds exactly one zero, and it
-is simple. The test fails at a repeated zero, and at too low a precision.
+is simple. The test fails at too low a precision, and at a repeated zero: see `repeated`.
 """
 
 from __future__ import annotations
@@ -21,7 +21,9 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.linear import product_bound, rounding
 from numeric_bridge.core.pencil import Pencil, depth
 from numeric_bridge.errors import Undecided
+from numeric_bridge.zeros import repeated
 from numeric_bridge.zeros.clusters import Cluster, Origin
+from numeric_bridge.zeros.edge import EdgeZero
 from numeric_bridge.zeros.simple import BallZero, FloatZeros, Group, conditions_at, scales_of
 from symbolic.equations.matrix import MatrixEquation
 
@@ -49,11 +51,14 @@ def proved(
 ) -> list[Group]:
     """The same zeros, proved to exist, to be distinct and to lie inside the region."""
     kernel, found = Pencil(calculus, equation.kernel, equation.variable), []
-    if not all(isinstance(group, FloatZeros | BallZero | Origin | Cluster) for group in groups):
+    on_edge = [group for group in groups if isinstance(group, EdgeZero)]
+    if not all(zero.is_certain for zero in on_edge):
         proofs.estimated("the place of a zero of det M on the unit circle")
+    clusters = [(g, repeated.proved(kernel, g)) for g in groups if isinstance(g, Cluster)]
+    multiple = [zero for _, zero in clusters if zero]
     with calculus.steering() as rough:
         pencil = Pencil(rough, equation.kernel, equation.variable)
-        parted = [_parted(pencil, g, real=real) for g in groups if isinstance(g, Cluster)]
+        parted = [_parted(pencil, g, real=real) for g, zero in clusters if not zero]
         simple = [*groups, *(zero for zeros in parted for zero in zeros)]
         batches = list(_batches(pencil, simple)) if all(parted) else []
     if not all(parted):
@@ -66,17 +71,21 @@ def proved(
             # The conjugate of the zero lies in the same box, which holds only one.
             points, nulls = _real_parts(points), _real_parts(nulls)
         found.append(ProvedZeros(points, nulls, paired))
-    every = [z for group in found for z in group.points]
-    every += [z.conjugate(exact=True) for group in found if group.paired for z in group.points]
     # The factor z^k of a scalar M was found in exact terms of its series.
     origins = [group for group in groups if isinstance(group, Origin)]
+    places = [(z, 1, group.paired) for group in found for z in group.points]
+    places += [(zero.place, zero.count, zero.paired) for zero in multiple]
+    places += [(balls.ZERO, group.count, False) for group in origins]
+    places += [(z.conjugate(exact=True), count, False) for z, count, paired in places if paired]
+    every = [z for z, _, _ in places]
+    total = sum(count for _, count, _ in places) + sum(1 + zero.paired for zero in on_edge)
     if (
-        len(every) + sum(group.count for group in origins) != equation.zero_count
+        total != equation.zero_count
         or not all(depth(equation.variable, z) > 0 for z in every)
-        or any(a.overlaps(b) for a, b in combinations(every + [balls.ZERO] * len(origins), 2))
+        or any(a.overlaps(b) for a, b in combinations(every, 2))
     ):
         raise Undecided("whether the zeros of det M are distinct and inside the region")
-    return [*found, *origins]
+    return [*found, *multiple, *origins, *on_edge]
 
 
 def _parted(kernel: Pencil, cluster: Cluster, *, real: bool) -> list[BallZero]:
