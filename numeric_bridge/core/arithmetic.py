@@ -145,6 +145,8 @@ class Balls(Calculus):
         worked = worked.doit(deep=False) if worked == expr else worked
         if worked == expr:
             raise ModelError(f"{expr} has no tested numerical form, so it has no value")
+        # A long sum comes out as numbers that are longer than any in the input.
+        self.problem.note_decay(Problem([sp.Tuple(worked)], 0).input_bits)
         return self.number(worked)
 
     def holds(self, condition: sp.Basic) -> bool:

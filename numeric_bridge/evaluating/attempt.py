@@ -23,12 +23,12 @@ from numeric_bridge.evaluating import requirements
 from numeric_bridge.evaluating.substitution import unconditional_nodes
 from numeric_bridge.kinds.base import Method
 from numeric_bridge.kinds.table import method_for
-from numeric_bridge.laws import fitted
+from numeric_bridge.laws import strips
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
 from symbolic.core.sources import Source
-from symbolic.core.structures import Z, distinct_parts, symbols_in
+from symbolic.core.structures import distinct_parts, symbols_in
 from symbolic.equations.matrix import Zero
 from symbolic.errors import ModelError
 from symbolic.laws.fitted import LawTransform
@@ -50,18 +50,10 @@ class Attempt(Balls):
                     value = acb(value.real)
             self.constants.known[node] = value
         value = self.number(expr)
-        if nodes != [expr] and isinstance(value, acb) and 0 in value:
-            for node in nodes:
-                self.note_paths(node)
+        has_cancelled = isinstance(value, acb) and 0 in value and not value.is_zero()
+        if has_cancelled and not (proofs.are_demanded() or isinstance(expr, Probability)):
+            _imported("evaluating.horizons:note_scales")(self)
         return value
-
-    def note_paths(self, node: Node) -> None:
-        """A difference with a probability in it can be as small as the chance of one path."""
-        if isinstance(node, Probability) and node.subject.argument == Z:
-            from numeric_bridge.distributions.scales import rarest_path
-
-            with self.steering() as rough:
-                self.problem.note_probe(rarest_path(rough, node.subject.expression, Z) / 2)
 
     def method(self, source: Source) -> Method:
         owner = self.owner(source)
@@ -145,10 +137,10 @@ def _from_beside(calculus: Balls, variable: Any, point: acb) -> acb:
 @proofs.audited
 def _law_transform(calculus: Balls, node: LawTransform, frame: Frame) -> Any:
     law, point = node.law, frame(node.at)
-    if proofs.are_demanded():
-        proofs.require_audit(fitted.taylor, f"the transform of {law}")
     centre = calculus.head(point)
-    return calculus.substitute(lambda order: fitted.taylor(calculus, law, centre, order), point)
+    value = calculus.substitute(lambda order: strips.taylor(calculus, law, centre, order), point)
+    calculus.note_scale(value)
+    return value
 
 
 @proofs.audited

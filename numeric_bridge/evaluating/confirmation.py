@@ -35,7 +35,9 @@ from symbolic.errors import ModelError
 from symbolic.variables.quantities import Moment, Probability, Transform, Variance
 
 MOST_SECONDS = 3600
-_SECONDS_FOR_CLOSED_FORMS = 20
+_SECONDS_FOR_CLOSED_FORMS, _SECONDS_IN_ADVANCE = 20.0, 0.25
+_FAR = 4
+"""Where a zero would take this many times the usual bits, a closed form is tried on the way."""
 _GUARD_BITS = 28
 """For the rounding of an ordinary evaluation, so that one attempt usually does."""
 _SPARE_BITS = 4
@@ -104,7 +106,7 @@ class _Search:
         self.results: dict[int, Any] = {}
         self.best: dict[int, acb] = {}
         self.not_zero_in_closed_form: set[int] = set()
-        self.seconds_for_closed_forms: float = _SECONDS_FOR_CLOSED_FORMS
+        self.began, self.spent_on_closed_forms = time.thread_time(), 0.0
         self.first_probes: float = 0
         """`probed_decay` of the first values. Later probes move on with the precision."""
 
@@ -230,21 +232,32 @@ class _Search:
             below_probes = cancelled >= problem.input_zero_bits + 2 * self.first_probes
             if cancelled >= problem.zero_bits and (below_probes or is_last):
                 return True
-            if cancelled < problem.zero_bits < math.inf and not is_last:
+            if cancelled < problem.zero_bits < _FAR * problem.input_zero_bits and not is_last:
                 return False
-        if self.quick or index in self.not_zero_in_closed_form or self.seconds_for_closed_forms < 0:
+        if self.quick or index in self.not_zero_in_closed_form:
             return False
-        if cancelled < ZERO_MARGIN and not is_last:
+        return (cancelled >= ZERO_MARGIN or is_last) and self.is_zero_in_closed_form(index, is_last)
+
+    def is_zero_in_closed_form(self, index: int, is_last: bool) -> bool:
+        """More bits may settle the value sooner, so until the last it only gets as long as they."""
+        problem, began = self.problem, time.thread_time()
+        seconds = _SECONDS_FOR_CLOSED_FORMS
+        if not is_last:
+            seconds = min(seconds, _SECONDS_IN_ADVANCE + (began - self.began) / 2)
+        if (left := seconds - self.spent_on_closed_forms) <= 0:
             return False
-        self.not_zero_in_closed_form.add(index)
-        began = time.thread_time()
         try:
-            with budget.within(self.seconds_for_closed_forms), proofs.demanded(False):
-                return bool(expr.xreplace(problem.values).doit() == 0)
-        except (*_FAULTS, NotImplementedError, budget.OverBudget):
+            with budget.within(left), proofs.demanded(False):
+                if problem.expressions[index].xreplace(problem.values).doit() == 0:
+                    return True
+        except budget.OverBudget:
             return False
+        except (*_FAULTS, NotImplementedError):
+            pass
         finally:
-            self.seconds_for_closed_forms -= time.thread_time() - began
+            self.spent_on_closed_forms += time.thread_time() - began
+        self.not_zero_in_closed_form.add(index)
+        return False
 
     def no_value(self) -> NoValue:
         return NoValue(f"{self.first} has no finite value: it divides by zero")

@@ -14,7 +14,8 @@ from numeric_bridge.core.pencil import Pencil
 from numeric_bridge.core.problem import Problem
 from numeric_bridge.errors import Undecided, Unproved
 from numeric_bridge.evaluating.attempt import Attempt
-from numeric_bridge.zeros import counting, far_field, krawczyk
+from numeric_bridge.zeros import counting, far_field, krawczyk, repeated
+from numeric_bridge.zeros.clusters import Cluster
 from numeric_bridge.zeros.simple import BallZero
 from symbolic import (
     BulkServiceQueue,
@@ -24,9 +25,11 @@ from symbolic import (
     Geometric,
     LogNormal,
     Lomax,
+    MarkovDependentQueue,
     MatrixEquation,
     SemiMarkovQueue,
     Uniform,
+    Weibull,
 )
 from symbolic.core.matrices import Layered
 from symbolic.core.structures import S, Z
@@ -56,6 +59,11 @@ def own_wait(rate, law):
     return MatrixEquation(s, M=M, R=s, kind="lst").random_variable()
 
 
+def own_length(M, unknowns):
+    R = [z**k * (z - 1) for k in range(unknowns)]
+    return MatrixEquation(z, M=M * (2 - z), R=R, kind="pgf").random_variable()
+
+
 @pytest.mark.parametrize("n", [2, 3, 20, 50])
 def test_the_idle_time_of_many_states(n):
     queue = deterministic_queue(member(n))
@@ -83,6 +91,54 @@ def test_zeros_that_nearly_coincide():
     P = [[third + e * x for x in row] for row in ([1, -1, 0], [0, 2, -2], [-3, 0, 3])]
     queue = SemiMarkovQueue(1, P, [Exponential(2), Deterministic(0.5), Uniform(0, 1)])
     assert_encloses(sum(queue.equation.unknowns), half)
+
+
+def test_zeros_that_equal_states_repeat():
+    P = [[Fraction(1 + 3 * (i == j), 7) for j in range(4)] for i in range(4)]
+    law = Deterministic(half)
+    plain = SemiMarkovQueue(1, [[1]], law)
+    by_type, by_gap = SemiMarkovQueue(1, P, law), MarkovDependentQueue([1] * 4, P, law)
+    assert_encloses(by_type.queue_length().variance(), plain.queue_length().variance().doit())
+    assert_encloses(by_gap.waiting_time().mean(), sp.Rational(1, 4))
+    assert_encloses(by_type.equation.unknowns[3], sp.Rational(1, 8))
+    # Rows i and i + 21 of this chain are alike, and so are their laws.
+    model = member(45)
+    rate = Fraction(4, 5) / model.average(model.means)
+    large = SemiMarkovQueue(rate, model.P, [Exponential(mean=x) for x in model.means])
+    assert 1 in 5 * enclose(sum(large.equation.unknowns), digits=12)
+
+
+def test_a_repeated_zero_is_not_claimed_for_zeros_that_differ(calculus):
+    def proved(gap):
+        M = Layered.diagonal([Z - sp.Rational(1, 3), Z - sp.Rational(1, 3) - gap, Z - 2])
+        return repeated.proved(Pencil(calculus, M, Z), Cluster(acb(0.3333), acb(0.01), 2, False))
+
+    third, tiny = acb(1) / 3, sp.Rational(1, 2**70)
+    assert proved(0).place.overlaps(third) and proved(sp.Rational(1, 10**6)) is None
+    assert third in proved(tiny).place and third + 2.0**-70 in proved(tiny).place
+
+
+def test_a_zero_on_the_unit_circle():
+    A = sp.exp((z**2 - 1) / 2)
+    pairs = MatrixEquation(z, M=z**2 - A, R=[(z**2 - 1) * A, (z - 1) * (z**2 + 1)], kind="pgf")
+    plain = SemiMarkovQueue(half, [[1]], Deterministic(1)).queue_length()
+    assert_encloses(pairs.random_variable().mean(), 2 * plain.mean().doit())
+
+
+@pytest.mark.parametrize("law", [Lomax(3.5, 2), LogNormal(-1, 1), Weibull(3, 1)])
+def test_a_users_equation_that_ends_at_the_edge_of_its_region(law):
+    assert_encloses(own_wait(half, law).mean(), law.moment(2) / (4 - 2 * law.mean()), 10)
+
+
+@pytest.mark.parametrize(
+    "law", [LogNormal(-1, 1), LogNormal(0, 0.05), Weibull(half, 2), Weibull(3, 1)]
+)
+def test_the_proved_integrals_hold_the_estimated_ones(law):
+    for point in (sp.Rational(1, 100), 30, 3 * sp.I, 1 - 2 * sp.I):
+        assert_encloses(sp.re(law.transform(point)), sp.re(law.transform(point)), 15)
+    arrivals = SemiMarkovQueue(2, [[1]], law).arrivals_per_service()
+    slope = arrivals.transform(z).diff(z, 2).subs(z, half)
+    assert_encloses(slope, slope, 15)
 
 
 def test_a_transform_where_its_formula_reads_zero_over_zero():
@@ -115,10 +171,9 @@ def test_lists_symbols_complex_values_and_exact_zeros():
 @pytest.mark.parametrize(
     "quantity, step",
     [
-        (SemiMarkovQueue(half, [[1]], LogNormal(0, 0.1)).waiting_time().transform(1), "LogNormal"),
+        (Weibull(2, 1).transform(-1), "Weibull"),
         (SemiMarkovQueue(half, [[1]], Lomax(2, 1)).waiting_time().mean(), "infinite"),
-        (SemiMarkovQueue(1, [["1/3"] * 3] * 3, Exponential(2)).equation.unknowns[0], "repeated"),
-        (own_wait(half, Lomax(3, 2)).mean(), "number of zeros"),
+        (own_length((z - 1) * (3 * z - 1) ** 2, 3).mean(), "repeated"),
         (sp.sin(lam - 1) / (lam - 1), "0/0"),
     ],
 )

@@ -15,13 +15,16 @@ from numeric_bridge.evaluating import attempt, confirmation
 from symbolic import (
     BulkServiceQueue,
     Deterministic,
+    Erlang,
     Exponential,
     FromExponent,
     FromLST,
     FromPGF,
     GatedQueue,
     General,
+    LogNormal,
     Lomax,
+    MarkovRenewalProcess,
     MatrixEquation,
     Mixture,
     SemiMarkovQueue,
@@ -49,6 +52,21 @@ def test_tiny_values_keep_their_digits():
     # Only a queue that passes 100 leaves someone behind, and P(A > 100) dominates that.
     excess = BulkServiceQueue(100, 1, Deterministic(1)).queue_length("departure").mean() - 1
     assert 1 < evaluate(excess, digits=5) * mpmath.e * mpmath.factorial(101) < 1.1
+
+
+def test_a_difference_that_fades_is_not_zero():
+    two_rates = Mixture([(half, Exponential(1)), (half, Exponential(100))])
+    assert_digits(two_rates.sf(20) - sp.exp(-20) / 2, lambda: mpmath.exp(-2000) / 2, 8)
+    renewals = MarkovRenewalProcess([[1]], Erlang(2, rate=1)).renewal_function(0, 0, 300)
+    assert_digits(renewals - sp.Rational(599, 4), lambda: mpmath.exp(-600) / 4, 8)
+    queue, k = mg1(half, Exponential(1)), sp.Symbol("k", integer=True)
+    one = queue.waiting_time().mean()
+    short = sp.E - one * sp.Sum(1 / sp.factorial(k), (k, 0, 200))
+    assert 1 < evaluate(short * sp.factorial(201), digits=5) < 1.01
+    assert 0 < evaluate(short, digits=5) < 1e-300
+    tiny = LogNormal(10, 0.1).transform(1)
+    assert_digits(one + tiny - 1, lambda: evaluate(tiny), 8)
+    assert evaluate(queue.waiting_time().sf(3000) - sp.exp(-1500) / 2) == 0
 
 
 def test_a_quantity_that_cancels_must_exist():
@@ -99,6 +117,7 @@ def test_an_infinite_moment_where_it_has_no_meaning():
     "formula",
     [
         (2 * s + 1) / (s**3 + s**2 + 3 * s + 1),
+        (1 - s / 10**5) / (1 + s),
         (1 + sp.exp(-4 * s) / 5 - sp.exp(-2 * s) / 5) / (1 + s),
     ],
 )
@@ -111,6 +130,28 @@ def test_a_transform_that_is_no_law(formula):
     ):
         with pytest.raises(ModelError, match=r"probability distribution|no transform"):
             evaluate(quantity())
+
+
+@pytest.mark.parametrize(
+    "variable, M",
+    [
+        (s, (1 + s) * (1 - s / 10**5)),
+        (s, (1 + s) * ((s - 10) ** 2 + 10**6) / (10**6 + 100)),
+        (s, (2 - sp.exp(-s)) * ((s - 500) ** 2 + 10**6) / 1250000),
+        (s, (1 + s) / (1 + s / 2 - s**2 / (10**6 + s))),
+        (z, (2 - z) * (10**6 * z + 1) / (10**6 + 1)),
+    ],
+)
+def test_an_equation_with_only_a_source_has_no_pole_in_its_region(variable, M):
+    with pytest.raises(ModelError, match="not a probability distribution"):
+        kind = "lst" if variable == s else "pgf"
+        evaluate(MatrixEquation(variable, M=M, source=1, kind=kind).random_variable().mean())
+
+
+def test_a_source_may_cancel_a_zero():
+    M = sp.expand((2 - z) * (sp.exp(z) - half) * 2)
+    cancelled = MatrixEquation(z, M=M, source=2 * sp.exp(z) - 1, kind="pgf")
+    assert evaluate(cancelled.random_variable().mean()) == 1
 
 
 def test_other_typed_laws_are_tested_too():
