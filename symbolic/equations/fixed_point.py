@@ -25,7 +25,7 @@ from symbolic.core.series import Series
 from symbolic.core.sources import named_coefficient, solution_name
 from symbolic.core.structures import Argument, field, symbols_in
 from symbolic.display.labels import Label, equality, written
-from symbolic.equations.base import Equation, argument_for
+from symbolic.equations.base import ScalarEquation, argument_for
 from symbolic.equations.tied import by_derivatives
 from symbolic.errors import ModelError, UnstableQueueError
 from symbolic.variables.moment_recursion import ORDER, MomentRecursion
@@ -77,7 +77,7 @@ def _start(expr: sp.Expr, variable: Argument) -> sp.Expr:
     return limit_at(expr.xreplace({Slot(variable): sp.S.One}), variable, variable.regular_point)
 
 
-class FixedPointEquation(Equation):
+class FixedPointEquation(ScalarEquation):
     """The transform x with x = rhs, where `rhs` is an expression in `variable` and in `x`.
 
     `kind` is 'lst' or 'pgf'. Of the solutions, x is the one that is a distribution's transform: it
@@ -117,14 +117,6 @@ class FixedPointEquation(Equation):
         return cls(argument, body, unknown.name)
 
     @property
-    def size(self) -> int:
-        return 1
-
-    @property
-    def letter(self) -> str:
-        return str(self.name.name)
-
-    @property
     def slot(self) -> Slot:
         return Slot(self.variable)
 
@@ -146,13 +138,6 @@ class FixedPointEquation(Equation):
 
     def state_conditions(self, calculus: Exact) -> None:
         calculus.conditions.assume(1 - self.slope(calculus), Reason.STABILITY)
-
-    def values(self, frame: Frame) -> list[Any]:
-        calculus = frame.calculus
-        if calculus.equals(calculus.head(frame.value), self.variable.regular_point):
-            return [calculus.substitute(lambda n: self.expansion(calculus, n), frame.value)]
-        calculus.record(Event(Action.SOLVED, self))
-        return [calculus.method(self).at(frame)]
 
     def exact_method(self, calculus: Exact) -> Formulas:
         """A method has `at(frame)`, and `slack`, which is 1 less the load and is positive."""

@@ -23,13 +23,13 @@ from symbolic.core.structures import Argument, field
 from symbolic.display.labels import Label, equality, written
 from symbolic.display.printing import latex
 from symbolic.equations import tied_statement
-from symbolic.equations.base import Equation, argument_for
+from symbolic.equations.base import ScalarEquation, argument_for
 from symbolic.equations.tied import TiedIteration, at_fixed_point, require_contraction
 from symbolic.errors import ModelError
 from symbolic.variables.moment_recursion import INDEX, ORDER, MomentRecursion
 
 
-class IterationEquation(Equation):
+class IterationEquation(ScalarEquation):
     """x(s) = K(s) x(g(s)), with x = 1 at the regular point.
 
     `kind` is 'lst' or 'pgf'. The iterates of g must converge to a fixed point where K = 1, so that
@@ -76,14 +76,6 @@ class IterationEquation(Equation):
     g: sp.Expr = field(2)
     name: Str = field(3)
 
-    @property
-    def size(self) -> int:
-        return 1
-
-    @property
-    def letter(self) -> str:
-        return str(self.name.name)
-
     @cached_property
     def first_image(self) -> sp.Expr:
         """g at the regular point."""
@@ -106,13 +98,6 @@ class IterationEquation(Equation):
         else:
             words = r"\text{the iterates of }g\text{ converge to a point where }K = 1"
             calculus.conditions.state(written(words), Reason.CONVERGENCE)
-
-    def values(self, frame: Frame) -> list[Any]:
-        calculus = frame.calculus
-        if calculus.equals(calculus.head(frame.value), self.variable.regular_point):
-            return [calculus.substitute(lambda n: self.expansion(calculus, n), frame.value)]
-        calculus.record(Event(Action.SOLVED, self))
-        return [calculus.method(self).at(frame)]
 
     def exact_method(self, calculus: Exact) -> _Formulas:
         """A method has `at(frame)`, the solution away from the regular point."""

@@ -14,14 +14,13 @@ from symbolic.core import inputs
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, entries_of
 from symbolic.core.names import named_solution
-from symbolic.core.nodes import Node
 from symbolic.core.record import Action, Event
 from symbolic.core.series import divide, terms_needed
-from symbolic.core.structures import Argument, Z, field
+from symbolic.core.structures import Argument, Z
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex, name_latex
 from symbolic.equations import tied_statement
-from symbolic.equations.base import argument_for
+from symbolic.equations.base import Numbered, argument_for
 from symbolic.equations.linear import boundary as conditions
 from symbolic.equations.linear import existence, statement, zeros
 from symbolic.equations.linear.form import MatrixForm
@@ -213,16 +212,10 @@ def _row(entries: Sequence[sp.Expr] | None) -> Any:
     return ABSENT if entries is None else Layered.row(entries)
 
 
-class Unknown(Node):
+class Unknown(Numbered):
     """Entry `index` of the boundary vector u. `equation.boundary_conditions()` define it."""
 
     is_unknown = True
-
-    equation: MatrixEquation = field(0)
-    index: sp.Integer = field(1)
-
-    def __new__(cls, equation: MatrixEquation, index: Any) -> Unknown:
-        return sp.Expr.__new__(cls, equation, sp.Integer(index))
 
     @property
     def label(self) -> Label:
@@ -244,14 +237,8 @@ class Unknown(Node):
         return frame.calculus.method(self.equation).unknowns[int(self.index)]
 
 
-class Zero(Node):
+class Zero(Numbered):
     """A zero of det M inside the unit disk or the right half-plane."""
-
-    equation: MatrixEquation = field(0)
-    index: sp.Integer = field(1)
-
-    def __new__(cls, equation: MatrixEquation, index: Any) -> Zero:
-        return sp.Expr.__new__(cls, equation, sp.Integer(index))
 
     @property
     def label(self) -> Label:

@@ -20,14 +20,13 @@ from symbolic.algebra.tidy import vanishes
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.derivative import derivative_at
 from symbolic.core.frame import Frame
-from symbolic.core.nodes import Node
 from symbolic.core.record import Action, Event
 from symbolic.core.series import Series, ShortSeries
 from symbolic.core.sources import named_coefficient, solution_name
 from symbolic.core.structures import Argument, field
 from symbolic.display.labels import Label, equality, written
 from symbolic.display.printing import name_latex
-from symbolic.equations.base import Equation
+from symbolic.equations.base import Equation, Numbered, ScalarEquation
 from symbolic.errors import ModelError
 from symbolic.variables.moment_recursion import ORDER, MomentRecursion
 
@@ -67,7 +66,7 @@ class Condition(NamedTuple):
         return cls(sp.S(point), order, Side([(sp.S.One, variable)], rows))
 
 
-class TiedIteration(Equation):
+class TiedIteration(ScalarEquation):
     """What `IterationEquation` builds when it is given unknowns, a source or several terms."""
 
     proved = False
@@ -90,14 +89,6 @@ class TiedIteration(Equation):
         return [Condition(point, int(order), Side(*side)) for point, order, side in self.args[2]]
 
     name: Str = field(3)
-
-    @property
-    def size(self) -> int:
-        return 1
-
-    @property
-    def letter(self) -> str:
-        return str(self.name.name)
 
     @cached_property
     def unknowns(self) -> tuple[Constant, ...]:
@@ -251,16 +242,10 @@ class ProvedTiedIteration(TiedIteration):
     proved = True
 
 
-class Constant(Node):
+class Constant(Numbered):
     """Entry `index` of the row u. `equation.boundary_conditions()` define it."""
 
     is_unknown = True
-
-    equation: TiedIteration = field(0)
-    index: sp.Integer = field(1)
-
-    def __new__(cls, equation: TiedIteration, index: Any) -> Constant:
-        return sp.Expr.__new__(cls, equation, sp.Integer(index))
 
     @property
     def label(self) -> Label:
