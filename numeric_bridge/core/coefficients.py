@@ -15,6 +15,7 @@ from flint import acb, arb
 from numeric_bridge.core import balls, power_series, progress
 from numeric_bridge.core.arithmetic import Balls
 from symbolic.core.frame import Frame
+from symbolic.core.matrices import Layered
 from symbolic.core.nodes import Node
 from symbolic.core.sources import Source
 from symbolic.core.structures import Z, distinct_parts
@@ -23,6 +24,8 @@ _GUARD_BITS = 16
 _SPARE_NODES = 24
 """Beyond the coefficients wanted. Few nodes need a small radius, and so more precision, but that
 costs less than further nodes do."""
+_MANY_STATES = 16
+"""From here on a node is so costly that a short list gets only twice as many as it has entries."""
 _ODD = 0.137
 """Keeps the radius, and so the nodes, off zeros at round numbers."""
 
@@ -32,6 +35,11 @@ def steps_in(expr: sp.Expr) -> int:
     if not expr.has(Node):
         return 0
     return max((x.divisions_by_z for x in distinct_parts(expr) if isinstance(x, Source)), default=0)
+
+
+def _is_large(expr: sp.Expr) -> bool:
+    matrices = (x for x in distinct_parts(expr) if isinstance(x, Layered))
+    return expr.has(Node) and any(min(x.shape) >= _MANY_STATES for x in matrices)
 
 
 def of(calculus: Balls, expr: sp.Expr, count: int) -> list[acb]:
@@ -60,7 +68,8 @@ def on_circle(
 ) -> list[acb]:
     """To within 2^−bits·bound/edge^k, if Σ |c_k| edge^k is at most `bound`."""
     steps, aliasing = steps_in(expr), bits + _GUARD_BITS
-    nodes = 8 * math.ceil(max(count + max(_SPARE_NODES, count // 8), steps) / 8)
+    spare = min(count, _SPARE_NODES) if _is_large(expr) else _SPARE_NODES
+    nodes = 8 * math.ceil(max(count + max(spare, count // 8), steps) / 8)
     kept = max(count, nodes // 4)
     extra = aliasing * (kept + steps) / nodes + steps + _GUARD_BITS + bits - calculus.target
     with calculus.problem.probing(), calculus.deeper(extra=extra) as deeper:
