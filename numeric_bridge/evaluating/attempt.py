@@ -52,7 +52,7 @@ class Attempt(Balls):
         value = self.number(expr)
         has_cancelled = isinstance(value, acb) and 0 in value and not value.is_zero()
         if has_cancelled and not (proofs.are_demanded() or isinstance(expr, Probability)):
-            _imported("evaluating.horizons:note_scales")(self)
+            _imported("evaluating.horizons:note_scales")(self, expr)
         return value
 
     def method(self, source: Source) -> Method:

@@ -36,7 +36,7 @@ from symbolic.variables.quantities import Moment, Probability, Transform, Varian
 
 MOST_SECONDS = 3600
 _SECONDS_FOR_CLOSED_FORMS, _SECONDS_IN_ADVANCE = 20.0, 0.25
-_FAR = 4
+_FAR = 12
 """Where a zero would take this many times the usual bits, a closed form is tried on the way."""
 _GUARD_BITS = 28
 """For the rounding of an ordinary evaluation, so that one attempt usually does."""

@@ -3,6 +3,10 @@
 A renewal function at t differs from its straight line by exp(−rate·t), and a tail from its leading
 term likewise. Neither value shows that scale, so it is read off the transform. These are estimates,
 and only ever keep a difference from being taken as zero.
+
+Two routes to one value share their faded terms, and to resolve those would only make a true zero
+costly. So in a difference of two models, or of two quantities at one point, they count only where
+they are cheap.
 """
 
 from __future__ import annotations
@@ -17,42 +21,73 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.problem import Problem
 from numeric_bridge.distributions.scales import rarest_path
 from symbolic.algebra.exact import is_explicit
+from symbolic.algebra.tidy import nodes_in
 from symbolic.core.nodes import Node
 from symbolic.core.structures import S, Z, distinct_parts, symbols_in
 from symbolic.laws.fitted import LawTransform
 from symbolic.renewal.counts import CountMoment
 from symbolic.renewal.lags import AfterSteps
+from symbolic.variables.measures import Characteristic
 from symbolic.variables.quantities import Probability
 
 _RATE_OF_A_DELAY = 3
 """Times 1/delay. The renewal function of Uniform(0, 1) nears its line at the rate 2.09."""
+_CHEAP_BITS = 4000
+"""For the residues of a rational transform."""
 
 
-def note_scales(calculus: Balls) -> None:
-    """Of every quantity met so far, when a difference has cancelled."""
-    noted: set[Node] = calculus.remember("scales noted", set)
-    for node in [x for x in calculus.constants.known if isinstance(x, Node) and x not in noted]:
-        noted.add(node)
-        _note_scale(calculus, node)
+def note_scales(calculus: Balls, expr: sp.Expr) -> None:
+    """Of the quantities in a difference that has cancelled so far."""
+    problem, nodes = calculus.problem, list(_quantities(calculus, expr))
+    for node in nodes:
+        calculus.note_scale(calculus.number(node))
+        if isinstance(node, AfterSteps):
+            problem.note_decay(_size(calculus, node.steps) * problem.input_bits)
+        elif isinstance(node, Probability) and node.subject.argument == Z:
+            problem.note_probe(rarest_path(calculus, node.subject.expression, Z) / 2)
+    fading = [x for x in nodes if isinstance(x, Probability | CountMoment)]
+    models = {x.subject if isinstance(x, Probability) else x.epochs for x in fading}
+    points = {x.at if isinstance(x, Probability) else x.args[1:] for x in fading}
+    is_one_curve = len(models) == 1 and len(points) == len(fading)
+    for node in fading if _unwrapped(expr) not in fading else ():
+        bits = _horizon(calculus, node)
+        if is_one_curve or (bits < _CHEAP_BITS and _is_rational_time(node)):
+            problem.note_decay(bits)
 
 
-def _note_scale(calculus: Balls, node: Node) -> None:
-    problem = calculus.problem
-    calculus.note_scale(calculus.number(node))
-    if isinstance(node, AfterSteps):
-        problem.note_decay(_size(calculus, node.steps) * problem.input_bits)
-    elif isinstance(node, CountMoment):
+def _unwrapped(expr: sp.Expr) -> sp.Expr:
+    return _unwrapped(expr.definition) if isinstance(expr, Characteristic) else expr
+
+
+def _quantities(calculus: Balls, expr: sp.Expr) -> Iterator[Node]:
+    """Those that were evaluated, with the ones that a model's characteristics are made of."""
+    for node in nodes_in(expr):
+        if node in calculus.constants.known:
+            yield node
+            if isinstance(node, Characteristic):
+                yield from _quantities(calculus, node.definition)
+
+
+def _is_rational_time(node: Node) -> bool:
+    if not isinstance(node, Probability) or node.subject.argument != S:
+        return False
+    parts = (x for x in distinct_parts(node.subject.expression) if S in symbols_in(x))
+    return not any(
+        isinstance(x, sp.Function | LawTransform) or (x.is_Pow and not x.exp.is_Integer)
+        for x in parts
+    )
+
+
+def _horizon(calculus: Balls, node: Probability | CountMoment) -> float:
+    """−log₂ of the term that has faded most."""
+    if isinstance(node, CountMoment):
         # Its types are whole numbers too, and only add to the time.
         time = sum(_size(calculus, x) for x in node.args[1:])
-        problem.note_decay(_fading_bits(calculus, node.epochs.kernel, time))
-    elif isinstance(node, Probability):
-        expr, point = node.subject.expression, _size(calculus, node.at)
-        if node.subject.argument == S:
-            problem.note_decay(_fading_bits(calculus, expr, point))
-        else:
-            numbers = Problem([expr], problem.goal, values=problem.values)
-            problem.note_decay(point * numbers.magnitude_bits)
-            problem.note_probe(rarest_path(calculus, expr, Z) / 2)
+        return _fading_bits(calculus, node.epochs.kernel, time)
+    expr, point = node.subject.expression, _size(calculus, node.at)
+    if node.subject.argument == S:
+        return _fading_bits(calculus, expr, point)
+    return point * Problem([expr], 0, values=calculus.problem.values).magnitude_bits
 
 
 def _size(calculus: Balls, expr: sp.Expr) -> float:
@@ -67,9 +102,9 @@ def _fading_bits(calculus: Balls, transform: sp.Basic, time: float) -> float:
 
 
 def _rates(transform: sp.Basic) -> Iterator[sp.Expr]:
-    """The sum of the roots of each polynomial divisor, and the inverse of each delay and mean."""
+    """From the roots of each polynomial divisor, each delay, and the mean of each light tail."""
     for part in distinct_parts(transform):
-        if isinstance(part, LawTransform) and part.at == S:
+        if isinstance(part, LawTransform) and part.at == S and part.law.traits.decay != 0:
             yield _RATE_OF_A_DELAY / part.law.mean()
         elif not isinstance(part, sp.exp | sp.Pow) or S not in symbols_in(part):
             continue

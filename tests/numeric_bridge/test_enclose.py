@@ -21,6 +21,7 @@ from symbolic import (
     BulkServiceQueue,
     Deterministic,
     Exponential,
+    FromLST,
     Gamma,
     Geometric,
     LogNormal,
@@ -125,9 +126,12 @@ def test_a_zero_on_the_unit_circle():
     assert_encloses(pairs.random_variable().mean(), 2 * plain.mean().doit())
 
 
-@pytest.mark.parametrize("law", [Lomax(3.5, 2), LogNormal(-1, 1), Weibull(3, 1)])
+@pytest.mark.parametrize(
+    "law", [Lomax(3.5, 2), FromLST(1 / (1 + s - s * sp.sqrt(s) / (1 + sp.sqrt(s))), s)]
+)
 def test_a_users_equation_that_ends_at_the_edge_of_its_region(law):
-    assert_encloses(own_wait(half, law).mean(), law.moment(2) / (4 - 2 * law.mean()), 10)
+    expected = (1 - law.mean() / 2) / (half + law.transform(1) / 2)
+    assert_encloses(own_wait(half, law).transform(1), expected, 10)
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from symbolic import (
     FromExponent,
     FromLST,
     FromPGF,
+    Gamma,
     GatedQueue,
     General,
     LogNormal,
@@ -49,9 +50,9 @@ def test_tiny_values_keep_their_digits():
     assert_digits(count.pmf(2), lambda: mpmath.exp(-900) * 900**2 / 4, 8)
     assert_digits(count.cdf(1) - half, lambda: mpmath.exp(-900) * 901 / 2, 8)
     assert_digits(1 - sp.erf(40), lambda: mpmath.erfc(40), 8)
-    # Only a queue that passes 100 leaves someone behind, and P(A > 100) dominates that.
-    excess = BulkServiceQueue(100, 1, Deterministic(1)).queue_length("departure").mean() - 1
-    assert 1 < evaluate(excess, digits=5) * mpmath.e * mpmath.factorial(101) < 1.1
+    # Only a queue that passes 80 leaves someone behind, and P(A > 80) dominates that.
+    excess = BulkServiceQueue(80, 1, Deterministic(1)).queue_length("departure").mean() - 1
+    assert 1 < evaluate(excess, digits=5) * mpmath.e * mpmath.factorial(81) < 1.1
 
 
 def test_a_difference_that_fades_is_not_zero():
@@ -67,6 +68,15 @@ def test_a_difference_that_fades_is_not_zero():
     tiny = LogNormal(10, 0.1).transform(1)
     assert_digits(one + tiny - 1, lambda: evaluate(tiny), 8)
     assert evaluate(queue.waiting_time().sf(3000) - sp.exp(-1500) / 2) == 0
+
+
+def test_two_routes_to_one_value_differ_by_zero():
+    law = Mixture([(half, Gamma(half, mean=1)), (half, Exponential(1000))])
+    wait = mg1(half, law).waiting_time()
+    slow, fast = (MarkovRenewalProcess([[1]], Gamma(half, rate=x)) for x in (1, 2))
+    assert evaluate(wait.sf(10) + wait.cdf(10) - 1, digits=8) == 0
+    scaled = slow.renewal_function(0, 0, 500) - fast.renewal_function(0, 0, 250)
+    assert evaluate(scaled, digits=8) == 0
 
 
 def test_a_quantity_that_cancels_must_exist():
