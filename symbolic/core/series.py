@@ -7,6 +7,8 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from symbolic.core import budget
+
 
 class ShortSeries(ArithmeticError):
     """A divisor has no known term yet: the expansion must be repeated to a higher order."""
@@ -128,6 +130,7 @@ def divide(top: Any, bottom: Any, divider: Callable[[Any], Callable[[Any], Any]]
     order = min(top.order, bottom.order - shift + top.valuation)
     pending, terms = dict(top.terms), {}
     for k in reachable(top.terms, rest, order):
+        budget.checkpoint()
         terms[k - shift] = quotient = by_lead(pending[k])
         for step, c in rest.items():
             if (j := k + step) < order:
@@ -145,6 +148,7 @@ def solve_first_order(
     steps = inner.positive_part().terms
     terms = {0: start}
     for k in reachable([0], steps, inner.order)[1:]:
+        budget.checkpoint()
         parts = [weight(j, k - j) * c * terms[k - j] for j, c in steps.items() if k - j in terms]
         terms[k] = sum(parts[1:], parts[0]) / (scale * k)
     return Series(terms, inner.order)
