@@ -95,6 +95,8 @@ def _refined(kernel: Pencil, cluster: Cluster) -> RepeatedZero | None:
         vectors = balls.midpoints(vectors - step)
         if not abs(centre - cluster.centre) < cluster.radius.real:
             return None
+    else:
+        return None
     reach = (2 * size + balls.two_to(-bits)).upper()
     if not reach < balls.two_to(-bits // 2):
         return None
