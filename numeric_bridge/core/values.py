@@ -95,6 +95,28 @@ class Interval(mpmath.iv.mpf):
         return interval, (*map(_portable, self._mpi_), self.digits)
 
 
+class Rectangle(mpmath.iv.mpc):
+    """An `iv.mpc` whose parts are `Interval`s."""
+
+    digits: int = 15
+
+    @property
+    def real(self) -> Interval:
+        return interval(self._mpci_[0][0], self._mpci_[0][1], self.digits)
+
+    @property
+    def imag(self) -> Interval:
+        return interval(self._mpci_[1][0], self._mpci_[1][1], self.digits)
+
+    def __str__(self) -> str:
+        return f"({self.real} + {self.imag}*j)"
+
+    __repr__ = __str__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rectangle, (self.real, self.imag)
+
+
 def real(raw: Raw, digits: int) -> Value:
     value: Value = object.__new__(Value)
     value._mpf_, value.digits = _native(raw), digits
@@ -110,6 +132,12 @@ def complex_value(real_part: Raw, imaginary_part: Raw, digits: int) -> ComplexVa
 def interval(low: Raw, high: Raw, digits: int) -> Interval:
     value: Interval = object.__new__(Interval)
     value._mpi_, value.digits = (_native(low), _native(high)), digits
+    return value
+
+
+def rectangle(real_part: Interval, imaginary_part: Interval) -> Rectangle:
+    value: Rectangle = object.__new__(Rectangle)
+    value._mpci_, value.digits = (real_part._mpi_, imaginary_part._mpi_), real_part.digits
     return value
 
 
@@ -131,9 +159,8 @@ def hull(x: acb, bits: int, digits: int) -> Any:
         centre, reach = _raw(ball.mid()), _raw(ball.rad())
         return libmp.mpf_sub(centre, reach, bits, "f"), libmp.mpf_add(centre, reach, bits, "c")
 
-    if x.imag.is_zero():
-        return interval(*ends(x.real), digits)
-    return mpmath.iv.make_mpc((ends(x.real), ends(x.imag)))
+    real_part = interval(*ends(x.real), digits)
+    return real_part if x.imag.is_zero() else rectangle(real_part, interval(*ends(x.imag), digits))
 
 
 def _raw(exact: arb, *rounding: Any) -> Any:

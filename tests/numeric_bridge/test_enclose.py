@@ -1,5 +1,6 @@
 """An enclosure holds the value, and where a step is no proof there is none."""
 
+import pickle
 from fractions import Fraction
 
 import mpmath
@@ -103,7 +104,7 @@ def test_zeros_that_equal_states_repeat():
     assert_encloses(by_gap.waiting_time().mean(), sp.Rational(1, 4))
     assert_encloses(by_type.equation.unknowns[3], sp.Rational(1, 8))
     # Rows i and i + 21 of this chain are alike, and so are their laws.
-    model = member(45)
+    model = member(44)
     rate = Fraction(4, 5) / model.average(model.means)
     large = SemiMarkovQueue(rate, model.P, [Exponential(mean=x) for x in model.means])
     assert 1 in 5 * enclose(sum(large.equation.unknowns), digits=12)
@@ -168,6 +169,8 @@ def test_lists_symbols_complex_values_and_exact_zeros():
         [wait.mean(), wait.cdf(-1), wait.transform(sp.I)], {lam: 0.5}
     )
     assert 1 in mean and nothing == 0 and 3 in 5 * rectangle.real
+    assert 3 - 1j in 5 * pickle.loads(pickle.dumps(rectangle))
+    assert str(rectangle).startswith("([0.5" + "9" * 29)
     with pytest.raises(UnstableQueueError):
         enclose(wait.mean(), {lam: 1})
 
