@@ -1,8 +1,8 @@
 """The transform of a law of very many samples, at one point or along a line.
 
 The samples are sorted into bins. Around its centre c, a bin's share is e^(−sc) times a power series
-in s, whose coefficients are exact sums of whole numbers. The series' tail is bounded, so the result
-is proved. Along a line, the sum over the bins is a discrete Fourier transform.
+in s, whose coefficients are sums of powers. Their error and the series' tail are bounded, so the
+result is proved. Along a line, the sum over the bins is a discrete Fourier transform.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from flint import acb, acb_mat, arb, fmpz_mat
 
 from numeric_bridge.core import balls, progress, proofs
 from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.laws.bins import Bins
 from symbolic.laws.fitted import FittedLaw
 from symbolic.laws.traces import Trace
 
@@ -63,7 +64,7 @@ class Atoms:
     ) -> None:
         self.unit, self.places, self.counts, self.total = unit, places, counts, total
         self.slack = slack
-        self.binnings: dict[Fraction, _Bins] = {}
+        self.binnings: dict[Fraction, Bins] = {}
         self.power_sums = lru_cache(maxsize=16)(self._power_sums)
 
     @cached_property
@@ -80,12 +81,13 @@ class Atoms:
         terms = (count * x**power for x, count in zip(self.places, self.counts, strict=True))
         return np.array(list(accumulate(terms, initial=0)), dtype=object)
 
-    def bins(self, width: Fraction, count: int) -> _Bins:
+    def bins(self, width: Fraction, count: int) -> Bins:
         """Of at least the first `count` places."""
         if width not in self.binnings or self.binnings[width].count < count:
             if len(self.binnings) > _BINNINGS_KEPT:
                 self.binnings.clear()
-            self.binnings[width] = _Bins(self, width, min(len(self.places), count + count // 4))
+            count += count // 4
+            self.binnings[width] = Bins(self.places[:count], self.counts[:count], self.unit, width)
         return self.binnings[width]
 
 
@@ -113,35 +115,6 @@ def atoms_of(calculus: Balls, law: FittedLaw) -> Atoms | None:
 @lru_cache(maxsize=4)
 def _exact_atoms(trace: Trace) -> Atoms:
     return Atoms(Fraction(1, trace.denominator), [*trace.places], [*trace.counts], len(trace))
-
-
-class _Bins:
-    """The bin with the index b holds the places nearest to b·width."""
-
-    def __init__(self, atoms: Atoms, width: Fraction, count: int) -> None:
-        ratio, self.count = width / atoms.unit, count
-        places = np.array(atoms.places[:count], dtype=object) * ratio.denominator
-        indices = (places + ratio.numerator // 2) // ratio.numerator
-        self.offsets, self.scale = places - indices * ratio.numerator, width / ratio.numerator
-        self.starts = np.flatnonzero(np.append(True, indices[1:] != indices[:-1]))
-        self.indices: list[int] = indices[self.starts].tolist()
-        self.are_points = not self.offsets.any()
-        self.powers = np.array(atoms.counts[:count], dtype=object)
-        self.sums: list[list[int]] = []
-
-    def moments(self, terms: int) -> list[list[int]]:
-        """For each power below `terms`, and each bin, Σ count·offset^power."""
-        for _ in progress.steps(range(len(self.sums), terms), "the sums over the samples"):
-            self.sums.append(np.add.reduceat(self.powers, self.starts).tolist())
-            self.powers = self.powers * self.offsets
-        return self.sums[:terms]
-
-    def terms(self, reach: arb, bits: int) -> tuple[int, arb]:
-        """How many terms of e^x it takes for |x| up to the reach, and a bound on the rest."""
-        count, rest = 1, arb(0) if self.are_points else reach * reach.exp()
-        while rest > balls.two_to(-bits):
-            count, rest = count + 1, rest * reach / (count + 1)
-        return count, rest
 
 
 @proofs.audited
@@ -186,14 +159,14 @@ def _at_point(calculus: Balls, atoms: Atoms, s: acb, order: int) -> list[acb]:
     else:
         bins, step = atoms.bins(width, count), balls.from_fraction(width)
         centres, half = [b * step for b in bins.indices], step.real / 2
-        terms, tail = bins.terms(s.abs_upper() * half, calculus.bits)
+        sums, last_bit, tail = bins.moments(s.abs_upper() * half, calculus.bits, order)
         scale = balls.from_fraction(bins.scale)
-        series = [(-s * scale) ** p / math.factorial(p) for p in range(terms + order)]
+        series = [(-s * scale) ** p * last_bit / math.factorial(p) for p in range(len(sums))]
         shifted = [
             [series[p - j] * scale**j if p >= j else 0 for j in range(order)]
-            for p in range(terms + order)
+            for p in range(len(sums))
         ]
-        moments = acb_mat(fmpz_mat(bins.moments(terms + order))).transpose()
+        moments = acb_mat(fmpz_mat(sums)).transpose()
         # Column j holds Σ count·offset^j·e^(−s·offset).
         rows = (moments * acb_mat(shifted)).tolist()
     results, size = [balls.ZERO] * order, arb(0)
@@ -204,7 +177,7 @@ def _at_point(calculus: Balls, atoms: Atoms, s: acb, order: int) -> list[acb]:
             results[k] += factor * row[0]
             row = [centre * x + y for x, y in zip(row, [*row[1:], 0], strict=True)]
     error = acb(arb(0, 1), 0 if balls.is_real(s) else arb(0, 1)) * (size * tail + rest)
-    return [x / atoms.total + error * (largest + 2 * half) ** k for k, x in enumerate(results)]
+    return [x / atoms.total + error * (largest + 3 * half) ** k for k, x in enumerate(results)]
 
 
 def _along_line(calculus: Balls, atoms: Atoms, nodes: Nodes, first: int) -> list[acb]:
@@ -244,16 +217,14 @@ def _by_fourier(
         wanted *= 4
     width = nodes.period / wanted
     bins, step = atoms.bins(width, count), balls.from_fraction(width).real
-    terms, tail = bins.terms(nodes.at(wanted).abs_upper() * step / 2, calculus.target)
-    damping = [(-nodes.abscissa * step * b).exp() for b in bins.indices]
-    scale = balls.from_fraction(bins.scale)
+    moments, last_bit, tail = bins.moments(nodes.at(wanted).abs_upper() * step / 2, calculus.target)
+    damping = np.array([(-nodes.abscissa * step * b).exp() * last_bit for b in bins.indices])
+    places, scale = np.array([b % (2 * wanted) for b in bins.indices]), balls.from_fraction(bins.scale)
     points = np.array([-nodes.at(k) * scale for k in range(first, wanted)], dtype=object)
     values = np.full(len(points), balls.ZERO, dtype=object)
-    moments = bins.moments(terms)
-    for power in progress.steps(range(terms - 1, -1, -1), "the transform of the samples"):
-        folded = [balls.ZERO] * (2 * wanted)
-        for b, factor, moment in zip(bins.indices, damping, moments[power], strict=True):
-            folded[b % (2 * wanted)] += factor * moment
-        spectrum = np.array(acb.dft(folded)[first:wanted], dtype=object)
-        values = spectrum + values * points / (power + 1)
+    for power in progress.steps(range(len(moments) - 1, -1, -1), "the transform of the samples"):
+        folded = np.full(2 * wanted, balls.ZERO.real, dtype=object)
+        np.add.at(folded, places, damping * np.array(moments[power], dtype=object))
+        spectrum = acb.dft((folded * arb(power + 1).rgamma()).tolist())
+        values = np.fromiter(spectrum[first:wanted], dtype=object) + values * points
     return list(values), tail
