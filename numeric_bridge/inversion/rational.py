@@ -170,7 +170,10 @@ def rough_poles(calculus: Balls, expr: sp.Expr, delays: Any) -> list[complex] | 
     if (reader := surveyed(calculus, expr, delays)) is None:
         return None
     with suppress(NotRational, np.linalg.LinAlgError), np.errstate(all="ignore"):
-        divisors = (acb_poly(f.polynomial).coeffs()[::-1] for f, k in reader.divisors.items() if k)
+        # A factor that a system divides out of a row is a pole too, and no eigenvalue shows it.
+        scales = (x for system in reader.systems for row in system.scales for x in row.items())
+        factors = dict.fromkeys(f for f, k in (*reader.divisors.items(), *scales) if k > 0)
+        divisors = (acb_poly(f.polynomial).coeffs()[::-1] for f in factors)
         roots = [np.roots(list(map(complex, x))) for x in divisors]
         return [
             complex(p) for each in roots + [x.eigenvalues for x in reader.systems] for p in each
