@@ -26,9 +26,7 @@ from numeric_bridge.inversion.ratios import MOST_DEGREE
 from numeric_bridge.inversion.ripples import Ripples
 from numeric_bridge.inversion.sums import Enough, settled
 from symbolic.core.frame import Frame
-from symbolic.core.sources import Solution
-from symbolic.core.structures import S, symbols_in
-from symbolic.equations.matrix import MatrixEquation
+from symbolic.core.structures import S
 from symbolic.errors import ModelError
 from symbolic.laws.base import Law
 from symbolic.variables.quantities import Probability
@@ -125,13 +123,6 @@ class Inverse:
         many = len(self.calculus.problem.expressions) >= _MANY_POINTS
         most = _WORTH_POLES_FOR_MANY if many else _WORTH_POLES
         return Poles.of(self.calculus, self.expr, MOST_DEGREE if proofs.are_demanded() else most)
-
-    @cached_property
-    def equations(self) -> list[MatrixEquation]:
-        """Those that the transform solves at s itself."""
-        nodes = (x for x in self.delays.parts if isinstance(x, Solution) and x.argument == S)
-        sources = dict.fromkeys(x.source for x in nodes if S not in symbols_in(x.source))
-        return [x for x in sources if isinstance(x, MatrixEquation) and x.variable == S]
 
     def mass(self, calculus: Balls) -> acb:
         return calculus.number(tails.mass_of(self.expr, S))
@@ -266,7 +257,7 @@ class Inverse:
 
     def in_frame(self, calculus: Balls, s: acb) -> Frame:
         """A frame that keeps only what an image can need."""
-        whole, kept = batches.frame_at(calculus, s, self.equations), Frame(calculus, S, s)
+        whole, kept = batches.frame_at(calculus, s, self.delays.equations), Frame(calculus, S, s)
         samples = (x for x in self.delays.samples if x.at == S)
         kept.known.update({x: whole(x) for x in (self.expr, *samples)})
         return kept

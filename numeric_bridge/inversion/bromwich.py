@@ -12,7 +12,7 @@ from flint import acb, arb
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.inversion import windows
-from numeric_bridge.inversion.lines import Line, dot, working_to
+from numeric_bridge.inversion.lines import Accelerated, Line, dot, working_to
 from numeric_bridge.inversion.ripples import Ripples
 from numeric_bridge.inversion.sums import Sum, Terms, settled
 from numeric_bridge.inversion.windows import CENTRED, Window
@@ -44,6 +44,7 @@ class Octave:
         aliasing = calculus.target + _MARGIN + math.ceil(growth)
         self.bits = calculus.target + aliasing / 2 + growth + 16
         self.images: dict[Hashable, tuple[arb, list[acb]]] = {}
+        self.accelerated: dict[tuple[Hashable, int], Accelerated] = {}
         with working_to(calculus, self.bits) as deeper:
             self.line = Line(deeper, lambda s: transform(deeper, s), period, aliasing, shift)
             self.near = acb(shift + OFF_ROUND_NUMBERS * balls.two_to(-exponent)).mid()
@@ -75,7 +76,7 @@ class OctaveSum(Sum):
         kinked: bool = False,
     ) -> None:
         self.line, self.t, self.image, self.key = (line := shared.line), t, image, key
-        self.ripples, self.whole = ripples, whole
+        self.ripples, self.whole, self.accelerated = ripples, whole, shared.accelerated
         if key not in shared.images:
             with working_to(shared.calculus, shared.bits):
                 size = abs(image(shared.near, shared.near_value))
@@ -113,7 +114,11 @@ class OctaveSum(Sum):
         return known[:count], balls.ZERO
 
     def summed(self, chosen: Window | None, count: int, terms: list[acb]) -> acb:
-        return dot(self.line.rule(self.t, chosen, count), terms)
+        if chosen is not None:
+            return dot(self.line.rule(self.t, chosen, count), terms)
+        if (key := (self.key, count)) not in self.accelerated:
+            self.accelerated[key] = Accelerated(self.line, terms[:count])
+        return self.accelerated[key].at(self.t)
 
     def unseen(self, chosen: Window | None, estimate: arb) -> arb:
         if self.ripples is None or self.whole is None:

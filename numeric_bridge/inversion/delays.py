@@ -117,6 +117,13 @@ class Delays:
             return balls.to_fraction(deeper.number(expr).real)
 
     @cached_property
+    def equations(self) -> list[MatrixEquation]:
+        """Those that the transform solves at s itself."""
+        nodes = (x for x in self.parts if isinstance(x, Solution) and x.argument == S)
+        sources = dict.fromkeys(x.source for x in nodes if S not in symbols_in(x.source))
+        return [x for x in sources if isinstance(x, MatrixEquation) and x.variable == S]
+
+    @cached_property
     def widest(self) -> Fraction:
         """The longest single delay or sample, or 0."""
         ends = (x.places[-1] * x.unit for x in self.samples.values())

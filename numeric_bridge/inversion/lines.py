@@ -10,9 +10,11 @@ import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import lru_cache, partial
+from itertools import accumulate, chain
 from typing import Any
 
-from flint import acb, acb_mat, arb
+from flint import acb, acb_mat, acb_poly, arb
 
 from numeric_bridge.core import balls, progress
 from numeric_bridge.core.arithmetic import Balls
@@ -66,6 +68,7 @@ class Line:
         self.shapes: dict[tuple[Window, int], list[acb]] = {}
         self.rules: dict[tuple[Window | None, int], list[acb]] = {}
         self.time, self.phases = Fraction(-1), [balls.ONE]
+        self.turns = lru_cache(maxsize=1)(partial(_Turns, self.abscissa, period))
 
     def node(self, k: int) -> acb:
         return self.abscissa + k * self.spacing
@@ -109,13 +112,52 @@ class Line:
 
     def _phases(self, count: int) -> list[acb]:
         """exp(θ_k·t)/T."""
-        phases, angle = self.phases, balls.from_fraction(self.time / self.period)
-        if not phases:
-            turn, growth = angle.exp_pi_i(), self.abscissa * balls.from_fraction(self.time)
-            phases.append(growth.exp() / balls.from_fraction(self.period))
-            for _ in range(_BLOCK - 1):
-                phases.append(phases[-1] * turn)
-        for start in range(len(phases), count, _BLOCK):
-            large = (angle * start).exp_pi_i()
-            phases += [large * x for x in phases[:_BLOCK]]
+        phases, turns = self.phases, self.turns(self.time)
+        small = (turns.small * turns.growth).entries()
+        for large in turns.large(-(-count // _BLOCK))[len(phases) // _BLOCK :]:
+            phases += [large * x for x in small]
         return phases[:count]
+
+
+class _Turns:
+    """The powers of z = e^(iπt/T), and the `growth` e^(at)/T."""
+
+    def __init__(self, abscissa: acb, period: Fraction, t: Fraction) -> None:
+        self.angle = balls.from_fraction(t / period)
+        self.growth = (abscissa * balls.from_fraction(t)).exp() / balls.from_fraction(period)
+        powers = accumulate([self.power(1)] * (_BLOCK - 1), operator.mul, initial=balls.ONE)
+        self.small = acb_mat(_BLOCK, 1, list(powers))
+        self.known = [balls.ONE]
+
+    def power(self, k: int) -> acb:
+        return (self.angle * k).exp_pi_i()
+
+    def large(self, count: int) -> list[acb]:
+        """The powers at which blocks start."""
+        self.known += [self.power(_BLOCK * k) for k in range(len(self.known), count)]
+        return self.known[:count]
+
+
+class Accelerated:
+    """The sum of these terms with the weights of `windows.accelerated`, for many times.
+
+    It is P(z) + z^m·Q(z)/C(z). P has the first m terms, C is Chebyshev's polynomial, and Q is the
+    start of C times the other terms. None depends on t, so a time costs one matrix product.
+    """
+
+    def __init__(self, line: Line, terms: list[acb]) -> None:
+        length = windows.accelerated_length(len(terms), line.aliasing)
+        self.line, self.plain, divisor = line, len(terms) - length, windows.chebyshev(length)
+        fading = (acb_poly(divisor) * acb_poly(terms[self.plain :])).coeffs()[:length]
+        parts = [terms[0] / 2, *terms[1 : self.plain]], fading, divisor
+        padded = [x + [balls.ZERO] * (-len(x) % _BLOCK) for x in parts]
+        self.blocks = [len(x) // _BLOCK for x in padded]
+        self.matrix = acb_mat(sum(self.blocks), _BLOCK, list(chain(*padded)))
+
+    def at(self, t: Fraction) -> acb:
+        turns = self.line.turns(t)
+        sums = iter((self.matrix * turns.small).entries())
+        plain, fading, divisor = (
+            sum(map(operator.mul, turns.large(count), sums), balls.ZERO) for count in self.blocks
+        )
+        return turns.growth * (plain + turns.power(self.plain) * fading / divisor)

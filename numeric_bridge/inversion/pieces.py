@@ -21,12 +21,12 @@ from numeric_bridge.core import balls, progress, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.pencil import Pencil, additive_terms
 from numeric_bridge.errors import Singular, Undecided
-from numeric_bridge.inversion import rational
+from numeric_bridge.inversion import batches, rational
 from numeric_bridge.inversion.bromwich import OFF_ROUND_NUMBERS, Octave, OctaveSum
 from numeric_bridge.inversion.delays import Delays, MarkedFrame
 from numeric_bridge.inversion.lines import octave, working_to
 from numeric_bridge.inversion.ripples import Ripples
-from numeric_bridge.inversion.sums import STEP
+from numeric_bridge.inversion.sums import SAFETY, STEP
 from symbolic.core.matrices import Layered
 from symbolic.core.series import Series
 from symbolic.core.structures import S, Z, symbols_in
@@ -50,13 +50,15 @@ class Pieces:
         self.octaves: dict[int, Octave] = {}
         self.circle: _Circle | None = None
 
-    def at_point(self, calculus: Balls, s: acb, order: int) -> Series:
-        """The F_n(s), for n below the order."""
+    def at_point(self, calculus: Balls, s: acb, order: int, count: int = 0) -> Series:
+        """The F_n(s), for n below the order. `count` says how many they are, if that is known."""
         delays = self.delays
         marks = {
             x: Series({n: balls.ONE}, order).truncated(order) for x, n in delays.powers.items()
         }
-        value = MarkedFrame(calculus, s, delays, marks)(delays.expr)
+        frame = MarkedFrame(calculus, s, delays, marks)
+        frame.known.update(batches.long_series(frame, delays.equations, count))
+        value = frame(delays.expr)
         return value if isinstance(value, Series) else Series({0: value}, order)
 
     def first(self, horizon: Fraction) -> Fraction:
@@ -240,7 +242,7 @@ class _Circle:
             self.scale = (reach / balls.from_fraction(horizon)).real.mid()
             points = [self.scale * (acb(2 * k) / nodes).exp_pi_i() for k in range(nodes // 2 + 1)]
             values = [
-                pieces.at_point(deeper, s, order).terms
+                pieces.at_point(deeper, s, order, count).terms
                 for s in progress.steps(points, "the pieces between the kinks")
             ]
             self.coefficients = {}
@@ -249,8 +251,8 @@ class _Circle:
                 half = [x.get(n, balls.ZERO) for x in values]
                 spectrum = acb.dft(half + [x.conjugate() for x in half[-2:0:-1]], inverse=True)
                 self.coefficients[n] = [x.real for x in spectrum]
-            # What the last coefficients are to the circle's nodes, later ones are to the time.
-            self.spread = arb(2 * turns).exp() + 4 * arb(reach) ** nodes / arb(nodes).gamma()
+            self.nodes, self.last_term = nodes, 4 / arb(nodes).gamma()
+            self.rate = 2 * turns / balls.from_fraction(horizon).real
         self.series: dict[tuple[int, int], tuple[arb_poly, arb]] = {}
 
     def at(self, integrals: int, ages: dict[int, Fraction], *, from_left: bool) -> acb:
@@ -259,9 +261,11 @@ class _Circle:
             for n, age in ages.items():
                 if n in self.coefficients and (age or not from_left):
                     polynomial, last = self.power_series(integrals, n)
-                    total += polynomial(self.scale * balls.from_fraction(age).real)
-                    error += last
-            value = balls.widened(acb(total), error * self.spread, STEP)
+                    x = balls.from_fraction(age).real
+                    total += polynomial(reach := self.scale * x)
+                    # Later coefficients are added to the first ones, and are missing at the end.
+                    error += last * ((self.rate * x).exp() + self.last_term * reach**self.nodes)
+            value = balls.widened(acb(total), SAFETY * error, STEP)
             return value if integrals else value * self.scale
 
     def power_series(self, integrals: int, n: int) -> tuple[arb_poly, arb]:

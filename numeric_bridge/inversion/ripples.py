@@ -18,13 +18,14 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, progress
 from numeric_bridge.errors import Undecided
-from numeric_bridge.inversion import windows
+from numeric_bridge.inversion import batches, windows
 from numeric_bridge.inversion.delays import Delays, MarkedFrame
-from numeric_bridge.inversion.lines import Line, dot, octave, working_to
+from numeric_bridge.inversion.lines import Accelerated, Line, octave, working_to
 from numeric_bridge.inversion.search import HARMONICS, Search, Sighting, Watched
 from numeric_bridge.inversion.windows import Window
+from numeric_bridge.laws.samples import Nodes
 from symbolic.core.frame import Frame
 from symbolic.core.structures import S
 from symbolic.laws.fitted import LawTransform
@@ -44,7 +45,7 @@ class Ripples:
         self.searches: dict[Any, list[Sighting]] = {}
         self.alive = lru_cache(maxsize=4)(self._alive)
         self.resolving = lru_cache(maxsize=4)(self._resolving)
-        self.amplitudes: dict[Any, list[Line]] = {}
+        self.amplitudes: dict[Any, list[Accelerated]] = {}
 
     def _alive(self, line: Line, t: Fraction) -> list[tuple[float, float]]:
         """Each place on the line, in nodes, near which a ripple may last until t, and its depth."""
@@ -123,23 +124,24 @@ class Ripples:
         self, line: Line, t: Fraction, centre: Fraction, in_phase: bool, image: Any, key: Any
     ) -> arb:
         """Of a ripple near the frequency π·centre. Around it, the transform is the amplitude's."""
+        count = 3 * windows.fewest(None, line.aliasing) // 4
 
-        def side(sign: int) -> Line:
+        def frame(offset: acb, near: acb) -> Frame:
+            if not in_phase:
+                return Frame(line.calculus, S, offset + near)
+            marks = self.delays.marks_at(line.calculus, near)
+            return MarkedFrame(line.calculus, offset + near, self.delays, marks)
+
+        def side(sign: int) -> Accelerated:
             offset = acb(0, sign * arb.pi()) * balls.from_fraction(centre)
-
-            def value(near: acb) -> Any:
-                if in_phase:
-                    marks = self.delays.marks_at(line.calculus, near)
-                    return image(MarkedFrame(line.calculus, offset + near, self.delays, marks))
-                return image(Frame(line.calculus, S, offset + near))
-
-            return Line(line.calculus, value, line.period, line.aliasing, line.shift)
+            Nodes(line.abscissa.real, line.period, count).announce(line.calculus)
+            frames = [frame(offset, line.node(k)) for k in range(count)]
+            batches.solve_in(frames, self.delays.equations)
+            return Accelerated(line, list(map(image, progress.steps(frames, "a ripple's size"))))
 
         if (key := (key, line, centre, in_phase)) not in self.amplitudes:
             self.amplitudes[key] = [side(1), side(-1)]
-        count = 3 * windows.fewest(None, line.aliasing) // 4
-        rule = line.rule(t, None, count)
-        above, below = (dot(rule, each.first(count)) for each in self.amplitudes[key])
+        above, below = (each.at(t) for each in self.amplitudes[key])
         if not (above + below).is_finite():
             raise Undecided("whether a distribution ripples")
         return _AMPLITUDE_SAFETY * (above + below.conjugate()).abs_lower()

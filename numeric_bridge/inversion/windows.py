@@ -41,7 +41,7 @@ def fewest(window: Window | None, aliasing: int) -> int:
 def accelerated(phases: list[acb], aliasing: int) -> list[acb]:
     """Weights for terms that vary smoothly beside these phases, which are geometric."""
     length = accelerated_length(len(phases), aliasing)
-    parts = map(operator.mul, _chebyshev(length), phases[: length + 1])
+    parts = map(operator.mul, chebyshev(length), phases[: length + 1])
     *tails, whole = accumulate(parts)
     scale = 1 / whole
     fading = (x * scale * phase for x, phase in zip(tails[::-1], phases[-length:], strict=True))
@@ -49,7 +49,7 @@ def accelerated(phases: list[acb], aliasing: int) -> list[acb]:
 
 
 @lru_cache(maxsize=16)
-def _chebyshev(degree: int) -> list[acb]:
+def chebyshev(degree: int) -> list[acb]:
     """T(1 − 2x), from the highest power down. It is small on [0, 1] and large on the circle."""
     return [acb(c) for c in fmpz_poly.chebyshev_t(degree)(fmpz_poly([1, -2])).coeffs()[::-1]]
 

@@ -24,7 +24,9 @@ _MOST_WEIGHT = 2 ** (62 - _LIMB)
 class Bins:
     """Bin b holds the places nearest to b·width. Each lies at b·width + u·`scale`, with |u| < 1."""
 
-    def __init__(self, places: list[int], counts: list[int], unit: Fraction, width: Fraction) -> None:
+    def __init__(
+        self, places: list[int], counts: list[int], unit: Fraction, width: Fraction
+    ) -> None:
         ratio, self.count = width / unit, len(places)
         scaled = np.array(places, dtype=object) * ratio.denominator
         indices = (scaled + ratio.numerator // 2) // ratio.numerator

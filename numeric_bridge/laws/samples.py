@@ -219,7 +219,10 @@ def _by_fourier(
     bins, step = atoms.bins(width, count), balls.from_fraction(width).real
     moments, last_bit, tail = bins.moments(nodes.at(wanted).abs_upper() * step / 2, calculus.target)
     damping = np.array([(-nodes.abscissa * step * b).exp() * last_bit for b in bins.indices])
-    places, scale = np.array([b % (2 * wanted) for b in bins.indices]), balls.from_fraction(bins.scale)
+    places, scale = (
+        np.array([b % (2 * wanted) for b in bins.indices]),
+        balls.from_fraction(bins.scale),
+    )
     points = np.array([-nodes.at(k) * scale for k in range(first, wanted)], dtype=object)
     values = np.full(len(points), balls.ZERO, dtype=object)
     for power in progress.steps(range(len(moments) - 1, -1, -1), "the transform of the samples"):
