@@ -31,6 +31,8 @@ _FEWEST_BINS_BITS = 7
 _WORTH_FOURIER = 1500
 """With fewer distinct samples, matrix products are faster along a line."""
 _FEWEST_FOURIER_NODES = 1024
+_WORTH_LATTICE = 8
+"""A Fourier transform so many times as long costs less than one for each term."""
 _BINNINGS_KEPT = 4
 _BLOCK = 16
 
@@ -215,19 +217,22 @@ def _by_fourier(
     wanted = _FEWEST_FOURIER_NODES
     while wanted < nodes.count:
         wanted *= 4
-    width = nodes.period / wanted
+    # Samples on a coarse lattice lie at the centres of their bins, and so need only one term.
+    steps = (nodes.period / atoms.lattice).numerator
+    size = steps if steps <= _WORTH_LATTICE * wanted else wanted
+    width = nodes.period / size
     bins, step = atoms.bins(width, count), balls.from_fraction(width).real
     moments, last_bit, tail = bins.moments(nodes.at(wanted).abs_upper() * step / 2, calculus.target)
     damping = np.array([(-nodes.abscissa * step * b).exp() * last_bit for b in bins.indices])
     places, scale = (
-        np.array([b % (2 * wanted) for b in bins.indices]),
+        np.array([b % (2 * size) for b in bins.indices]),
         balls.from_fraction(bins.scale),
     )
     points = np.array([-nodes.at(k) * scale for k in range(first, wanted)], dtype=object)
     values = np.full(len(points), balls.ZERO, dtype=object)
     for power in progress.steps(range(len(moments) - 1, -1, -1), "the transform of the samples"):
-        folded = np.full(2 * wanted, balls.ZERO.real, dtype=object)
+        folded = np.full(2 * size, balls.ZERO.real, dtype=object)
         np.add.at(folded, places, damping * np.array(moments[power], dtype=object))
         spectrum = acb.dft((folded * arb(power + 1).rgamma()).tolist())
-        values = np.fromiter(spectrum[first:wanted], dtype=object) + values * points
+        values = np.fromiter(spectrum, dtype=object)[np.arange(first, wanted) % (2 * size)] + values * points
     return list(values), tail
