@@ -11,9 +11,10 @@ The series is too long, and is refused, where the load is near 1 and the time is
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import product
 from typing import Any
 
 from flint import acb, acb_mat, arb
@@ -35,7 +36,8 @@ _MOST_STEPS = 2000
 
 
 def norm(matrix: acb_mat) -> arb:
-    return max(sum(x.abs_upper() for x in row).upper() for row in matrix.tolist())  # type: ignore[union-attr]
+    sizes, width = list(map(acb.abs_upper, matrix.entries())), matrix.ncols()
+    return max(sum(sizes[k + 1 : k + width], sizes[k]).upper() for k in range(0, len(sizes), width))
 
 
 def _inverse(matrix: acb_mat) -> acb_mat:
@@ -60,6 +62,8 @@ class Process:
         self.rate = calculus.number(epochs.rate) if isinstance(epochs, LevelledEpochs) else None
         totals = (calculus.head(calculus.taylor(x, Z, Z.regular_point, 1)) for x in epochs.start)
         self.start = acb_mat([list(totals)])
+        self.last_needed = 2
+        """The steps that mattered at the last node. The next one usually needs no more."""
 
     def kernel(self, point: Any) -> Any:
         frame, kernel = Frame(self.calculus, S, point), self.epochs.kernel
@@ -82,6 +86,13 @@ class Process:
         terms = series.terms if isinstance(series, Series) else {0: series}
         found = [terms[m] if m in terms else self.identity * 0 for m in range(count)]
         return [x * self.going_on for x in found] if self.epochs.last else found
+
+    def steps_that_matter(self, theta: acb, cut: Cut, *, thorough: bool) -> list[acb_mat]:
+        if thorough:
+            return self.steps(theta, len(cut.step_tails))
+        steps = self.steps(theta, self.last_needed)
+        self.last_needed = needed = cut.enough(cut.step_tails, _shrinking(steps))
+        return steps[:needed] if needed <= len(steps) else self.steps(theta, needed)
 
     def levels(self, count: int) -> list[acb_mat]:
         """The distribution of the start, level by level."""
@@ -195,15 +206,19 @@ def _newton_step(
     sums = acb_mat([x.entries() for x in rises]).transpose() * acb_mat(
         [x.entries() for x in powers]
     )
-    pairs = [divmod(index, size) for index in range(size * size)]
-    system = [
-        [int((i, j) == (a, b)) - sums[i * size + a, b * size + j] for a, b in pairs]
-        for i, j in pairs
-    ]
-    step = (
-        acb_mat(system).mid().solve(acb_mat(size * size, 1, residual.entries()), algorithm="approx")
-    )
+    identity, places = _kronecker(size)
+    system = identity - acb_mat(size * size, size * size, list(places(sums.entries())))
+    step = system.mid().solve(acb_mat(size * size, 1, residual.entries()), algorithm="approx")
     return acb_mat(size, size, step.entries())
+
+
+@lru_cache(maxsize=_LARGEST_NEWTON)
+def _kronecker(size: int) -> tuple[acb_mat, Callable[[list[acb]], Iterator[acb]]]:
+    """The identity on N² entries, and what takes entry (ia, bj) of a matrix to (ij, ab)."""
+    places = [
+        ((i * size + a) * size + b) * size + j for i, j, a, b in product(range(size), repeat=4)
+    ]
+    return acb_mat(size**2, size**2) ** 0, lambda entries: map(entries.__getitem__, places)
 
 
 class Visits:
@@ -224,9 +239,7 @@ class Visits:
             mean = process.start * self.unhindered
         self.depth, self.sources = 0, []
         if process.rate is not None:
-            steps = process.steps(theta, len(cut.step_tails))
-            if not thorough:
-                steps = steps[: cut.enough(cut.step_tails, _shrinking(steps))]
+            steps = process.steps_that_matter(theta, cut, thorough=thorough)
             self.fall, self.rises = _first_passage(steps, self.identity, cut.bits)
             self.depth = cut.enough(cut.level_tails, balls.log2(norm(self.fall)))
             self.levels = cut.levels if thorough else cut.levels[: self.depth]
@@ -251,9 +264,9 @@ class Visits:
         if self.depth:
             # `begun` counts the steps that begin with level − 1 left waiting.
             stays = _inverse(self.identity - self.rises[0])
-            earlier = [row for rise in self.rises[1:] for row in rise.tolist()]
-            spread = acb_mat(earlier) if earlier else None
-            history, woken = [balls.ZERO] * len(earlier), self.empty * self.wait
+            earlier, size = [x for rise in self.rises[1:] for x in rise.entries()], len(self.mean)
+            spread = acb_mat(len(earlier) // size, size, earlier) if earlier else None
+            history, woken = [balls.ZERO] * (len(earlier) // size), self.empty * self.wait
             rows.append((self.empty - self.levels[0]).entries())
             for level, source in enumerate(self.sources, start=1):
                 if level == 1:
@@ -261,7 +274,7 @@ class Visits:
                 elif spread is not None:
                     source = source + acb_mat(1, len(history), history) * spread
                 begun = source * stays
-                history = begun.entries() + history[: -len(self.mean)]
+                history = begun.entries() + history[:-size]
                 reached = begun - woken if level == 1 else begun
                 rows.append((reached - self.levels[level]).entries())
             self.rises, self.sources = [], []

@@ -56,7 +56,8 @@ class CountSum(Sum):
             growth = 2 ** (missing / _BITS_A_DOUBLING - 1 / 3)
             return int(count * min(_MOST_GROWTH, max(_LEAST_GROWTH, growth)))
         steps = (count * eighths // 8 for eighths in range(11, 16))
-        return next((x for x in steps if self.sided(x)), 2 * count)
+        doubled = math.ceil(self.fewest) if count < self.fewest < 2 * count else 2 * count
+        return next((x for x in steps if self.sided(x)), doubled)
 
     def unseen(self, chosen: Window | None, estimate: arb) -> arb:
         """With the change from fewer nodes in the lag as well as in t."""
