@@ -28,7 +28,7 @@ from numeric_bridge.inversion.ratios import ORIGIN, Factor, NotRational, Ratio
 from symbolic.core.series import Series, divide, power
 from symbolic.errors import ModelError
 
-_BITS_A_DEGREE = 5
+_BITS_A_DEGREE, _SPARE_BITS = 4, 16
 """What interpolation, and a polynomial's value at a root, are expected to lose."""
 
 
@@ -62,7 +62,7 @@ class Poles:
         if (degree := max(own, sum(x.degree for x in survey.systems))) > most:
             return None
         for exact in (False, True):
-            extra = _BITS_A_DEGREE * degree * (degree > ALWAYS_EXACT) + 48
+            extra = _BITS_A_DEGREE * max(degree, ALWAYS_EXACT) + _SPARE_BITS
             with calculus.deeper(extra=extra) as deeper, suppress(NotRational):
                 return cls(Reader(deeper, exact=exact)(expr))
             if not any(x.could_be_exact for x in survey.systems):
@@ -150,12 +150,14 @@ def _over(top: Series, bottom: Series) -> Series:
 
 def _taylor(polynomial: acb_poly, point: acb, order: int, *, skip: bool = False) -> Series:
     """With `skip`, of the polynomial over s − point."""
-    terms = {}
+    terms, centre = {}, point.mid()
     for k in range(-skip, min(order, polynomial.degree() + 1 - skip)):
+        slope = polynomial.derivative()
         if k >= 0:
-            terms[k] = polynomial(point) / math.factorial(k + skip)
-        if k + 1 < order:
-            polynomial = polynomial.derivative()
+            # Horner's rule on the whole ball would multiply its radius by the terms that cancel.
+            value = polynomial(centre) + slope(point) * (point - centre)
+            terms[k] = value / math.factorial(k + skip)
+        polynomial = slope
     return Series(terms, order)
 
 

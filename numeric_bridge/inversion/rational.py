@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from contextlib import suppress
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from flint import acb, acb_poly, fmpq, fmpq_poly
 
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.inversion.ratios import MOST_DEGREE, ORIGIN, Factor, NotRational, Ratio, System
-from symbolic.core.matrices import IDENTITY, Layered
+from symbolic.core.matrices import IDENTITY, Layered, Table
 from symbolic.core.nodes import Named, Shortcut
 from symbolic.core.sources import TOTAL, Solution
 from symbolic.core.structures import S, symbols_in
@@ -84,16 +84,15 @@ class Reader:
         raise NotRational
 
     def layers(self, matrix: Layered, variable: sp.Symbol, at: Ratio) -> list[Any]:
-        size = matrix.shape[0]
         return [
-            (
-                [self(f, variable, at) for f in functions],
-                np.eye(size, dtype=int).tolist()
-                if table is IDENTITY
-                else [list(map(self.number, row)) for row in table.tolist()],
-            )
+            ([self(f, variable, at) for f in functions], self.table(table, matrix.shape[0]))
             for functions, table in matrix.layers
         ]
+
+    def table(self, table: Any, size: int) -> Any:
+        if table is IDENTITY:
+            return np.eye(size, dtype=int).tolist()
+        return _fractions(table) or [list(map(self.number, row)) for row in table.tolist()]
 
     def rows(self, matrix: Layered, variable: sp.Symbol, at: Ratio) -> list[dict[int, Ratio]]:
         """Without the zeros."""
@@ -144,6 +143,14 @@ class Reader:
                 for k, entry in old.items():
                     _add(row, entry, rows[k])
         return [x for row in result for x in _dense(row, size)]
+
+
+@lru_cache(maxsize=8)
+def _fractions(table: Table) -> list[list[fmpq]] | None:
+    rows = table.tolist()
+    if not all(c.is_Rational for row in rows for c in row):
+        return None
+    return [[fmpq(c.p, c.q) for c in row] for row in rows]
 
 
 def _add(row: dict[int, Ratio], factor: Ratio, other: dict[int, Ratio]) -> None:

@@ -14,6 +14,8 @@ from flint import acb, acb_mat, acb_poly, arb, arb_mat, fmpq, fmpq_mat, fmpq_pol
 from numeric_bridge.core import balls, progress
 
 MOST_DEGREE = 600
+_SPAN = 2.75
+"""Of the points of a determinant, over the size of its zeros. This loses the fewest bits."""
 Polynomial = Any
 """An `fmpq_poly`, or an `acb_poly` if a coefficient is a ball."""
 
@@ -140,19 +142,18 @@ class System:
         self.could_be_exact, is_real = not inexact, all(map(balls.is_real, inexact))
         self.kind = fmpq_mat if exact and not inexact else arb_mat if is_real else acb_mat
 
-        def matrix(entries: list[list[Any]]) -> Any:
-            if inexact and is_real:
-                entries = [[c.real if isinstance(c, acb) else c for c in row] for row in entries]
-            return self.kind(entries)
+        def entry(c: Any) -> Any:
+            return c.real if is_real and isinstance(c, acb) else c
 
-        tables, self.terms = [matrix(table) for _, table in layers], []
+        tables = [self.kind([list(map(entry, row)) for row in table]) for _, table in layers]
+        self.terms = []
         for j in range(max(self.degrees) + 1):
             total = self.kind(size, size)
             for k, table in enumerate(tables):
-                diagonal = [[0] * size for _ in rows]
+                diagonal = self.kind(size, size)
                 for i, degree in enumerate(self.degrees):
-                    diagonal[i][i] = polynomials[i][k][degree - j] if j <= degree else 0
-                total += matrix(diagonal) * table
+                    diagonal[i, i] = entry(polynomials[i][k][degree - j]) if j <= degree else 0
+                total += diagonal * table
             self.terms.append(total)
         try:
             self.inverse = acb_mat(self.terms[0].inv())
@@ -173,17 +174,25 @@ class System:
             raise NotRational
         return np.linalg.eigvals(companion) if states else np.zeros(0)
 
+    def horner(self, terms: list[Any], x: Any) -> Any:
+        *lower, highest = terms or [self.kind(self.size, self.size)]
+        return reduce(lambda total, term: total * x + term, lower[::-1], highest)
+
     def determinant(self) -> Polynomial:
         """det Q(ε), by Newton's interpolation at points of the size of its zeros."""
         count, sizes = self.degree + 1, abs(self.eigenvalues)
         typical = np.median(sizes[sizes > 0]) if sizes.any() else 1
-        step = fmpq(2) ** round(math.log2(4 / (count * typical)))
+        mantissa, exponent = math.frexp(_SPAN / (count * typical))
+        step = round(8 * mantissa) * fmpq(2) ** (exponent - 3)
         step = step if self.kind is fmpq_mat else arb(step)
         points = [(k - count // 2) * step for k in range(count)]
-        values = [
-            reduce(lambda total, term, x=x: total * x + term, self.terms[::-1]).det()  # type: ignore[misc]
-            for x in progress.steps(points, "the poles of a rational transform")
-        ]
+        found = {}
+        for k in progress.steps(range(count // 2 + 1), "the poles of a rational transform"):
+            # The points x and −x share the even and the odd part.
+            even, odd = (self.horner(self.terms[i::2], (k * step) ** 2) for i in (0, 1))
+            odd = odd * (k * step)
+            found[k], found[-k] = (even + odd).det(), (even - odd).det()
+        values = [found[k - count // 2] for k in range(count)]
         differences = []
         for k in range(count):
             differences.append(values[0] / (step**k * math.factorial(k)))
