@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
@@ -198,7 +199,11 @@ class Inverse:
         self, kind: str, t: Fraction, most: int, enough: Enough | None
     ) -> tuple[acb, bool]:
         calculus = self.calculus
-        value, met = settled([self.sum(kind, t, most)], enough=enough)
+        plain = self.sum(kind, t, most)
+        if plain.fewest > _FEWEST_NODES and self.pieces.can_reach(t):
+            # It resolves no kink, so it may be given up early in favour of the pieces.
+            plain.resolving = math.inf
+        value, met = settled([plain], enough=enough)
         is_lost = balls.size(value) < -calculus.target // 2 and not (enough and enough(value))
         if kind != "cdf" and met and is_lost:
             # Next to the pole that governs the tail, the error is relative to the tail.

@@ -80,6 +80,9 @@ class Window(NamedTuple):
         terms = [arb(1), -centre]
         for n in range(2, self.order + 1):
             terms.append(-(centre * terms[-1] + terms[-2]) / n)
+        if not self.side:
+            even = acb_poly(terms[::2])
+            return [even(square := x * x) * (square / 2).exp() for x in points]
         polynomial = acb_poly(terms)
         return [polynomial(x) * (x * (x / 2 + centre)).exp() for x in points]
 

@@ -234,5 +234,8 @@ def _by_fourier(
         folded = np.full(2 * size, balls.ZERO.real, dtype=object)
         np.add.at(folded, places, damping * np.array(moments[power], dtype=object))
         spectrum = acb.dft((folded * arb(power + 1).rgamma()).tolist())
-        values = np.fromiter(spectrum, dtype=object)[np.arange(first, wanted) % (2 * size)] + values * points
+        values = (
+            np.fromiter(spectrum, dtype=object)[np.arange(first, wanted) % (2 * size)]
+            + values * points
+        )
     return list(values), tail
