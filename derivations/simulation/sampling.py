@@ -92,7 +92,7 @@ class Sampler:
         return self._times(law, n)
 
     def _busy_periods(self, queue: SemiMarkovQueue, n: int) -> np.ndarray:
-        """All n side by side, a service at a time. A table would be slow, as atoms recur in them."""
+        """All n side by side, a service at a time. A table is slow where atoms recur."""
         _, load, *first = evaluate(
             [queue.busy_period().mean(), queue.load(), *queue.equation.unknowns], digits=9
         )

@@ -39,7 +39,7 @@ _MOST_WEIGHT = 256
 _DOUBLINGS_PER_BIT = 32
 """Of the range, so a density may fall as slowly as t^(−1 − 1/32)."""
 _SIGN_TERMS, _SIGN_BITS = 40, 48
-"""A dip below 0 is found if it is deeper than 2^−48 of its panel's values. So many terms show it."""
+"""So many terms show a dip below 0 that is deeper than 2^−48 of its panel's values."""
 _PROBE, _MOST_BITS_LOST = 96, 4
 """Whether a formula cancels near 0 is seen at 2^−96."""
 _SQUARE = acb(arb(0, 1), arb(0, 1))
@@ -202,7 +202,7 @@ def _size(coefficients: list[arb]) -> arb:
 
 
 def _dips(polynomial: arb_poly, size: arb) -> bool:
-    """Whether it is below 0 on [−1, 1]. A part is halved until its constant term outweighs the rest."""
+    """Whether it is below 0 on [−1, 1]. Parts are halved until their constant terms dominate."""
     unseen, waiting = size * balls.two_to(-_SIGN_BITS), [polynomial]
     while waiting and unseen.is_finite():
         part = waiting.pop()

@@ -19,9 +19,9 @@ from derivations.derivation.prose import text_latex
 from derivations.figures import figures
 from derivations.plots.canvas import PaperFigure
 from derivations.report import pdf, writing
-from derivations.report.claims import refutations
+from derivations.report.claims import claim_list, refutations
 from derivations.report.tables import TEXT_WIDTH, is_cell
-from symbolic import General, SemiMarkovQueue
+from symbolic import General, SemiMarkovQueue, latex
 from symbolic.core.nodes import Named
 from tests.tex import article, assert_within_margins, needs_tex
 
@@ -237,3 +237,9 @@ def test_a_long_refuted_formula_shows_what_changes(change):
     assert "C_{1}" in shown.partition("corrected form")[2]
     assert r"\lambda" in shown.partition("corrected form")[2]
     assert len(shown) < 1000
+
+
+def test_a_proof_shows_its_conditions():
+    claim = Formula("(1)", WAIT, QUEUE.waiting_time().mean())
+    (row,) = claim_list([verification.Finding(KEY, claim, claim.verdict())])
+    assert f"{latex(lam * G.mean())} < 1" in row.partition("Proved for")[2]

@@ -38,6 +38,7 @@ from symbolic import (
     UnstableQueueError,
     Weibull,
 )
+from symbolic.laws.derived import LawOf
 
 s = sp.Symbol("s")
 P = [[0.2, 0.8], [0.6, 0.4]]
@@ -250,3 +251,25 @@ def test_what_cannot_be_simulated_is_refused(queue, options, message):
 def test_an_unstable_queue_is_refused():
     with pytest.raises(UnstableQueueError, match="its load is 1,"):
         simulate(mg1(1))
+
+
+FIXED = SemiMarkovQueue(0.5, [[1]], Deterministic(1))
+TYPED = SemiMarkovQueue(0.3, P, [Deterministic(1), Erlang(2, mean=0.2)], Geometric(2))
+
+
+@pytest.mark.parametrize(
+    "variable",
+    [FIXED.waiting_time(), FIXED.sojourn_time(), FIXED.queue_length(), TYPED.busy_period()],
+    ids=str,
+)
+def test_a_random_variable_is_drawn_as_a_law(variable):
+    drawn = Sampler(np.random.default_rng(1)).draw(LawOf(variable), DRAWS)
+    for k in (1, 2):
+        error = (drawn**k).std() / math.sqrt(DRAWS)
+        assert abs((drawn**k).mean() - evaluate(variable.moment(k), digits=6)) < 4 * error
+
+
+def test_a_wait_as_a_service_keeps_its_atom():
+    run = simulate(SemiMarkovQueue(1, [[1]], FIXED.waiting_time()), DRAWS, 1, confidence=0.999)
+    assert 0.5 in run.service_time().cdf(0)
+    assert 5 / 6 in run.waiting_time().mean()

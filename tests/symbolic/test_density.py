@@ -155,6 +155,8 @@ def test_a_printed_constant_is_repaired():
         (1 / (1 + t), (0, oo), "infinite integral"),
         (1 / t, (0, 1), "infinite integral"),
         (4 * t - 1, (0, 1), "negative on a part"),
+        ((t - sp.Rational(31, 100)) ** 2 - sp.Rational(1, 10**8), (0, 1), "negative on a part"),
+        (exp(-t) * (1 + sp.Rational(10_001, 10_000) * sp.cos(7 * t)), (0, 1), "negative on a part"),
         (sqrt(t - 1), (0, 2), "not real"),
         (half, (-1, 1), "support.*must not be negative"),
         (1, (2, 1), "support must end above"),

@@ -125,3 +125,51 @@ def test_a_matrix_with_one_row_or_column_is_a_vector():
 )
 def test_a_phase_type_law_declares_its_tail(law, decay):
     assert law.traits.decay == decay
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[-2000 0; 500 -3000]",
+        "   1.0e+03 *\n\n   -2.0000         0\n    0.5000   -3.0000\n",
+        "  Column 1\n\n -2000\n 500\n\n  Column 2\n\n 0\n -3000",
+        "      [,1]  [,2]\n[1,] -2000     .\n[2,]   500 -3000",
+        "      [,1]\n[1,] -2e+03\n[2,] 5e+02\n      [,2]\n[1,] 0e+00\n[2,] -3e+03",
+        "[[-2000.     0.]\n [  500. -3000.]]",
+        "[[-2000,\n 0], [500, -3000]]",
+        "{{-2000., 0}, {500., −3000.}}",
+    ],
+)
+def test_a_matrix_may_be_pasted_as_text(text):
+    T = [[-2000, 0], [500, -3000]]
+    assert PhaseType("[1] 0.25 0.75", text) == PhaseType([0.25, 0.75], T)
+    assert MAP(text, "[1000 1000; 0 2500]") == MAP(T, [[1000, 1000], [0, 2500]])
+
+
+@pytest.mark.parametrize(
+    "text", ["[-2 1; 1]", "[-2 1; 1 x]", "[]", "[-2 1; 1 - 3]", "[[-2 1] 1 -3]"]
+)
+def test_text_that_is_no_matrix_is_refused(text):
+    with pytest.raises(ModelError, match=r"^T"):
+        PhaseType([1, 0], text)
+
+
+def test_a_map_as_other_tools_hold_it():
+    from scipy import sparse
+
+    D0, D1 = [[-2, 1], [1, -3]], [[1, 0], [0, 2]]
+    for held in [D0, D1], np.array([D0, D1]), tuple(map(sparse.csr_matrix, (D0, D1))):
+        assert MAP(held) == MAP(D0, D1)
+    for alone in D0, np.array(D0), sp.Matrix(D0), 3, [D0]:
+        with pytest.raises(ModelError, match="two matrices"):
+            MAP(alone)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_zero_that_a_fit_left_just_below_zero():
+    def fit(zero):
+        return PhaseType([1.0, zero], [[-4.0, 3.0], [zero, -5.0]])
+
+    assert fit(-2.2e-16) == fit(0)
+    with pytest.raises(ModelError, match="negative"):
+        fit(-1e-9)

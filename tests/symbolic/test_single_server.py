@@ -278,3 +278,26 @@ def test_an_unstable_queue_has_only_a_load(queue):
     assert evaluate(queue.load(), {G: Deterministic(1)}) >= 1
     with pytest.raises(UnstableQueueError):
         evaluate(queue.queue_length().variance(), {G: Deterministic(1)})
+
+
+@pytest.mark.parametrize("is_served", [False, True])
+def test_a_long_chain_gives_by_its_scalar_equation_what_its_matrix_gives(is_served):
+    def queue(phases):
+        return (
+            Queue(Deterministic(1.25), phases) if is_served else Queue(phases, Deterministic(0.8))
+        )
+
+    chain = Erlang(20, mean=1)
+    short, long = (
+        queue(chain),
+        queue(PhaseType([1] + [0] * 19, 20 * (np.eye(20, k=1) - np.eye(20)))),
+    )
+    assert [x.waiting_time().equations[0].size for x in (short, long)] == [1, 20]
+    ours, theirs = (
+        evaluate(
+            [x.waiting_time().mean(), x.sojourn_time().variance(), x.waiting_time().sf(1)],
+            digits=12,
+        )
+        for x in (short, long)
+    )
+    assert list(map(float, ours)) == pytest.approx(list(map(float, theirs)), rel=1e-11)
