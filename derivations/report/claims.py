@@ -74,7 +74,7 @@ def _listed(finding: Finding, formulas: Formulas) -> Iterator[str]:
     yield formulas.of(statements) if statements else ""
     if verdict == PROVED and verdict.conditions:
         conditions = ", ".join(f"${x.label.latex}$" for x in verdict.conditions)
-        yield rf"\par{{\raggedright\footnotesize Proved for {conditions}.\par}}"
+        yield rf"\par{{\raggedright\footnotesize Conditions of the proof: {conditions}.\par}}"
     yield "" if verdict == REFUTED or not claim.note else "\n" + _sentence(claim.note)
 
 

@@ -86,7 +86,7 @@ class SingleServerQueue(ServesSingly):
         sides = self.arrivals, self.service
         if any(isinstance(x, MAP) for x in sides):
             return None
-        rational = [x for x in sides if phases_of(x)]  # type: ignore[arg-type]
+        rational = [x for x in sides if phases_of(x)]
         if not all(isinstance(x, Gamma) and x.shape >= _LONG_CHAIN for x in rational):
             return None
         wait, gap, work = sp.symbols("W A S", cls=sp.Dummy)

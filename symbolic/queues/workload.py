@@ -92,7 +92,7 @@ class Workload:
         """V(s) (sI + D(G(s))) = s u."""
         return _draining(self.arrivals.generator(self.service.expression))
 
-    @property
+    @cached_property
     def wait(self) -> sp.Expr:
         finders = [x.xreplace({Z: self.service.expression}) for x in self.arrivals.finders]
         return dot(self.equation.entries(S), finders)

@@ -242,4 +242,4 @@ def test_a_long_refuted_formula_shows_what_changes(change):
 def test_a_proof_shows_its_conditions():
     claim = Formula("(1)", WAIT, QUEUE.waiting_time().mean())
     (row,) = claim_list([verification.Finding(KEY, claim, claim.verdict())])
-    assert f"{latex(lam * G.mean())} < 1" in row.partition("Proved for")[2]
+    assert f"{latex(lam * G.mean())} < 1" in row.partition("Conditions of the proof")[2]
