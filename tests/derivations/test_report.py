@@ -53,7 +53,7 @@ def finding(key, claim):
     """Only a refutation needs its values here. test_papers.py works out the other verdicts."""
     if claim.recorded == "refuted":
         return verification.Finding(key, claim, claim.verdict())
-    value = mpmath.mpf(claim.printed) if isinstance(claim, Entry) else None
+    value = mpmath.mpf(float(claim.printed)) if isinstance(claim, Entry) else None
     return verification.Finding(key, claim, Verdict(claim.recorded, "", {}, value, value))
 
 
