@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 
 _R_HEADING, _R_LABEL = re.compile(r"^(\s*\[,\d+\])+\s*$", re.M), re.compile(r"^\s*\[\d+,?\]", re.M)
 _COMMON_FACTOR = re.compile(r"\s*1\.0e([+-]\d{1,3}) \*")
@@ -47,5 +47,5 @@ def _block(text: str) -> list[list[str]]:
 def _scaled(entry: str, power: int) -> str:
     try:
         return str(Decimal(entry).scaleb(power))
-    except InvalidOperation:
+    except ArithmeticError:
         return entry
