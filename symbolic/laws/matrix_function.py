@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, partial, reduce
+from functools import cached_property, lru_cache, partial, reduce
 from typing import Any
 
 import sympy as sp
@@ -19,6 +19,10 @@ from symbolic.core.structures import Argument, field, symbols_in
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.laws import spectral
+
+_BLOCK, _MANY_TERMS = 16, 32
+"""A long polynomial, such as that of a large batch, is summed in blocks of powers."""
+Blocks = dict[int, tuple[tuple[int, sp.Expr], ...]]
 
 
 class MatrixFunction(Source):
@@ -141,6 +145,8 @@ class MatrixAlgebra:
         if self.variable not in symbols_in(expr):
             return times(self.identity, self.frame(expr))
         if expr.is_Add:
+            if len(expr.args) >= _MANY_TERMS and (blocks := _blocks(expr, self.variable)):
+                return self.in_blocks(blocks)
             return reduce(plus, map(self, expr.args))
         if expr.is_Mul:
             factors = (
@@ -151,6 +157,29 @@ class MatrixAlgebra:
 
     def other(self, expr: sp.Expr) -> Any:
         return power(self(expr.base), int(expr.exp))
+
+    def in_blocks(self, blocks: Blocks) -> Any:
+        """All blocks share the low powers, and equal blocks their sum."""
+        low, sums, parts = [self.identity], {}, []
+        for _ in range(_BLOCK):
+            low.append(times(low[-1], self.matrix))
+        for high, terms in blocks.items():
+            if terms not in sums:
+                sums[terms] = reduce(plus, (times(low[k], self.frame(c)) for k, c in terms))
+            parts.append(times(power(low[-1], high), sums[terms]) if high else sums[terms])
+        return reduce(plus, parts)
+
+
+@lru_cache(maxsize=16)
+def _blocks(expr: sp.Expr, variable: Argument) -> Blocks | None:
+    """A sum of terms c·z^(16h + k), as the pairs (k, c) for each h."""
+    blocks: Blocks = {}
+    for c, exponent in (term.as_coeff_exponent(variable) for term in expr.args):
+        if variable in symbols_in(c) or not (exponent.is_Integer and exponent >= 0):
+            return None
+        high, k = divmod(int(exponent), _BLOCK)
+        blocks[high] = (*blocks.get(high, ()), (k, c))
+    return blocks
 
 
 class _Formulas:
