@@ -61,7 +61,8 @@ def quantities(rate):
         "solution": queue.equation.solution("1/3")[1],
         "recurrence": queue.queue_length_after(3).mean(),
         "transient": queue.transient_transform("1/2", "1/3"),
-        "named parts": length.mean().doit(),
+        # As after sympy.factor, a number that stands before a sum is multiplied in on rebuilding.
+        "named parts": length.mean().doit().expand(),
         "matrix argument": dependent.queue_length("departure").mean(),
         "correlation": dependent.arrival_service_correlation(),
         "iteration": gated.sojourn_time().mean().doit(),
