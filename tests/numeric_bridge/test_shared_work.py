@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
 from flint import acb, arb
@@ -10,7 +11,7 @@ from numeric_bridge import evaluate
 from numeric_bridge.core import balls
 from numeric_bridge.inversion.lines import Accelerated, Line, dot
 from numeric_bridge.laws.bins import Bins
-from symbolic import Deterministic, Empirical, SemiMarkovQueue
+from symbolic import Deterministic, Discrete, Empirical, SemiMarkovQueue
 from tests.digits import assert_digits
 from tests.numeric_bridge.test_many_delays import exact
 
@@ -58,3 +59,13 @@ def test_many_types_with_one_fixed_service_wait_as_one_type_does():
     many, one = (SemiMarkovQueue(1, x, Deterministic(0.7)).waiting_time() for x in (P, [[1]]))
     pairs = zip(evaluate(many.cdf(points), digits=12), evaluate(one.cdf(points)), strict=True)
     assert all(abs(x - y) < 1e-12 * y for x, y in pairs)
+
+
+def test_a_large_fixed_batch_waits_as_one_long_service_and_a_place_in_it():
+    wait = SemiMarkovQueue("1/80", [[1]], Deterministic(1), Discrete({40: 1})).waiting_time()
+
+    def expected():
+        # Before one batch's time, M/D/1 has P(W ≤ x) = (1 − ρ)·e^(λx).
+        return sum(mpmath.exp((mpmath.mpf(30.25) - k) / 80) / 2 for k in range(31)) / 40
+
+    assert_digits(wait.cdf(30.25), expected, 12)
