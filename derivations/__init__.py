@@ -1,9 +1,8 @@
 """Evidence and presentation: checks, derivations, simulations, plots and the papers."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import symbolic.old_paths  # noqa: F401  (a pickle may name an old module of this package)
+from symbolic.core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from derivations.checking.check import check
@@ -27,20 +26,12 @@ __all__ = [
     "simulate",
 ]
 
-_MODULES = {
+
+__getattr__, __dir__ = on_first_use(
+    __name__,
     **dict.fromkeys(("Entry", "Formula", "Paper", "Relation"), "checking.claims"),
-    "check": "checking.check",
+    **dict.fromkeys(("plot_distribution", "plot_quantity", "plot_tail", "plot_zeros"), "plots"),
     **dict.fromkeys(("derive", "formula"), "derivation"),
-    "simulate": "simulation",
-}
-
-
-def __getattr__(name: str) -> Any:
-    """Each part is imported when it is first used, since most programs need only one."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'plots')}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    check="checking.check",
+    simulate="simulation",
+)
