@@ -19,12 +19,13 @@ from sympy.core.function import AppliedUndef
 from symbolic.algebra.layout import Alias, Layout, Sum, cost_of
 from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import ONE, ZERO, Chart, Field, Ratio, alone
-from symbolic.algebra.tidy import all_nodes, size
+from symbolic.algebra.tidy import all_nodes, nodes_in, size
 from symbolic.algebra.typesetting import Typesetter
 from symbolic.closed_forms.coordinates import Change, is_higher_moment
 from symbolic.core.names import Dependence, Notation, Working, Written
 from symbolic.core.nodes import Named, Node
 from symbolic.core.open_laws import MomentSymbol, general_laws
+from symbolic.core.structures import symbols_in
 from symbolic.equations.matrix import Zero
 
 # Allowances of work, in terms handled.
@@ -201,13 +202,19 @@ class Search:
             return size(part.definition)
         if self.plain and isinstance(part, Zero):
             return self.names[part]
-        if isinstance(part, AppliedUndef):
+        if self._is_moving_transform(part):
             # A reader takes in G(λ − λz) at a glance, and would rather see it twice than a split.
             return 0
         if self._is_coordinate(chart, variable):
             is_in_load = self._is_of_load(part) and part != self.load and not is_higher_moment(part)
             return size(part) + _REPLACED * is_in_load
         return size(part) + self.names.get(part, _REPLACED * (4 if is_higher_moment(part) else 1))
+
+    def _is_moving_transform(self, part: sp.Expr) -> bool:
+        """Whether it is a law's transform at a point that is no constant of the model."""
+        if not isinstance(part, AppliedUndef) or self.load is None:
+            return False
+        return not symbols_in(part) <= symbols_in(self.load) and not nodes_in(part)
 
     def _surcharge(self, factor: int) -> float:
         field = self.field

@@ -202,3 +202,8 @@ def test_forms_compile_within_the_margins():
 
 def test_the_pollaczek_khinchine_transform_is_one_fraction():
     assert formula(MG1.queue_length().transform(z)).result.is_Mul
+
+
+def test_a_mean_has_no_transform_that_cancels():
+    mean = formula(TWO_TYPES.queue_length("departure").mean()).result
+    assert "(0)" not in str(mean)
