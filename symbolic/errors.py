@@ -36,3 +36,10 @@ class ClosedFormError(ModelError):
 
     def __str__(self) -> str:
         return f"{self.args[0]}; use numeric_bridge.evaluate for its value"
+
+
+def instability(load: str) -> str:
+    """The message for a model whose load, as shown, is 1 or more."""
+    if "." in load and "e" not in load:
+        load = load.rstrip("0").rstrip(".")
+    return f"the queue is unstable: its load is {load}, and a steady state needs a load below 1"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
@@ -103,7 +103,7 @@ class Names:
         head = name[: factors[0].end]
         head += "}" * (head.count("{") - head.count("}"))
         for x in value.free_symbols:
-            if self.key(self.factors(label(x).latex)) == spelling(replace(inner), {}):
+            if self.key(self.factors(label(x).latex)) == spelling(inner, {}):
                 yield Label(head, head), Function(lambda at, x=x: value.subs(x, at))  # type: ignore[misc]
 
     def add_model(self, whole: sp.Basic) -> None:

@@ -19,7 +19,7 @@ from numeric_bridge import evaluate
 from symbolic import BulkServiceQueue, GatedQueue, MarkovDependentQueue, SemiMarkovQueue
 from symbolic.core import inputs
 from symbolic.core.open_laws import general_laws
-from symbolic.errors import ModelError, UnstableQueueError
+from symbolic.errors import ModelError, UnstableQueueError, instability
 from symbolic.queues.markov_dependent import MarkovianArrivalQueue
 from symbolic.queues.semi_markov import CountsQueue
 from symbolic.queues.single_server import SingleServerQueue
@@ -74,7 +74,7 @@ def simulate(
     # A recursion that has no equation has no known load either, and is simply run.
     with suppress(Unsupported):
         if evaluate(1 - q.load(), digits=10) <= 0:
-            raise UnstableQueueError(q.instability(f"{float(evaluate(q.load(), digits=12)):.12g}"))
+            raise UnstableQueueError(instability(f"{float(evaluate(q.load(), digits=12)):.12g}"))
     return kind(q, Sampler(np.random.default_rng(seed)), count, skipped, level)
 
 

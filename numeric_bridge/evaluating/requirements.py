@@ -17,7 +17,7 @@ from numeric_bridge.errors import PrecisionError
 from numeric_bridge.evaluating import lawfulness
 from symbolic.core.structures import distinct_parts, symbols_in
 from symbolic.equations.matrix import SteadyEquation
-from symbolic.errors import ModelError, UnstableQueueError
+from symbolic.errors import ModelError, UnstableQueueError, instability
 from symbolic.laws.counts import FromPGF
 from symbolic.laws.inflows import FromExponent
 from symbolic.laws.times import FromLST
@@ -69,13 +69,13 @@ def _require_stable(calculus: Balls, model: Any) -> None:
         return
     load = calculus.number(model.load())
     if load is calculus.infinity:
-        raise UnstableQueueError(model.instability("infinite"))
+        raise UnstableQueueError(instability("infinite"))
     if load.real < 1:
         return
     with proofs.demanded(False):
         is_one = calculus.is_nothing(load - 1)
     digits = 0 if is_one else _LOAD_DIGITS - int(min(0.0, balls.size(load - 1)) * 0.3)
-    raise UnstableQueueError(model.instability(load.real.str(digits, False) if digits else "1"))
+    raise UnstableQueueError(instability(load.real.str(digits, False) if digits else "1"))
 
 
 def possible(node: sp.Expr, value: Any) -> Any:

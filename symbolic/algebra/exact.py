@@ -35,7 +35,7 @@ from symbolic.core.record import Event
 from symbolic.core.series import Series, ShortSeries, compose, terms_needed
 from symbolic.core.structures import Argument, symbols_in
 from symbolic.display.labels import Label
-from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError
+from symbolic.errors import ClosedFormError, ModelError, UnstableQueueError, instability
 
 _X = sp.Dummy("x")
 _LONGEST_COLLECTED, _LONGEST_FACTORED = 300, 40
@@ -222,9 +222,7 @@ class Exact(Calculus):
 
     def _require_stable(self, model: Any) -> None:
         load = self.conditions.written_out(self.number(model.load()))
-        refusal = UnstableQueueError(
-            model.instability(str(sp.N(load, 15) if load.is_number else load))
-        )
+        refusal = UnstableQueueError(instability(str(sp.N(load, 15) if load.is_number else load)))
         if any(sp.oo in sp.Mul.make_args(term) for term in sp.Add.make_args(load)):
             raise refusal
         self.conditions.assume(1 - load, Reason.STABILITY, subject=model, refusal=refusal)

@@ -41,11 +41,6 @@ class Queue(Structure):
             raise ModelError(f"at must be one of {choices}, not {inputs.show(at)}")
         return Measure(self, f"length_at_{at}")
 
-    def instability(self, load: str) -> str:
-        if "." in load and "e" not in load:
-            load = load.rstrip("0").rstrip(".")
-        return f"the queue is unstable: its load is {load}, and a steady state needs a load below 1"
-
     @property
     def label(self) -> Label:
         name = type(self).__name__

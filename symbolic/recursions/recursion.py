@@ -98,11 +98,6 @@ class StochasticRecursion(Structure):
         """
         return Characteristic(self, "load")
 
-    def instability(self, load: str) -> str:
-        if "." in load and "e" not in load:
-            load = load.rstrip("0").rstrip(".")
-        return f"the queue is unstable: its load is {load}, and a steady state needs a load below 1"
-
     @declares("rho", r"\rho", steady=False)
     def _load(self) -> sp.Expr:
         return self.derivation[1].load

@@ -63,10 +63,6 @@ def _mean(transform: sp.Expr) -> sp.Expr:
     return -derivative_at(transform, omega, 0)
 
 
-def _variance(transform: sp.Expr) -> sp.Expr:
-    return derivative_at(transform, omega, 0, 2) - _mean(transform) ** 2
-
-
 def _exponent(density: sp.Expr, at: sp.Expr) -> sp.Expr:
     """∫ (1 − e^(−at·x))/x · density(x) dx, as in (2.1). Its slope is a Laplace transform."""
     slope = sp.laplace_transform(density, _x, _y, noconds=True)
