@@ -256,6 +256,7 @@ def _in_processes(job: _Job, waiting: deque[Numbered]) -> Iterator[Outcome]:
         pool = loky.ProcessPoolExecutor(workers, env=_ONE_THREAD)
     except (OSError, NotImplementedError):
         return
+    are_idle = False
     try:
         try:
             ready = pool.submit(_task, Parcel(job), Parcel([waiting[-1]]))
@@ -270,5 +271,7 @@ def _in_processes(job: _Job, waiting: deque[Numbered]) -> Iterator[Outcome]:
             points = list(waiting)[:-1]
             waiting.clear()
             yield from _on(pool, job, points, borrowed=False)
+            are_idle = True
     finally:
-        pool.shutdown(kill_workers=True)
+        # Only work that is abandoned needs a kill, which gives a worker no time to clean up.
+        pool.shutdown(kill_workers=not are_idle)
