@@ -78,9 +78,15 @@ def on_circle(
             Frame(deeper, Z, radius * (acb(2 * k) / nodes).exp_pi_i())(expr)
             for k in progress.steps(range(nodes // 2 + 1), "the Fourier sum")
         ]
-        spectrum = acb.dft(values + [x.conjugate() for x in values[-2:0:-1]])
+        spectrum = real_spectrum(values)
         results, scale, error = [], arb(1) / nodes, bound * (radius / edge) ** nodes
         for x in spectrum[:kept]:
-            results.append(balls.bounded(acb(x.real * scale), error.abs_upper()))
+            results.append(balls.bounded(acb(x * scale), error.abs_upper()))
             scale, error = scale / radius, error / edge
     return results
+
+
+def real_spectrum(upper_half: list[acb], *, inverse: bool = False) -> list[arb]:
+    """The Fourier transform of a real function's values round a circle, from those up to −r."""
+    whole = upper_half + [x.conjugate() for x in upper_half[-2:0:-1]]
+    return [x.real for x in acb.dft(whole, inverse=inverse)]

@@ -14,11 +14,11 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.periods import Lattices
 from numeric_bridge.distributions import scales, tails
 from numeric_bridge.distributions.far import FarCounts
+from numeric_bridge.distributions.times import listed_points
 from numeric_bridge.errors import OutOfReach
 from symbolic.core.frame import Frame
 from symbolic.core.sources import Solution
 from symbolic.core.structures import Z
-from symbolic.variables.quantities import Probability
 
 LONGEST_LIST = 32_768
 _LONGEST_SERIES = 2**18
@@ -40,11 +40,7 @@ class Coefficients:
         self.degree = power_series.degree(expr, {Z: 1})
         self.lattice = Lattices(calculus, Z).of(expr)
         # A list of quantities is best served by one table for its highest index.
-        wanted = (
-            x.at
-            for x in calculus.problem.expressions
-            if isinstance(x, Probability) and x.at.is_Integer and x.subject.expression == expr
-        )
+        wanted = listed_points(calculus, expr)
         self.highest = max((int(k) for k in wanted if k < LONGEST_LIST), default=0)
 
     @classmethod

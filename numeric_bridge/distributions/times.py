@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -78,6 +78,13 @@ def ends(calculus: Balls, point: sp.Expr) -> tuple[Fraction, Fraction]:
     return balls.to_fraction(ball.real.lower()), balls.to_fraction(ball.real.upper())
 
 
+def listed_points(calculus: Balls, expr: sp.Expr) -> list[Fraction]:
+    """The fractions at which the quantities that were asked for take this distribution."""
+    listed = (x for x in calculus.problem.expressions if isinstance(x, Probability))
+    points = (x.at for x in listed if x.at.is_Rational and x.subject.expression == expr)
+    return [Fraction(x.p, x.q) for x in points]
+
+
 def at_real_point(calculus: Balls, point: sp.Expr, function: Any) -> Any:
     """A function of an exact time, at a point that may be known only as a narrow interval."""
     low, high = ends(calculus, point)
@@ -109,7 +116,7 @@ class Inverse:
 
     @cached_property
     def ripples(self) -> Ripples:
-        return Ripples(self.delays)
+        return Ripples(self.delays, latest=max(listed_points(self.calculus, self.expr), default=0))
 
     @cached_property
     def corners(self) -> Corners:
@@ -245,7 +252,8 @@ class Inverse:
     ) -> OctaveSum:
         if (place := (octave(t), shift == 0)) not in self.octaves:
             growth = _CORNERS_GROWTH if self.delays.samples else 0
-            self.octaves[place] = Octave(self.calculus, self.in_frame, place[0], shift, growth)
+            frame_at = partial(batches.frame_at, delays=self.delays)
+            self.octaves[place] = Octave(self.calculus, frame_at, place[0], shift, growth)
         shared = self.octaves[place]
         with working_to(self.calculus, shared.bits) as deeper:
             mass = self.mass(deeper) if kind == "sf" else balls.ZERO
@@ -259,10 +267,3 @@ class Inverse:
         return OctaveSum(
             shared, t, lambda _, x: whole(x), key or kind, most, self.ripples, whole, kinked=kinked
         )
-
-    def in_frame(self, calculus: Balls, s: acb) -> Frame:
-        """A frame that keeps only what an image can need."""
-        whole, kept = batches.frame_at(calculus, s, self.delays.equations), Frame(calculus, S, s)
-        samples = (x for x in self.delays.samples if x.at == S)
-        kept.known.update({x: whole(x) for x in (self.expr, *samples)})
-        return kept

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from flint import acb, arb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, coefficients
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.pencil import Pencil, depth
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
@@ -178,10 +178,8 @@ def _probabilities(
     frames = [Frame(calculus, *((Z, z) if s is None else (S, s * (1 - z)))) for z in points]
     aliasing, tables = arb(0, balls.two_to(-_ALIASING_BITS)), []
     for part in parts:
-        values = [frame(part) for frame in frames]
-        spectrum = acb.dft(values + [x.conjugate() for x in values[-2:0:-1]])
-        kept = spectrum[: 3 * nodes // 4]
-        tables.append([x.real / (nodes * radius**k) + aliasing for k, x in enumerate(kept)])
+        kept = coefficients.real_spectrum([frame(part) for frame in frames])[: 3 * nodes // 4]
+        tables.append([x / (nodes * radius**k) + aliasing for k, x in enumerate(kept)])
     return tables
 
 

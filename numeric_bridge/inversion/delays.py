@@ -124,6 +124,15 @@ class Delays:
         return [x for x in sources if isinstance(x, MatrixEquation) and x.variable == S]
 
     @cached_property
+    def is_costly(self) -> bool:
+        """Whether a value takes an integral, an iteration or a function of a matrix."""
+        solutions = (x for x in self.parts if isinstance(x, Solution))
+        laws = (x for x in self.parts if isinstance(x, LawTransform))
+        return any(x.source not in self.equations for x in solutions) or any(
+            x not in self.samples for x in laws
+        )
+
+    @cached_property
     def widest(self) -> Fraction:
         """The longest single delay or sample, or 0."""
         ends = (x.places[-1] * x.unit for x in self.samples.values())

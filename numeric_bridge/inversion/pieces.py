@@ -10,14 +10,16 @@ poles p in the right half-plane.
 from __future__ import annotations
 
 import math
+import operator
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 from flint import acb, arb, arb_poly
 
-from numeric_bridge.core import balls, progress, proofs
+from numeric_bridge.core import balls, coefficients, progress, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.pencil import Pencil, additive_terms
 from numeric_bridge.errors import Singular, Undecided
@@ -249,8 +251,9 @@ class _Circle:
             """For each piece, the c_k over the circle's radius to the k."""
             for n in values[0]:
                 half = [x.get(n, balls.ZERO) for x in values]
-                spectrum = acb.dft(half + [x.conjugate() for x in half[-2:0:-1]], inverse=True)
-                self.coefficients[n] = [x.real for x in spectrum]
+                self.coefficients[n] = coefficients.real_spectrum(half, inverse=True)
+            factors = (arb(1) / k for k in range(1, nodes))
+            self.reciprocal_factorials = list(accumulate(factors, operator.mul, initial=arb(1)))
             self.nodes, self.last_term = nodes, 4 / arb(nodes).gamma()
             self.rate = 2 * turns / balls.from_fraction(horizon).real
         self.series: dict[tuple[int, int], tuple[arb_poly, arb]] = {}
@@ -271,7 +274,7 @@ class _Circle:
     def power_series(self, integrals: int, n: int) -> tuple[arb_poly, arb]:
         if (integrals, n) not in self.series:
             terms = self.coefficients[n][1 - integrals :]
-            polynomial = arb_poly([c / math.factorial(k) for k, c in enumerate(terms)])
+            polynomial = arb_poly(list(map(operator.mul, terms, self.reciprocal_factorials)))
             self.series[integrals, n] = polynomial, sum(c.abs_lower() for c in terms[-3:])
         return self.series[integrals, n]
 

@@ -28,8 +28,11 @@ from numeric_bridge.inversion.ratios import ORIGIN, Factor, NotRational, Ratio
 from symbolic.core.series import Series, divide, power
 from symbolic.errors import ModelError
 
-_BITS_A_DEGREE, _SPARE_BITS = 4, 16
+_BITS_A_DEGREE, _SPARE_BITS = 3.5, 16
 """What interpolation, and a polynomial's value at a root, are expected to lose."""
+
+
+_TERMS_A_BLOCK = 6
 
 
 class _Term(NamedTuple):
@@ -51,6 +54,7 @@ class Poles:
             for root, weight in _roots(factor)
             if (term := self.term(factor, root, weight))
         ]
+        self.terms.sort(key=lambda x: -x.pole.real.mid())
         self.above_zero = self.sum("sf", arb(0))
 
     @classmethod
@@ -100,7 +104,29 @@ class Poles:
         return _Term(root.real if balls.is_real(root) else root, polynomials)
 
     def sum(self, kind: str, time: arb) -> arb:
-        return sum(((p * time).exp() * each[kind](time) for p, each in self.terms), arb(0)).real
+        """Terms that have faded below the rounding of the sum so far are only bounded."""
+        total, negligible = arb(0), balls.two_to(-flint.ctx.prec)
+        for start in range(0, len(self.terms), _TERMS_A_BLOCK):
+            if start:
+                slowest, weights = self.majorants[kind][start // _TERMS_A_BLOCK]
+                if (rest := (slowest * time).exp() * weights(time)) < abs(total) * negligible:
+                    return total + arb(0, rest.upper())
+            block = self.terms[start : start + _TERMS_A_BLOCK]
+            total += sum(((p * time).exp() * each[kind](time) for p, each in block), arb(0)).real
+        return total
+
+    @cached_property
+    def majorants(self) -> dict[str, list[tuple[arb, arb_poly]]]:
+        """From each block on, a rate and a polynomial that bound the terms as a single one."""
+        found: dict[str, list[tuple[arb, arb_poly]]] = {"pdf": [], "sf": []}
+        for kind, bounds in found.items():
+            slowest, weights = self.terms[-1].pole.real.upper(), arb_poly([])
+            for pole, polynomials in reversed(self.terms):
+                slowest = slowest.max(pole.real.upper())
+                weights += arb_poly([c.abs_upper() for c in polynomials[kind].coeffs()])
+                bounds.append((slowest, weights))
+            bounds[:] = bounds[::-_TERMS_A_BLOCK]
+        return found
 
     def at_infinity(self, shift: int) -> acb:
         """The coefficient of s^(−shift) there. It is exactly 0 where the degrees show that."""
@@ -139,8 +165,7 @@ class Poles:
     @property
     def has_sure_tail(self) -> bool:
         """Whether the slowest term is certainly there, and is no pole that may cancel."""
-        slowest = max(self.terms, key=lambda x: x.pole.real.mid(), default=None)
-        return slowest is None or any(0 not in c for c in slowest.polynomials["pdf"].coeffs())
+        return not self.terms or any(0 not in c for c in self.terms[0].polynomials["pdf"].coeffs())
 
 
 def _over(top: Series, bottom: Series) -> Series:

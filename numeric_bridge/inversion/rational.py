@@ -85,21 +85,22 @@ class Reader:
 
     def layers(self, matrix: Layered, variable: sp.Symbol, at: Ratio) -> list[Any]:
         return [
-            ([self(f, variable, at) for f in functions], self.table(table, matrix.shape[0]))
+            ([self(f, variable, at) for f in functions], self.table(table))
             for functions, table in matrix.layers
         ]
 
-    def table(self, table: Any, size: int) -> Any:
+    def table(self, table: Any) -> Any:
         if table is IDENTITY:
-            return np.eye(size, dtype=int).tolist()
+            return None
         return _fractions(table) or [list(map(self.number, row)) for row in table.tolist()]
 
     def rows(self, matrix: Layered, variable: sp.Symbol, at: Ratio) -> list[dict[int, Ratio]]:
         """Without the zeros."""
         rows: list[dict[int, Ratio]] = [{} for _ in range(matrix.shape[0])]
         for functions, table in self.layers(matrix, variable, at):
-            for row, f, constants in zip(rows, functions, table, strict=True):
-                kept = {j: Ratio.constant(c) for j, c in enumerate(constants) if not c == 0}  # noqa: SIM201
+            for i, (row, f) in enumerate(zip(rows, functions, strict=True)):
+                constants = [(i, fmpq(1))] if table is None else enumerate(table[i])
+                kept = {j: Ratio.constant(c) for j, c in constants if not c == 0}  # noqa: SIM201
                 _add(row, f, kept)
         return rows
 
@@ -125,8 +126,10 @@ class Reader:
         unknowns = self.calculus.method(source).unknowns if source.boundary else []
         for weight, row in zip([*unknowns, fmpq(1)], sides[0] + sides[1], strict=False):
             _add(right, Ratio.constant(weight), row)
-        is_singular = variable == S and at is _VARIABLE and source.is_singular
-        return system.solve(_dense(right, source.size), is_singular=is_singular)
+        is_plain = variable == S and at is _VARIABLE
+        zeros = self.calculus.method(source).sharp_zeros if is_plain and unknowns else []
+        is_singular = is_plain and source.is_singular
+        return system.solve(_dense(right, source.size), is_singular=is_singular, zeros=zeros)
 
     def at_matrix(self, source: MatrixFunction, at: Ratio) -> list[Ratio]:
         """By Horner's rule, for a polynomial."""

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
-from flint import acb, acb_mat, acb_poly, arb, arb_mat, fmpq, fmpq_mat, fmpq_poly
+from flint import acb, acb_mat, acb_poly, arb, arb_mat, arb_poly, fmpq, fmpq_mat, fmpq_poly
 
 from numeric_bridge.core import balls, progress
 
 MOST_DEGREE = 600
-_SPAN = 2.75
+_SPAN = 1.25
 """Of the points of a determinant, over the size of its zeros. This loses the fewest bits."""
 Polynomial = Any
 """An `fmpq_poly`, or an `acb_poly` if a coefficient is a ball."""
@@ -122,44 +122,57 @@ def common(ratios: Sequence[Ratio]) -> dict[Factor, int]:
 
 
 class System:
-    """x·M = b for M = Σ diag(f)·C, where each layer is the f and the rows of C.
+    """x·M = b for M = Σ diag(f)·C, where each layer is the f, and the rows of C or None for I.
 
     Row i of M is a rational function times s^(degree of i)·Q(1/s), and Q(0) must be invertible. The
     determinant is interpolated from its values, and x is a power series in 1/s. Every step is exact
     or in balls.
     """
 
-    def __init__(self, layers: list[tuple[list[Ratio], list[list[Any]]]], *, exact: bool) -> None:
-        self.size = size = len(layers[0][0])
+    def __init__(self, layers: list[tuple[list[Ratio], Any]], *, exact: bool) -> None:
+        self.size = len(layers[0][0])
         rows = list(zip(*(functions for functions, _ in layers), strict=True))
         self.scales = [common(row) for row in rows]
         polynomials = [[f.over(c) for f in row] for row, c in zip(rows, self.scales, strict=True)]
         self.degrees = [max(0, *(f.degree() for f in row)) for row in polynomials]
         self.degree = sum(self.degrees)
         numbers = [c for row in polynomials for f in row for c in f.coeffs()]
-        numbers += [c for _, table in layers for row in table for c in row]
+        numbers += [c for _, table in layers for row in table or () for c in row]
         inexact = [c for c in numbers if isinstance(c, acb)]
         self.could_be_exact, is_real = not inexact, all(map(balls.is_real, inexact))
         self.kind = fmpq_mat if exact and not inexact else arb_mat if is_real else acb_mat
 
-        def entry(c: Any) -> Any:
-            return c.real if is_real and isinstance(c, acb) else c
+        self.polynomials, self.tables = polynomials, [table for _, table in layers]
 
-        tables = [self.kind([list(map(entry, row)) for row in table]) for _, table in layers]
-        self.terms = []
-        for j in range(max(self.degrees) + 1):
-            total = self.kind(size, size)
-            for k, table in enumerate(tables):
-                diagonal = self.kind(size, size)
+    @cached_property
+    def terms(self) -> list[Any]:
+        """The coefficients of Q."""
+        kind, size = self.kind, self.size
+
+        def entry(c: Any) -> Any:
+            return c.real if kind is arb_mat and isinstance(c, acb) else c
+
+        terms = [kind(size, size) for _ in range(max(self.degrees) + 1)]
+        for k, rows in enumerate(self.tables):
+            table = None if rows is None else kind([list(map(entry, row)) for row in rows])
+            for j in range(len(terms)):
+                diagonal = kind(size, size)
                 for i, degree in enumerate(self.degrees):
-                    diagonal[i, i] = entry(polynomials[i][k][degree - j]) if j <= degree else 0
-                total += diagonal * table
-            self.terms.append(total)
+                    diagonal[i, i] = entry(self.polynomials[i][k][degree - j]) if j <= degree else 0
+                terms[j] += diagonal if table is None else diagonal * table
+        return terms
+
+    @cached_property
+    def inverse(self) -> acb_mat:
         try:
-            self.inverse = acb_mat(self.terms[0].inv())
+            return acb_mat(self.terms[0].inv())
         except ZeroDivisionError:
             raise NotRational from None
-        self.steps = [acb_mat(x) * self.inverse for x in self.terms[1:]]
+
+    @cached_property
+    def steps(self) -> list[acb_mat]:
+        inverse = self.inverse.real if self.kind is arb_mat else self.inverse
+        return [acb_mat(type(inverse)(x) * inverse) for x in self.terms[1:]]
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
@@ -174,60 +187,75 @@ class System:
             raise NotRational
         return np.linalg.eigvals(companion) if states else np.zeros(0)
 
-    def horner(self, terms: list[Any], x: Any) -> Any:
-        *lower, highest = terms or [self.kind(self.size, self.size)]
-        return reduce(lambda total, term: total * x + term, lower[::-1], highest)
+    def along(self, points: list[Any]) -> Iterator[Any]:
+        """Q at evenly spaced points. From its differences, each costs only additions."""
+        first = points[: len(self.terms)]
+        table = [reduce(lambda total, term: total * x + term, self.terms[::-1]) for x in first]
+        for order in range(1, len(table)):
+            table[order:] = map(operator.sub, table[order:], table[order - 1 : -1])
+        for _ in progress.steps(points, "the poles of a rational transform"):
+            yield table[0]
+            table[:-1] = map(operator.add, table, table[1:])
 
-    def determinant(self) -> Polynomial:
-        """det Q(ε), by Newton's interpolation at points of the size of its zeros."""
-        count, sizes = self.degree + 1, abs(self.eigenvalues)
+    def determinant(self, known: Polynomial, roots: np.ndarray) -> Polynomial:
+        """det Q(ε) over a `known` factor, by Newton's interpolation among its other `roots`."""
+        count, sizes, left = len(roots) + 1, abs(roots), int((roots.real < 0).sum())
         typical = np.median(sizes[sizes > 0]) if sizes.any() else 1
         mantissa, exponent = math.frexp(_SPAN / (count * typical))
         step = round(8 * mantissa) * fmpq(2) ** (exponent - 3)
         step = step if self.kind is fmpq_mat else arb(step)
-        points = [(k - count // 2) * step for k in range(count)]
-        found = {}
-        for k in progress.steps(range(count // 2 + 1), "the poles of a rational transform"):
-            # The points x and −x share the even and the odd part.
-            even, odd = (self.horner(self.terms[i::2], (k * step) ** 2) for i in (0, 1))
-            odd = odd * (k * step)
-            found[k], found[-k] = (even + odd).det(), (even - odd).det()
-        values = [found[k - count // 2] for k in range(count)]
+        points = [(k - left) * step for k in range(count)]
+        values = [Q.det() / known(x) for x, Q in zip(points, self.along(points), strict=True)]
         differences = []
         for k in range(count):
             differences.append(values[0] / (step**k * math.factorial(k)))
             values = list(map(operator.sub, values[1:], values))
-        kind = fmpq_poly if self.kind is fmpq_mat else acb_poly
-        result = kind([])
+        result = type(known)([])
         for x, difference in zip(points[::-1], differences[::-1], strict=True):
-            result = result * kind([-x, 1]) + kind([difference])
+            result = result * type(known)([-x, 1]) + difference
         return result
 
-    def solve(self, right: list[Ratio], *, is_singular: bool) -> list[Ratio]:
-        """If M `is_singular` at s = 0, the root there is made exact."""
-        determinant, lead = self.determinant(), self.terms[0].det()
-        monic = [determinant[k] / lead for k in range(self.degree, 0, -1)]
+    def divisor(self, *, is_singular: bool, cancelled: list[acb]) -> tuple[acb_poly, Ratio]:
+        """det Q(ε)/det Q(0) without the roots that are `cancelled`, and its reciprocal in s."""
+        lead, starts = self.terms[0].det(), self.eigenvalues
         if self.kind is fmpq_mat:
-            bottom = Ratio(fmpq_poly([*monic, 1])) ** -1
-        else:
-            starts = self.eigenvalues
-            # The root is not in the determinant if it was divided out of a row.
-            divided = (f for scale in self.scales for f, k in scale.items() if k > 0)
-            if zero := is_singular and all(0 not in acb(f.polynomial[0]) for f in divided):
-                monic, starts = monic[1:], np.delete(starts, abs(starts).argmin())
-            factor = Factor(acb_poly([*monic, 1]), starts)
-            bottom = Ratio(fmpq_poly([1]), {ORIGIN: -zero, factor: -bool(monic)})
+            exact = self.determinant(fmpq_poly([lead]), starts)
+            return acb_poly(exact), Ratio(
+                fmpq_poly([exact[k] for k in range(self.degree, -1, -1)])
+            ) ** -1
+        # The root at 0 is not in the determinant if it was divided out of a row.
+        divided = (f for scale in self.scales for f, k in scale.items() if k > 0)
+        at_origin = is_singular and all(0 not in acb(f.polynomial[0]) for f in divided)
+        known = acb_poly([lead])
+        for root in [balls.ZERO] * at_origin + cancelled:
+            starts = np.delete(starts, abs(starts - complex(root)).argmin())
+            known *= acb_poly([1, -root])
+        if self.kind is arb_mat:
+            known = arb_poly([c.real for c in known.coeffs()])
+        found = acb_poly(self.determinant(known, starts))
+        factor = Factor(acb_poly([*(found[k] for k in range(len(starts), 0, -1)), 1]), starts)
+        return found, Ratio(fmpq_poly([1]), {ORIGIN: -at_origin, factor: -bool(len(starts))})
+
+    def solve(self, right: list[Ratio], *, is_singular: bool, zeros: list[acb]) -> list[Ratio]:
+        """If M `is_singular` at s = 0, the root there is made exact.
+
+        x is known to be regular at the `zeros` of det M, so they are divided out of both sides.
+        """
         shared = common(right)
+        factors = (acb_poly(f.polynomial) for f in set(shared).union(*self.scales))
+        if self.kind is fmpq_mat or any(0 in f(z) for f in factors for z in zeros):
+            zeros = []
+        scaled, bottom = self.divisor(is_singular=is_singular, cancelled=zeros)
         sides = [acb_poly(x.over(shared)) for x in right]
         highest = max(x.degree() for x in sides)
-        length, series = highest + self.degree + 1, list[acb_mat]()
+        length, series = highest + self.degree - len(zeros) + 1, list[acb_mat]()
         for j in range(length):
             row = acb_mat([[x[highest - j] if j <= highest else 0 for x in sides]])
             row = row * self.inverse if j <= highest else row
             for earlier, step in zip(series[::-1], self.steps, strict=False):
                 row -= earlier * step
             series.append(row)
-        scaled, entries = acb_poly(determinant) * acb(1 / lead), []
+        entries = []
         columns = zip(*(row.entries() for row in series), strict=True)
         for column, degree, scale in zip(columns, self.degrees, self.scales, strict=False):
             product = acb_poly(list(column)) * scaled

@@ -39,12 +39,17 @@ _AMPLITUDE_SAFETY = 4
 
 
 class Ripples:
-    def __init__(self, delays: Delays, *, of_pieces: bool = False) -> None:
-        """The pieces between the kinks have the singularities of the transform without delays."""
+    def __init__(self, delays: Delays, *, of_pieces: bool = False, latest: Any = 0) -> None:
+        """The pieces between the kinks have the singularities of the transform without delays.
+
+        Times shortly before the `latest` that will be asked for share its search.
+        """
+        self.latest = Fraction(latest)
         self.calculus, self.delays, self.of_pieces = delays.calculus, delays, of_pieces
         self.searches: dict[Any, list[Sighting]] = {}
         self.alive = lru_cache(maxsize=4)(self._alive)
         self.resolving = lru_cache(maxsize=4)(self._resolving)
+        self.aligned = lru_cache(maxsize=16)(self._aligned)
         self.amplitudes: dict[Any, list[Accelerated]] = {}
 
     def _alive(self, line: Line, t: Fraction) -> list[tuple[float, float]]:
@@ -79,7 +84,7 @@ class Ripples:
             return aligned
         return resolving if resolving < passing + least else passing
 
-    def aligned(self, line: Line, count: float) -> float:
+    def _aligned(self, line: Line, count: float) -> float:
         """The next length at which an accelerated sum's last quarter holds a lattice frequency.
 
         There all the delays are in phase, so that quarter measures their ripple.
@@ -136,7 +141,7 @@ class Ripples:
             offset = acb(0, sign * arb.pi()) * balls.from_fraction(centre)
             Nodes(line.abscissa.real, line.period, count).announce(line.calculus)
             frames = [frame(offset, line.node(k)) for k in range(count)]
-            batches.solve_in(frames, self.delays.equations)
+            batches.solve_in(frames, self.delays)
             return Accelerated(line, list(map(image, progress.steps(frames, "a ripple's size"))))
 
         if (key := (key, line, centre, in_phase)) not in self.amplitudes:
@@ -160,6 +165,8 @@ class Ripples:
     def sightings(self, t: Fraction, shift: arb | int) -> tuple[Fraction, list[Sighting]]:
         """A time at least t, and what the search finds, with that time as the unit."""
         scale = Fraction(2) ** (-(-octave(t) // _OCTAVES_SHARED) * _OCTAVES_SHARED)
+        if t <= self.latest < t * 2**_OCTAVES_SHARED:
+            scale = Fraction(2) ** octave(self.latest)
         if (key := (scale, arb(shift).mid().man_exp())) not in self.searches:
             with working_to(self.calculus, self.calculus.target + 64) as deeper:
                 self.searches[key] = Search(

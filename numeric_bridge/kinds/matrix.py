@@ -18,6 +18,7 @@ from numeric_bridge.core.pencil import Pencil
 from numeric_bridge.core.problem import keep
 from numeric_bridge.errors import Singular, Undecided
 from numeric_bridge.kinds.base import Method, pivots
+from numeric_bridge.zeros.clusters import Cluster
 from numeric_bridge.zeros.location import locate
 from numeric_bridge.zeros.simple import Group
 from symbolic.algebra.roots import zero_order
@@ -80,6 +81,11 @@ class MatrixMethod(Method):
             zeros = group.zeros(kernel)
             found += zeros + [z.conjugate(exact=True) for z in zeros if group.paired]
         return sorted(found, key=lambda z: zero_order(complex(z.real if 0 in z.imag else z)))
+
+    @property
+    def sharp_zeros(self) -> list[acb]:
+        """The zeros, or none if some form a cluster, which gives them with fewer digits."""
+        return [] if any(isinstance(x, Cluster) for x in self.solved.groups) else self.zeros
 
     def divisors(self, frame: Frame) -> list[acb]:
         """The pivots of M, which are the ratios of its leading minors."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from flint import acb, arb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, coefficients
 from numeric_bridge.inversion.delays import common_measure
 from numeric_bridge.inversion.lines import Line, dot, octave, working_to
 from numeric_bridge.inversion.windows import CENTRED, LEFT, RIGHT, Window, window
@@ -184,9 +184,9 @@ class Jumps:
     def on_lattice(self, values: list[acb]) -> list[acb]:
         """The masses at 0, 1, 2, … units of a measure that lives there, from its transform."""
         assert self.samples is not None
-        spectrum = acb.dft(values + [x.conjugate() for x in values[-2:0:-1]], inverse=True)
+        spectrum = coefficients.real_spectrum(values, inverse=True)
         growth = self.samples.abscissa * balls.from_fraction(self.unit)
-        return [acb(x.real) * (growth * n).exp() for n, x in enumerate(spectrum[: len(values)])]
+        return [acb(x) * (growth * n).exp() for n, x in enumerate(spectrum[: len(values)])]
 
     def by_level(self, row: Callable[[Visits], list[acb]]) -> list[list[acb]]:
         """The masses of a row of visits: in all, and then at each level."""

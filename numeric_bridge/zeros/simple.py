@@ -94,8 +94,11 @@ class FloatZeros:
     gain: float
     """log₂ of an estimate, from above, of the factor by which a step shrinks the error."""
     refined: tuple[np.ndarray, np.ndarray] | None = None
+    bits: int = 0
 
     def refine(self, kernel: Pencil) -> tuple[np.ndarray, np.ndarray]:
+        if self.refined is not None and self.bits == kernel.calculus.bits:
+            return self.refined
         if self.refined is None:
             zeros, vectors = balls.from_floats(self.points), balls.from_floats(self.vectors)
         else:
@@ -128,8 +131,9 @@ class FloatZeros:
         noise = self.condition * (balls.radii(residual) / self.rows).max(axis=0)
         following = _STEP_SAFETY * sizes * 2.0 ** min(0, gain)
         errors = balls.from_floats(2 * noise + following) * balls.two_to(unit)
-        self.refined = zeros, vectors
-        return balls.all_widened(zeros, errors * scales), balls.all_widened(vectors, errors)
+        found = balls.all_widened(zeros, errors * scales), balls.all_widened(vectors, errors)
+        self.refined, self.bits = found, bits
+        return found
 
     def in_balls(self, kernel: Pencil) -> list[BallZero]:
         reaches = 10 * _SETTLED * scales_of(kernel, self.points)

@@ -213,12 +213,12 @@ class MarkovianArrivalQueue(MarkovDependentQueue):
     def chain(self) -> Table:
         totals = [inputs.total(row) for _, _, row in self._endings]
         chances = [x / rate for x, rate in zip(totals, self.arrival_rates, strict=True)]
-        return Table.of(
-            [
-                [row[j] / total * p for (j, _, _), p in zip(self._endings, chances, strict=True)]
-                for (_, _, row), total in zip(self._endings, totals, strict=True)
-            ]
-        )
+        phases = [phase for phase, _, _ in self._endings]
+        rows = [
+            [row[j] / total for j in phases]
+            for (_, _, row), total in zip(self._endings, totals, strict=True)
+        ]
+        return Table.of(rows if set(chances) == {1} else [products(row, chances) for row in rows])
 
     @property
     def service(self) -> Sequence[TimeLaw]:
@@ -232,9 +232,9 @@ class MarkovianArrivalQueue(MarkovDependentQueue):
     def _time_shares(self) -> list[sp.Expr]:
         return self._by_phase(super()._time_shares)
 
-    @property
+    @cached_property
     def _real_share(self) -> sp.Expr:
-        return dot(self.states, list(map(int, self.counted)))
+        return sp.S.One if all(self.counted) else dot(self.states, list(map(int, self.counted)))
 
     def _by_phase(self, parts: Sequence[sp.Expr]) -> list[sp.Expr]:
         sums = [sp.S.Zero] * len(self.laws)
