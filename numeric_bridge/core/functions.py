@@ -85,6 +85,8 @@ def hidden_bits(function: Any, *arguments: Any) -> float:
     """How far below its value the part that varies may lie, as in erf(40) = 1 − 1e-697."""
     if function not in _LEVELLING or not (reach := abs(arguments[-1])).is_finite():
         return 0
+    if function in (sp.erfc, sp.uppergamma) and arguments[-1].real > 0:
+        return 0
     return float(3 * reach ** _LEVELLING[function])
 
 

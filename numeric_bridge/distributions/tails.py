@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from fractions import Fraction
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -14,13 +17,18 @@ from numeric_bridge.distributions.rivals import rivals
 from numeric_bridge.distributions.singularities import Edge, Search, approach
 from numeric_bridge.errors import OutOfReach, Undecided
 from symbolic.core.derivative import derivative_at
+from symbolic.core.frame import Frame
 from symbolic.core.structures import Argument, S, Z, distinct_parts, symbols_in
 from symbolic.errors import ModelError
+from symbolic.laws.fitted import LawTransform
 from symbolic.variables.quantities import TailParameter
 
 _CONTOUR_BITS = 48
 """A contour keeps about 1/t away from the edge, so this serves up to t = 2^48/rate."""
 _MOST_RIVALS = 1000
+_FURTHEST_SADDLE = 60
+"""log₂ of s·t."""
+_OFF_ROUND_NUMBERS = 1.0137
 
 
 def mass_of(expr: sp.Expr, argument: Argument) -> sp.Expr:
@@ -33,6 +41,8 @@ def _is_entire(expr: sp.Expr) -> bool:
     def is_harmless(x: sp.Basic) -> bool:
         if symbols_in(x).isdisjoint((S, Z)) or isinstance(x, sp.Symbol | sp.Add | sp.Mul | sp.exp):
             return True
+        if isinstance(x, LawTransform):
+            return x.law.traits.decay is sp.oo
         return bool(x.is_Pow and x.exp.is_Integer and (x.exp > 0 or x.base == S))
 
     return all(map(is_harmless, distinct_parts(expr)))
@@ -52,6 +62,37 @@ def safe_rate(calculus: Balls, expr: sp.Expr, argument: Argument) -> arb | None:
     """
     rate = edge(calculus, expr, argument, _CONTOUR_BITS).rate
     return rate.lower() if rate is not None and rate > 0 else None
+
+
+def saddle(calculus: Balls, expr: sp.Expr, t: Fraction, side: int) -> arb | None:
+    """Roughly the s, on one side of 0, at which Chernoff's bound e^(st)·F(s) is least.
+
+    Its logarithm is convex. The point only steers: it lies where the transform converges, and
+    every such line gives the same value. It is None if the bound does not fall, or falls for ever.
+    """
+    time, limit = balls.from_fraction(t).real, arb("inf")
+    if side < 0:
+        found = edge(calculus, expr, S, _CONTOUR_BITS)
+        limit = limit if found.rate is None else found.rate.lower()
+
+    def point(x: float) -> arb:
+        return (side * arb(2) ** x * _OFF_ROUND_NUMBERS / time).mid()
+
+    @cache
+    def bound(x: float) -> float:
+        if not abs(s := point(x)) < limit:
+            return math.inf
+        with calculus.problem.probing():
+            value = Frame(calculus, S, acb(s))(expr)
+        return balls.size(value * (s * time).exp()) if value.real > 0 else math.inf
+
+    falling = (x for x in range(_FURTHEST_SADDLE) if not bound(x + 1) < bound(x))
+    if not (best := float(next(falling, 0))):
+        return None
+    step = 0.5
+    while max(bound(best - step), bound(best + step)) > bound(best) + 2 and step > 2**-20:
+        best, step = min(best - step, best, best + step, key=bound), step / 2
+    return point(best)
 
 
 def _declared(calculus: Balls, variable: Any) -> Edge | None:

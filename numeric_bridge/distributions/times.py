@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property, partial
@@ -15,7 +15,7 @@ from flint import acb, arb
 from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions import tails
-from numeric_bridge.errors import OutOfReach, Undecided
+from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from numeric_bridge.inversion import batches, splines
 from numeric_bridge.inversion.bromwich import OFF_ROUND_NUMBERS, Octave, OctaveSum
 from numeric_bridge.inversion.corners import Corners
@@ -40,6 +40,8 @@ _MANY_POINTS, _WORTH_POLES, _WORTH_POLES_FOR_MANY = 8, 32, 160
 """With more poles than these, a line is faster than finding them."""
 _WORTH_SHIFTING = 16
 """The least exponent of a tail that gets a line of its own."""
+_WORTH_A_SADDLE = 100
+"""With fewer bits than these, the next attempt costs less than a line for each point."""
 _CORNERS_GROWTH = 14
 """In bits: how much larger than a distribution the polynomials at its kinks tend to be."""
 _ROUNDING = 2.0**-40
@@ -100,7 +102,7 @@ class Inverse:
 
     def __init__(self, calculus: Balls, expr: sp.Expr) -> None:
         self.calculus, self.expr = calculus, expr
-        self.octaves: dict[tuple[int, bool], Octave] = {}
+        self.octaves: dict[tuple[int, Any], Octave] = {}
 
     @classmethod
     def of(cls, calculus: Balls, expr: sp.Expr) -> Inverse:
@@ -205,22 +207,34 @@ class Inverse:
     def directly(
         self, kind: str, t: Fraction, most: int, enough: Enough | None
     ) -> tuple[acb, bool]:
-        calculus = self.calculus
-        plain = self.sum(kind, t, most)
+        target, plain = self.calculus.target, self.sum(kind, t, most)
         if plain.fewest > _FEWEST_NODES and self.pieces.can_reach(t):
             # It resolves no kink, so it may be given up early in favour of the pieces.
             plain.resolving = math.inf
         value, met = settled([plain], enough=enough)
-        is_lost = balls.size(value) < -calculus.target // 2 and not (enough and enough(value))
-        if kind != "cdf" and met and is_lost:
-            # Next to the pole that governs the tail, the error is relative to the tail.
-            rate = tails.safe_rate(calculus, self.expr, S)
-            if rate is not None and rate * balls.from_fraction(t).real > _WORTH_SHIFTING:
-                with suppress(OutOfReach):
-                    shifted, _ = settled([self.sum(kind, t, most, -rate)])
-                    if shifted.overlaps(value) and shifted.rad() < value.rad():
-                        return shifted, met
+        if not met or balls.size(value) >= -target // 2 or (enough and enough(value)):
+            return value, met
+        with suppress(OutOfReach, Singular, Undecided):
+            for shift in self.shifts(kind, t, with_saddles=0 in value and target > _WORTH_A_SADDLE):
+                shifted, _ = settled([self.sum(kind, t, most, shift)])
+                if shifted.overlaps(value) and shifted.rad() < value.rad():
+                    value = shifted
+                if 0 not in value:
+                    break
         return value, met
+
+    def shifts(self, kind: str, t: Fraction, *, with_saddles: bool) -> Iterator[arb]:
+        """Lines on which the error is relative to a tiny value.
+
+        All far points share the one beside the tail's pole. A saddle serves only its own.
+        """
+        calculus, time = self.calculus, balls.from_fraction(t).real
+        rate = None if kind == "cdf" else tails.safe_rate(calculus, self.expr, S)
+        if rate is not None and rate * time > _WORTH_SHIFTING:
+            yield -rate
+        for side in {"cdf": (1,), "sf": (-1,), "pdf": (1, -1)}[kind]:
+            if with_saddles and (saddle := tails.saddle(calculus, self.expr, t, side)) is not None:
+                yield saddle
 
     def without_corners(self, kind: str, t: Fraction, enough: Enough | None) -> tuple[acb, bool]:
         polynomials, integrals = self.corners.near(t), int(kind != "pdf")
@@ -250,7 +264,7 @@ class Inverse:
         corners: Callable[[Frame], acb] | None = None,
         key: Any = None,
     ) -> OctaveSum:
-        if (place := (octave(t), shift == 0)) not in self.octaves:
+        if (place := (octave(t), arb(shift).mid().man_exp())) not in self.octaves:
             growth = _CORNERS_GROWTH if self.delays.samples else 0
             frame_at = partial(batches.frame_at, delays=self.delays)
             self.octaves[place] = Octave(self.calculus, frame_at, place[0], shift, growth)

@@ -36,11 +36,14 @@ from symbolic.variables.quantities import Moment, Probability, Transform, Varian
 
 MOST_SECONDS = 3600
 _SECONDS_FOR_CLOSED_FORMS, _SECONDS_IN_ADVANCE = 20.0, 0.25
+_BLIND_SECONDS, _BLIND_ATTEMPTS = 30.0, 64
+"""The search for a value's first digit gets so long, or so many times its first attempt."""
 _FAR = 12
 """Where a zero would take this many times the usual bits, a closed form is tried on the way."""
 _GUARD_BITS = 28
 """For the rounding of an ordinary evaluation, so that one attempt usually does."""
 _SPARE_BITS = 4
+_PAST_A_ZERO = 64
 _STEP_BITS = 8
 """A step aside is this far below the target, so that a slope of 1 leaves it met."""
 _POLE_GROWTH, _NO_GROWTH = 16, 2**-10
@@ -107,6 +110,7 @@ class _Search:
         self.best: dict[int, acb] = {}
         self.not_zero_in_closed_form: set[int] = set()
         self.began, self.spent_on_closed_forms = time.thread_time(), 0.0
+        self.first_seconds = math.inf
         self.first_probes: float = 0
         """`probed_decay` of the first values. Later probes move on with the precision."""
 
@@ -120,7 +124,12 @@ class _Search:
             earlier, problem.decay, problem.shortfall = dict(self.best), 0, ""
             reason, least, found = f"{self.target} bits were not enough", 0, []
             try:
-                found = self.attempt()
+                with budget.within(self.patience):
+                    found = self.attempt()
+            except budget.OverBudget:
+                problem.shortfall = (
+                    "it is too small to be found in good time; more digits look longer"
+                )
             except Singular:
                 self.step_aside()
                 continue
@@ -132,6 +141,7 @@ class _Search:
             problem.decay = decay = problem.decay if found else max(decay, problem.decay)
             if not self.best:
                 self.first_probes = problem.probed_decay
+                self.first_seconds = time.thread_time() - self.began
             self.best |= zip(self.pending, found, strict=False)
             following = self.next_target() if found else self.doubled
             is_last = bool(problem.shortfall) or following > self.most_bits
@@ -150,6 +160,18 @@ class _Search:
         return 4 * self.problem.goal + (0 if self.quick else MOST_EXTRA_BITS)
 
     @property
+    def patience(self) -> float:
+        """The seconds for the next attempt. Nothing says how many bits an unseen value needs."""
+        problem, found = self.problem, [self.best.get(i) for i in self.pending]
+        may_be_zero = self.target <= problem.zero_bits < _FAR * problem.input_zero_bits and not all(
+            _is_never_a_difference(problem.expressions[i]) for i in self.pending
+        )
+        if may_be_zero or not all(isinstance(x, acb) and 0 in x for x in found):
+            return math.inf
+        allowed = max(_BLIND_SECONDS, _BLIND_ATTEMPTS * self.first_seconds)
+        return allowed - (time.thread_time() - self.began)
+
+    @property
     def doubled(self) -> int:
         return 2 * self.target + 32
 
@@ -158,7 +180,9 @@ class _Search:
         found = (self.best[i] for i in self.pending if isinstance(self.best[i], acb))
         known = min(self.problem.goal, min(map(balls.accuracy, found), default=math.inf))
         if known <= 2:
-            return self.doubled
+            # Where a zero would show before that, there is no need to go far past it.
+            is_near = self.target < self.problem.zero_bits < self.doubled - _PAST_A_ZERO
+            return int(self.problem.zero_bits) + _PAST_A_ZERO if is_near else self.doubled
         return self.target + max(self.problem.goal - int(known) + 16, self.target // 8)
 
     def attempt(self) -> list[Any]:

@@ -4,24 +4,27 @@ A renewal function at t differs from its straight line by exp(−rate·t), and a
 term likewise. Neither value shows that scale, so it is read off the transform. These are estimates,
 and only ever keep a difference from being taken as zero.
 
-Two routes to one value share their faded terms, and to resolve those would only make a true zero
-costly. So in a difference of two models, or of two quantities at one point, they count only where
-they are cheap.
+Two routes to one distribution share their faded terms, and to resolve those would only make a true
+zero costly. Their transforms, in which nothing has faded, tell them from two that only look alike.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import sympy as sp
+from flint import acb
 
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.problem import Problem
 from numeric_bridge.distributions.scales import rarest_path
+from numeric_bridge.distributions.tails import mass_of
 from symbolic.algebra.exact import is_explicit
-from symbolic.algebra.tidy import nodes_in
+from symbolic.algebra.tidy import freeze, nodes_in, replaced
+from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
 from symbolic.core.structures import S, Z, distinct_parts, symbols_in
 from symbolic.laws.fitted import LawTransform
@@ -32,8 +35,7 @@ from symbolic.variables.quantities import Probability
 
 _RATE_OF_A_DELAY = 3
 """Times 1/delay. The renewal function of Uniform(0, 1) nears its line at the rate 2.09."""
-_CHEAP_BITS = 4000
-"""For the residues of a rational transform."""
+_ORDINARY_POINT = 1.0137
 
 
 def note_scales(calculus: Balls, expr: sp.Expr) -> None:
@@ -46,13 +48,40 @@ def note_scales(calculus: Balls, expr: sp.Expr) -> None:
         elif isinstance(node, Probability) and node.subject.argument == Z:
             problem.note_probe(rarest_path(calculus, node.subject.expression, Z) / 2)
     fading = [x for x in nodes if isinstance(x, Probability | CountMoment)]
-    models = {x.subject if isinstance(x, Probability) else x.epochs for x in fading}
-    points = {x.at if isinstance(x, Probability) else x.args[1:] for x in fading}
-    is_one_curve = len(models) == 1 and len(points) == len(fading)
-    for node in fading if _unwrapped(expr) not in fading else ():
-        bits = _horizon(calculus, node)
-        if is_one_curve or (bits < _CHEAP_BITS and _is_rational_time(node)):
-            problem.note_decay(bits)
+    if _unwrapped(expr) not in fading and not _transforms_cancel(calculus, expr, fading):
+        for node in fading:
+            problem.note_decay(_horizon(calculus, node))
+
+
+def _transforms_cancel(calculus: Balls, expr: sp.Expr, nodes: list[Node]) -> bool:
+    """Whether it is linear in probabilities at one point, and is 0 as a function of that point."""
+    marks = {x: sp.Dummy() for x in nodes if isinstance(x, Probability)}
+    places = {(x.at, x.subject.argument) for x in marks}
+    if len(places) != 1 or len(marks) < len(set(nodes)):
+        return False
+    frozen, thaw = freeze(replaced(expr, marks))
+    weights = {x: replaced(frozen.diff(mark), thaw) for x, mark in marks.items()}
+    if any(x.has(*marks.values()) for x in (*weights.values(), *thaw.values())):
+        return False
+    ((at, argument),) = places
+    constant = calculus.number(replaced(expr, dict.fromkeys(marks, sp.S.Zero)))
+    for s in (acb(_ORDINARY_POINT / x) for x in (1, max(_size(calculus, at), 2.0**-20))):
+        frame = Frame(calculus, argument, s if argument == S else (-s).exp())
+        total = constant
+        with calculus.problem.probing():
+            for node, weight in weights.items():
+                total += calculus.number(weight) * _image(frame, node)
+        if not total.is_finite() or 0 not in total:
+            return False
+    return True
+
+
+def _image(frame: Frame, node: Probability) -> Any:
+    """The transform of a probability as a function of its point, over that of the constant 1."""
+    expr, argument = node.subject.expression, node.subject.argument
+    if node.kind == "sf":
+        return frame(mass_of(expr, argument) - expr)
+    return frame(expr if node.kind == "cdf" else expr * (S if argument == S else 1 - Z))
 
 
 def _unwrapped(expr: sp.Expr) -> sp.Expr:
@@ -66,16 +95,6 @@ def _quantities(calculus: Balls, expr: sp.Expr) -> Iterator[Node]:
             yield node
             if isinstance(node, Characteristic):
                 yield from _quantities(calculus, node.definition)
-
-
-def _is_rational_time(node: Node) -> bool:
-    if not isinstance(node, Probability) or node.subject.argument != S:
-        return False
-    parts = (x for x in distinct_parts(node.subject.expression) if S in symbols_in(x))
-    return not any(
-        isinstance(x, sp.Function | LawTransform) or (x.is_Pow and not x.exp.is_Integer)
-        for x in parts
-    )
 
 
 def _horizon(calculus: Balls, node: Probability | CountMoment) -> float:

@@ -19,6 +19,8 @@ from typing import NamedTuple
 
 from flint import acb, acb_poly, arb, fmpz_poly
 
+from numeric_bridge.core import progress
+
 LEFT, CENTRED, RIGHT = -1, 0, 1
 _BITS_A_TERM = 2.15
 """What acceleration gains at worst, where t is half of the period."""
@@ -80,11 +82,12 @@ class Window(NamedTuple):
         terms = [arb(1), -centre]
         for n in range(2, self.order + 1):
             terms.append(-(centre * terms[-1] + terms[-2]) / n)
+        nodes = progress.steps(points, "the weights of a Laplace inversion")
         if not self.side:
             even = acb_poly(terms[::2])
-            return [even(square := x * x) * (square / 2).exp() for x in points]
+            return [even(square := x * x) * (square / 2).exp() for x in nodes]
         polynomial = acb_poly(terms)
-        return [polynomial(x) * (x * (x / 2 + centre)).exp() for x in points]
+        return [polynomial(x) * (x * (x / 2 + centre)).exp() for x in nodes]
 
 
 @lru_cache(maxsize=64)

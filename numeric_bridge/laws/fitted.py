@@ -99,7 +99,10 @@ def weibull(calculus: Balls, law: Weibull, s: acb, order: int) -> list[acb]:
     if x.real < 0 and k > 1:
         start = acb(((1 - x.real / k).log() * k / (k - 1)).mid())
     else:
-        turn = x.arg() * k / (1 + k)
+        # Midway between the furthest turns that either exponent allows.
+        right = arb.pi() / 2
+        low, high = (-right).max((x.arg() - right) * k), right.min((x.arg() + right) * k)
+        turn = (low + high) / 2
         if not abs(turn) < 1.55:
             raise OutOfReach("a Weibull transform is not computed far into the left half-plane")
         start = acb((-k * (1 + abs(x)).log()).mid(), -turn.mid())

@@ -23,6 +23,8 @@ MOST_NODES = 20_000
 _MARGIN, _SMOOTH_MARGIN = 8, 20
 """Bits for a small value, which would otherwise take a second attempt."""
 _GUARD_BITS = 6
+_AHEAD = 32
+"""Up to a period past the horizon, a count is at most e³ times its transform at 1/horizon."""
 _LATE_ALIASING = 4
 """More bits for the line in the lag, which keep its nodes off those of the line in t."""
 _WINDOW_SLACK = 1.5
@@ -46,10 +48,10 @@ class Grid:
         visits = rough.unhindered(rough.kernel(1 / balls.from_fraction(self.horizon)))
         # A count is of the order of the visits. A product is their square, and a jump in it is not.
         scale = math.ceil(balls.log2(1 + norm(visits)))
-        self.floors, bits = (
-            {1: balls.two_to(-goal - scale), 2: balls.two_to(-goal)},
-            goal + 2 * scale + _GUARD_BITS,
-        )
+        # Only a cut's error does not shrink with the count.
+        unit = arb(1) if rough.rate is not None else (_AHEAD * norm(visits)).min(1).upper()
+        self.floors = {1: unit * balls.two_to(-goal - scale), 2: unit * balls.two_to(-goal)}
+        bits = goal + 2 * scale + _GUARD_BITS
         self.centred: Window | None = None
         self.sided: list[Window] = []
         if kinks.delays.present:
