@@ -135,7 +135,8 @@ class Lambdified:
     def __call__(self, *arguments: Any) -> Any:
         if len(arguments) != len(self.keys):
             raise TypeError(f"expected values for {list(self.symbols)}, but got {len(arguments)}")
-        if lists := [list(x) for x in arguments if inputs.is_sequence(x)]:
+        arguments = tuple(inputs.items_of(x) if inputs.is_sequence(x) else x for x in arguments)
+        if lists := [x for x in arguments if isinstance(x, list)]:
             if len({len(x) for x in lists}) > 1:
                 raise ModelError("lists of values must have one length; for a grid, use sweep")
             columns = [x if inputs.is_sequence(x) else [x] * len(lists[0]) for x in arguments]

@@ -31,7 +31,7 @@ def flatten(quantity: Any) -> tuple[list[sp.Expr], Callable[[list[Any]], Any]]:
         if isinstance(item, Structure):
             raise ModelError(f"{item} is not a quantity; ask it for one, such as .mean()")
         if inputs.is_sequence(item):
-            return [shape(x) for x in item]
+            return [shape(x) for x in inputs.items_of(item)]
         expressions.append(item if isinstance(item, Node) or item is sp.oo else _expression(item))
         return None
 

@@ -140,11 +140,15 @@ class Panel:
         allowed = max(x.abs_lower() for x in values) * balls.two_to(_GROWTH_BITS)
         if (around := self.largest_around(allowed)) is None:
             return None
-        with _series_length(shape.degree):
-            series = function(arb_series([self.centre, half], prec=shape.degree))
+        # Next to a singular end the panels are many, and hold so little that few terms will do.
+        degree = shape.degree
+        if self.level < 0 and around > 0:
+            degree = min(degree, max(2, degree + int(balls.log2(half * around)) // 2))
+        with _series_length(degree):
+            series = function(arb_series([self.centre, half], prec=degree))
         coefficients = series.coeffs() if isinstance(series, arb_series) else [series]
         polynomial = arb_poly(coefficients)
-        error = around / arb(_REACH) ** shape.degree * _REACH / (_REACH - 1)
+        error = around / arb(_REACH) ** degree * _REACH / (_REACH - 1)
         size = _size(coefficients)
         slack = error + _size(coefficients[_SIGN_TERMS:])
         if _dips(polynomial.truncate(_SIGN_TERMS) + slack.upper(), size):

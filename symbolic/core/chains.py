@@ -76,7 +76,8 @@ def arrival_matrices(*matrices: Any) -> list[Table]:
     balanced = []
     with Repairs() as repairs:
         for i, row in enumerate(zip(*typed, strict=True)):
-            parts = [_rates(x, f"D{k}", i, has_diagonal=k == 0) for k, x in enumerate(row)]
+            beside = row[0][i : i + 1]
+            parts = [_rates(x, f"D{k}", i, beside, has_diagonal=k == 0) for k, x in enumerate(row)]
             inputs.positive(-parts[0][i], f"D0: minus entry ({i}, {i})")
             rates = list(concatenated(*parts))
             if (excess := inputs.total(rates)) != 0:
@@ -101,8 +102,10 @@ def _square(value: Any, name: str) -> list[list[Any]]:
     return inputs.rows(value if is_matrix else [[value]], name)
 
 
-def _rates(typed: list[Any], name: str, i: int, *, has_diagonal: bool) -> list[sp.Expr]:
-    cleaned = without_dust(typed)
+def _rates(
+    typed: list[Any], name: str, i: int, beside: Any = (), *, has_diagonal: bool
+) -> list[sp.Expr]:
+    cleaned = without_dust(typed, beside)
     return [
         (inputs.number if has_diagonal and j == i else inputs.nonnegative)(
             x if has_diagonal and j == i else cleaned[j], f"{name}: entry ({i}, {j})"

@@ -83,6 +83,8 @@ def _expression(value: sp.Expr, name: str) -> sp.Expr:
         return value
     if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
         raise ModelError(f"{name} must be a finite number, not {show(value)}")
+    if any(hasattr(x, "pspace") for x in sp.preorder_traversal(value)):
+        raise ShapeError(f"{name} must be a number, not the random variable {show(value)}")
     floats = {x: _binary(x._mpf_, x._prec, name) for x in value.atoms(sp.Float)}
     return value.xreplace(floats) if floats else value
 
@@ -190,14 +192,18 @@ def is_sequence(value: Any) -> bool:
     return isinstance(value, Iterable) or hasattr(value, "tolist")
 
 
+def items_of(value: Any) -> list[Any]:
+    if hasattr(value, "getA"):
+        # The rows of a numpy.matrix are matrices again, and one with a single row is a vector.
+        value = value.getA1() if 1 in value.shape else value.getA()
+    return list(value)
+
+
 def sequence(value: Any, name: str, length: int | None = None) -> list[Any]:
     """The items of a list, tuple, array or one-row matrix."""
     if not is_sequence(value):
         raise ShapeError(f"{name} must be a list, not {show(value)}")
-    if hasattr(value, "getA"):
-        # The rows of a numpy.matrix are matrices again, and one with a single row is a vector.
-        value = value.getA1() if 1 in value.shape else value.getA()
-    items = list(value)
+    items = items_of(value)
     if length is not None and len(items) != length:
         raise ShapeError(f"{name} must have {length} entries, not {len(items)}")
     if not items:
@@ -247,7 +253,7 @@ rounding = float_rounding
 
 def vector(value: Any, name: str, length: int | None = None) -> list[Any]:
     """As `sequence`, but a list that holds one row, or rows of one entry, will do too."""
-    value = _listed(value)
+    value = pasted.entries_of(value) if pasted.is_table(value) else _listed(value)
     items = sequence(value.to_numpy() if hasattr(value, "columns") else value, name)
     if len(items) == 1 and is_sequence(items[0]):
         items = sequence(items[0], name)
@@ -258,7 +264,8 @@ def vector(value: Any, name: str, length: int | None = None) -> list[Any]:
 
 def largest(values: Sequence[sp.Expr]) -> sp.Expr:
     """The greatest size among the entries that are numbers."""
-    return max((abs(x) for x in values if x.is_Rational or x.is_comparable), default=sp.S.Zero)
+    sizes = (abs(x) for x in values if x.is_Rational or x.is_comparable)
+    return max(sizes, key=lambda x: x if x.is_Rational else x.evalf(), default=sp.S.Zero)
 
 
 def distribution(

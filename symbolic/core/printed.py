@@ -42,13 +42,24 @@ def float_rounding(typed: Sequence[Any]) -> sp.Expr:
     return sp.Rational(len(typed), 2 ** min(bits)) if bits else sp.S.Zero
 
 
-def without_dust(typed: Sequence[Any]) -> list[Any]:
-    """A float below 0 by no more than the last bits of its row is a 0 that a fit computed."""
-    floats = [x for x in typed if isinstance(x, float)]
-    if not floats or min(floats) >= 0:
+def without_dust(typed: Sequence[Any], beside: Sequence[Any] = ()) -> list[Any]:
+    """A float below 0 by no more than the last bits of its row is a 0 that a fit computed.
+
+    The row goes on in the entries `beside` these.
+    """
+    computed = [i for i, x in enumerate(typed) if isinstance(x, float | str) and _float(x) < 0]
+    if not computed:
         return list(typed)
-    dust = _OPERATIONS * sys.float_info.epsilon * max(map(abs, floats))
-    return [0 if isinstance(x, float) and -dust < x < 0 else x for x in typed]
+    dust = _OPERATIONS * sys.float_info.epsilon * max(abs(_float(x)) for x in (*typed, *beside))
+    return [0 if i in computed and -dust < _float(x) else x for i, x in enumerate(typed)]
+
+
+def _float(entry: Any) -> float:
+    """0 for what is no plain number."""
+    try:
+        return float(entry) if isinstance(entry, numbers.Real | str) else 0.0
+    except (ValueError, OverflowError):
+        return 0.0
 
 
 def _decimals(x: Any) -> list[Decimal]:
@@ -118,12 +129,8 @@ class Repairs:
             return
         named, others = self.misses[:_MOST_ROWS_NAMED], len(self.misses) - _MOST_ROWS_NAMED
         text = "; ".join(named + [f"and {others} more rows"] * (others > 0))
-        warnings.warn(
-            f"{text}. That is within the rounding of the printed digits, so "
-            + " and ".join(self.remedies),
-            UserWarning,
-            stacklevel=_callers_level(),
-        )
+        remedies = " and ".join(self.remedies)
+        warn(f"{text}. That is within the rounding of the printed digits, so {remedies}")
 
     def allow(
         self, name: str, miss: sp.Expr, typed: Sequence[Any], largest: sp.Expr, remedy: str
@@ -137,6 +144,10 @@ class Repairs:
         self.misses.append(f"{name} misses its sum by {float(miss):.2g}")
         self.remedies[remedy] = None
         return True
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, UserWarning, stacklevel=_callers_level())
 
 
 def _callers_level() -> int:

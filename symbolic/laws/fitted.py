@@ -197,7 +197,7 @@ class Empirical(FittedLaw):
             return sp.Basic.__new__(cls, samples)
         # Only these arrays print as their items do after tolist().
         is_plain = str(getattr(samples, "dtype", "")).startswith(("int", "uint", "float64"))
-        typed = inputs.sequence(samples.tolist() if is_plain else samples, "samples")
+        typed = inputs.vector(samples.tolist() if is_plain else samples, "samples")
         trace = Trace.of(typed)
         if trace is not None and len(trace.places) > _MOST_VALUES_WRITTEN_OUT:
             return sp.Basic.__new__(cls, trace)

@@ -12,12 +12,15 @@ from symbolic.algebra.factoring import factored
 from symbolic.core import constraints, inputs
 from symbolic.core.chains import reached_from, subgenerator
 from symbolic.core.matrices import Table
-from symbolic.core.printed import Repairs, is_rounding, without_dust
+from symbolic.core.printed import Repairs, is_rounding, print_rounding, warn, without_dust
 from symbolic.core.structures import S, field
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw
 from symbolic.laws.traits import Traits
 from symbolic.laws.typed import checked_transform
+
+_DOUBTFUL_ATOM = sp.Rational(1, 200)
+"""Ten entries with three decimals can miss their sum by this much."""
 
 
 def _rate(law: str, rate: Any, mean: Any, shape: sp.Expr) -> sp.Expr:
@@ -185,6 +188,11 @@ def _start(typed: list[Any], repairs: Repairs) -> list[sp.Expr]:
     unseen = (miss + inputs.rounding(typed)).is_nonnegative
     if unseen or is_rounding(miss, typed, inputs.largest(start), least=True):
         return inputs.distribution(typed, "alpha", repairs=repairs)
+    if miss.is_Rational and -miss < min(_DOUBTFUL_ATOM, print_rounding(typed, least=True)):
+        warn(
+            f"alpha lacks {float(-miss):.2g} of 1, which is kept as an atom at zero. If that is "
+            "only the rounding of its digits, divide alpha by its sum"
+        )
     constraints.note(-miss)
     return start
 

@@ -21,7 +21,7 @@ from symbolic.core.structures import S, Z, field
 from symbolic.equations.matrix import MatrixEquation, steady_equation, transient_equation
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
-from symbolic.queues.base import LITTLE, Queue, dot
+from symbolic.queues.base import LITTLE, Queue, dot, points_to_single_server
 from symbolic.renewal.process import part, with_arrivals
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
 from symbolic.variables.random_variable import RandomVariable
@@ -40,6 +40,7 @@ class BulkServiceQueue(Queue):
 
     parameters = ("capacity", "arrival_rate", "service", "levels")
 
+    @points_to_single_server
     def __new__(
         cls, capacity: Any, arrival_rate: Any, service: Any, levels: Any = None
     ) -> BulkServiceQueue:

@@ -109,7 +109,9 @@ class RandomVariable(Structure):
 
     def quantile(self, p: Any) -> Any:
         """The smallest x ≥ 0 with P(X ≤ x) ≥ p, for 0 ≤ p < 1."""
-        return [self.quantile(x) for x in p] if inputs.is_sequence(p) else Quantile(self, p)
+        if inputs.is_sequence(p):
+            return [self.quantile(x) for x in inputs.items_of(p)]
+        return Quantile(self, p)
 
     def tail_asymptotics(self) -> TailAsymptotics:
         """The rate and the constant in P(X > x) ~ constant·exp(−rate·x), for a light tail."""
@@ -140,7 +142,7 @@ class RandomVariable(Structure):
 
     def _probability(self, kind: str, at: Any, name: str) -> Any:
         if inputs.is_sequence(at):
-            return [self._probability(kind, x, name) for x in at]
+            return [self._probability(kind, x, name) for x in inputs.items_of(at)]
         return Probability(self, kind, inputs.number(at, name))
 
     def _require_kind(self, method: str, *, count: bool, instead: str) -> None:

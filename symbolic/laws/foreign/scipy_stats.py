@@ -35,6 +35,9 @@ def law_of(value: Any, kind: type[Law]) -> Law:
         loc = _parameters(value, [])["loc"] if family is not value else 0
         values = (inputs.number(x, "a value") + loc for x in family.xk)
         return finite(zip(values, family.pk, strict=True), kind)
+    if _short_name(family) == "Uniform":
+        low, high = (inputs.number(x, "an end") for x in (value.a, value.b))
+        return from_family("uniform", [], low, high - low, kind)
     if not type(family).__module__.startswith("scipy") or _short_name(family) not in FAMILIES:
         start = value.support()[0] if family is not value else 0
         raise negative(start) if sp.S(start < 0) is sp.true else uncovered(FAMILIES)

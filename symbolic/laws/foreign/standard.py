@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -109,7 +110,7 @@ def _without_noise(loc: sp.Expr, offset: sp.Expr) -> sp.Expr:
 _PLACED_TIMES: dict[str, Callable[..., Law]] = {
     "uniform": lambda loc, c: _between(Uniform, loc, loc + c),
     "triang": lambda loc, c, peak: _between(
-        Triangular, loc, _without_noise(loc, peak * c), loc + c
+        Triangular, loc, *(_without_noise(loc, x) for x in (peak * c, c))
     ),
     "pareto": lambda loc, c, b: _placed(Lomax(b, c), loc + c),
     "truncnorm": truncated_normal,
@@ -148,14 +149,21 @@ def _beta_binomial(n: Any, a: Any, b: Any) -> list[tuple[int, sp.Expr]]:
     ]
 
 
+def _binomial(n: Any, p: Any) -> list[tuple[int, sp.Expr]]:
+    n, p = inputs.integer(n, "n"), inputs.probability(p, "p")
+    return [(k, math.comb(n, k) * p**k * (1 - p) ** (n - k)) for k in _listed(0, n)]
+
+
 _FINITE: dict[str, Callable[..., Any]] = {
+    "binom": _binomial,
+    "bernoulli": partial(_binomial, 1),
     "randint": _evenly,
     "hypergeom": _hypergeometric,
     "betabinom": _beta_binomial,
 }
 
 
-FAMILIES = (*_TIMES, *_PLACED_TIMES, *_COUNTS, *_FINITE)
+FAMILIES = {*_TIMES, *_PLACED_TIMES, *_COUNTS, *_FINITE}
 
 
 def from_family(family: str, shapes: list[Any], loc: Any, scale: Any, kind: type[Law]) -> Law:
@@ -163,7 +171,7 @@ def from_family(family: str, shapes: list[Any], loc: Any, scale: Any, kind: type
         return _placed(_TIMES[family](scale, *shapes), loc)
     if family in _PLACED_TIMES:
         return _PLACED_TIMES[family](loc, scale, *shapes)
-    if family in _FINITE:
+    if family in _FINITE and (family not in _COUNTS or scale != 1 or kind is TimeLaw):
         return finite([(loc + scale * k, p) for k, p in _FINITE[family](*shapes)], kind)
     if scale != 1:
         raise ModelError("a count cannot be scaled; use RandomSum(count, Discrete({size: 1}))")

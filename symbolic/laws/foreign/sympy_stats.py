@@ -11,7 +11,7 @@ import sympy as sp
 
 from symbolic.core import inputs
 from symbolic.errors import ModelError
-from symbolic.laws.base import Law, TimeLaw
+from symbolic.laws.base import Law
 from symbolic.laws.density import FromPDF
 from symbolic.laws.foreign.standard import (
     finite,
@@ -37,6 +37,7 @@ _SYMPY: dict[str, Callable[..., tuple[str, list[Any], Any, Any]]] = {
     "GaussianInverse": lambda mean, shape: ("invgauss", [mean / shape], 0, shape),
     "Poisson": lambda mean: ("poisson", [mean], 0, 1),
     "Geometric": lambda p: ("geom", [p], 0, 1),
+    "BetaBinomial": lambda n, alpha, beta: ("betabinom", [n, alpha, beta], 0, 1),
     "NegativeBinomial": lambda r, p: ("nbinom", [r, p], 0, 1),
 }
 
@@ -83,13 +84,15 @@ def _of_draw(draw: Any, loc: sp.Expr, scale: sp.Expr, kind: type[Law]) -> Law:
         parameters = (inputs.number(x, "a parameter") for x in distribution.args)
         name, shapes, start, size = _SYMPY[family](*parameters)
         return from_family(name, shapes, loc + scale * start, scale * size, kind)
-    if family == "Binomial" and distribution.args[2:] == (1, 0) and kind is not TimeLaw:
+    if family == "Binomial" and distribution.args[2:] == (1, 0):
         return from_family("binom", list(distribution.args[:2]), loc, scale, kind)
     if space.is_Finite and not distribution.is_symbolic:
         exact = distribution.func(*(_exact(x) for x in distribution.args))
         return finite([(loc + scale * x, p) for x, p in exact.dict.items()], kind)
     if space.is_Continuous and isinstance(distribution.set, sp.Interval):
-        return _from_density(distribution.pdf, distribution.set, loc, scale)
+        # SymPy lets this family run on past 1, where its density ends.
+        support = sp.Interval(0, 1) if family == "Kumaraswamy" else distribution.set
+        return _from_density(distribution.pdf, support, loc, scale)
     raise uncovered(_SYMPY)
 
 
