@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from symbolic import old_paths
-from symbolic.algebra.validity import conditions_of
+from symbolic.calculus.validity import conditions_of
 from symbolic.core import inputs as inputs
 from symbolic.core.lazy import on_first_use
 from symbolic.display.printing import latex

@@ -16,7 +16,7 @@ from derivations.checking.proof import SECONDS, Attempt, attempt_proof
 from derivations.checking.search import Search
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
 from derivations.reading.claims import read_claim
-from symbolic.algebra.conditions import Condition, Reason, constraints_of
+from symbolic.conditions.facts import Condition, Reason, constraints_of
 from symbolic.core import inputs
 from symbolic.display.labels import label
 

@@ -9,8 +9,8 @@ from typing import Any
 import sympy as sp
 from sympy.core.relational import Relational
 
-from symbolic.algebra.exact import is_explicit
-from symbolic.algebra.signs import in_order
+from symbolic.calculus.exact import is_explicit
+from symbolic.conditions.signs import in_order
 from symbolic.core.structures import Argument, S, Structure, Z, distinct_parts, symbols_in
 from symbolic.laws.base import Law
 from symbolic.variables.measures import Characteristic, Measure

@@ -13,9 +13,9 @@ from derivations.checking.comparisons import Comparison
 from derivations.checking.reduction import is_zero
 from derivations.checking.time_limit import within
 from symbolic import ModelError
-from symbolic.algebra.conditions import Condition, Conditions, Reason
-from symbolic.algebra.exact import Exact, is_explicit
 from symbolic.algebra.tidy import nodes_in, size
+from symbolic.calculus.exact import Exact, is_explicit
+from symbolic.conditions.facts import Condition, Conditions, Reason
 from symbolic.core.constraints import Fact
 from symbolic.core.structures import symbols_in
 from symbolic.variables.measures import Characteristic

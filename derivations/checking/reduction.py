@@ -16,8 +16,8 @@ import sympy as sp
 from derivations.checking import twins
 from derivations.checking.rational import Field, Ratio, Rules, in_a_field
 from symbolic import IterationEquation, MatrixEquation
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.tidy import all_nodes, vanishes
+from symbolic.calculus.exact import Exact
 from symbolic.core.sources import Solution
 from symbolic.equations.linear.boundary import Row, condition_rows
 from symbolic.equations.matrix import Unknown, Zero

@@ -13,8 +13,8 @@ from derivations.checking import landmarks
 from derivations.checking.comparisons import Point
 from derivations.checking.trial_laws import Family, Temper, family, fraction
 from symbolic import Discrete
-from symbolic.algebra.conditions import constraints_of
-from symbolic.algebra.signs import in_order
+from symbolic.conditions.facts import constraints_of
+from symbolic.conditions.signs import in_order
 from symbolic.core.open_laws import MomentSymbol, general_laws
 from symbolic.core.structures import Z, distinct_parts, symbols_in
 from symbolic.errors import ModelError, NotWholeError

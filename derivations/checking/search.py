@@ -18,7 +18,7 @@ from derivations.checking.trial_laws import EXTREME, WILD, Temper
 from numeric_bridge import PrecisionError, evaluate
 from numeric_bridge.evaluating.confirmation import NoValue
 from symbolic import ModelError
-from symbolic.algebra.exact import is_explicit
+from symbolic.calculus.exact import is_explicit
 from symbolic.core import budget
 from symbolic.core.structures import S, distinct_parts, symbols_in
 from symbolic.variables.measures import Characteristic, Measure

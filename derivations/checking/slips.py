@@ -11,8 +11,8 @@ import sympy as sp
 from derivations.checking.rational import Field, Ratio
 from derivations.checking.reduction import reductions
 from derivations.checking.time_limit import within
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.tidy import nodes_in, size
+from symbolic.calculus.exact import Exact
 from symbolic.core.nodes import Named
 from symbolic.core.open_laws import general_laws
 from symbolic.core.structures import symbols_in

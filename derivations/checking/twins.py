@@ -10,8 +10,8 @@ from sympy.core.symbol import Str
 
 from derivations.checking.rational import Field, Rules, in_a_field
 from symbolic import MatrixEquation
-from symbolic.algebra.exact import Exact
-from symbolic.algebra.roots import placements
+from symbolic.calculus.exact import Exact
+from symbolic.conditions.roots import placements
 from symbolic.core.sources import Solution
 from symbolic.core.structures import Z, symbols_in
 from symbolic.equations.linear.zeros import determinant

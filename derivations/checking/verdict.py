@@ -13,7 +13,7 @@ import sympy as sp
 from derivations.checking.comparisons import Comparison
 from derivations.checking.slips import Slip, slip
 from symbolic import latex
-from symbolic.algebra.conditions import Condition
+from symbolic.conditions.facts import Condition
 from symbolic.display.labels import Label, label
 
 PROVED, AGREES, REFUTED, UNDECIDED = "proved", "agrees", "refuted", "undecided"

@@ -19,8 +19,8 @@ from derivations.derivation.where import (
     with_definitions,
 )
 from symbolic import ClosedFormError, MatrixEquation
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.tidy import size
+from symbolic.calculus.exact import Exact
 from symbolic.core.sources import Source
 from symbolic.core.structures import Z, distinct_parts
 from symbolic.display.labels import (

@@ -12,8 +12,8 @@ from derivations.derivation.route import Route
 from derivations.derivation.steps import Step
 from derivations.derivation.where import LONGEST_FORMULA, matrix_lines, with_definitions
 from symbolic import ClosedFormError, IterationEquation
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.tidy import nodes_in, size
+from symbolic.calculus.exact import Exact
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.sources import Solution, solution_name
 from symbolic.core.structures import S, Z

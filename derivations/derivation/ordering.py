@@ -8,7 +8,7 @@ from derivations.derivation.quantity_steps import model_step, quantity_step, tra
 from derivations.derivation.recursion_steps import steps_of_recursion
 from derivations.derivation.route import Route
 from derivations.derivation.steps import Step
-from symbolic.algebra.exact import Exact
+from symbolic.calculus.exact import Exact
 from symbolic.recursions.recursion import StochasticRecursion
 
 

@@ -13,8 +13,8 @@ from derivations.derivation.route import Route
 from derivations.derivation.steps import Derivation, Step
 from derivations.derivation.where import numbered, shown
 from symbolic import ClosedFormError
-from symbolic.algebra.exact import is_explicit
 from symbolic.algebra.tidy import nodes_in, replaced
+from symbolic.calculus.exact import is_explicit
 from symbolic.closed_forms.results import Forms, is_closed
 from symbolic.display.labels import Label, label, written
 from symbolic.display.printing import told_apart

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from derivations.derivation.route import Route
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.tidy import all_nodes
+from symbolic.calculus.exact import Exact
 from symbolic.core.record import Action
 from symbolic.core.sources import Source
 

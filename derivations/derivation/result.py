@@ -11,9 +11,9 @@ import sympy as sp
 from derivations.derivation.steps import NOTEBOOK_LINE, Step, room_for
 from derivations.derivation.where import LONGEST_FORMULA, WhereList, shown
 from symbolic import ModelError
-from symbolic.algebra.conditions import Condition, Reason
 from symbolic.algebra.tidy import all_nodes, nodes_in, size, unfolded
 from symbolic.closed_forms.results import Forms
+from symbolic.conditions.facts import Condition, Reason
 from symbolic.core import inputs
 from symbolic.core.nodes import Named
 from symbolic.core.structures import Structure

@@ -15,7 +15,7 @@ from numeric_bridge.core import balls, differences, functions, linear, proofs
 from numeric_bridge.core.problem import ZERO_MARGIN, Problem
 from numeric_bridge.core.removable import value_or_limit
 from numeric_bridge.errors import Singular, Undecided
-from symbolic.algebra.exact import explicit_series, has_exact_series, is_explicit
+from symbolic.calculus.exact import explicit_series, has_exact_series, is_explicit
 from symbolic.core import budget
 from symbolic.core.arithmetic import Calculus, Displacement
 from symbolic.core.frame import Frame

@@ -16,7 +16,7 @@ from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.columns import Column, Inputs, Point, compiled, single
 from numeric_bridge.core.linear import float_product, rounding
-from symbolic.algebra.exact import is_explicit
+from symbolic.calculus.exact import is_explicit
 from symbolic.core import budget
 from symbolic.core.derivative import derivative_at
 from symbolic.core.matrices import IDENTITY, Layered, Table

@@ -14,8 +14,8 @@ from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.periods import Lattices
 from numeric_bridge.errors import OutOfReach
-from symbolic.algebra.exact import is_explicit
 from symbolic.algebra.factoring import factor_list
+from symbolic.calculus.exact import is_explicit
 from symbolic.core.matrices import Layered
 from symbolic.core.nodes import Node
 from symbolic.core.sources import Source

@@ -22,8 +22,8 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.problem import Problem
 from numeric_bridge.distributions.scales import rarest_path
 from numeric_bridge.distributions.tails import mass_of
-from symbolic.algebra.exact import is_explicit
 from symbolic.algebra.tidy import freeze, nodes_in, replaced
+from symbolic.calculus.exact import is_explicit
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
 from symbolic.core.structures import S, Z, distinct_parts, symbols_in

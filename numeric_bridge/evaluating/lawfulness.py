@@ -23,7 +23,7 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.pencil import Pencil, depth
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from numeric_bridge.zeros import subdivision
-from symbolic.algebra.exact import is_explicit
+from symbolic.calculus.exact import is_explicit
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered
 from symbolic.core.structures import Argument, S, Z, distinct_parts, symbols_in

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.algebra.tidy import nodes_in
-from symbolic.algebra.validity import require_at, require_moments
+from symbolic.calculus.validity import require_at, require_moments
 from symbolic.core import inputs
 from symbolic.core.nodes import Node
 from symbolic.core.open_laws import MomentSymbol, general_laws

@@ -12,7 +12,7 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from numeric_bridge.kinds import orbits, slow_orbits
 from numeric_bridge.kinds.base import Method
-from symbolic.algebra.exact import limit_at
+from symbolic.calculus.exact import limit_at
 from symbolic.core import budget, limits
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered

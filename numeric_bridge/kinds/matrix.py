@@ -21,7 +21,7 @@ from numeric_bridge.kinds.base import Method, pivots
 from numeric_bridge.zeros.clusters import Cluster
 from numeric_bridge.zeros.location import locate
 from numeric_bridge.zeros.simple import Group
-from symbolic.algebra.roots import zero_order
+from symbolic.conditions.roots import zero_order
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered
 from symbolic.core.structures import S, symbols_in

@@ -16,7 +16,7 @@ from numeric_bridge.core.pencil import Pencil
 from numeric_bridge.core.periods import AtRootOfUnity, Lattices
 from numeric_bridge.core.problem import ZERO_MARGIN
 from numeric_bridge.zeros.simple import BallZero
-from symbolic.algebra.exact import is_explicit
+from symbolic.calculus.exact import is_explicit
 from symbolic.core.structures import Z
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError

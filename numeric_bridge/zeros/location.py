@@ -19,7 +19,7 @@ from numeric_bridge.errors import Undecided
 from numeric_bridge.zeros import edge, first_passage, single, subdivision
 from numeric_bridge.zeros.clusters import Cluster, Origin
 from numeric_bridge.zeros.simple import BallZero, FloatZeros, Group, polish
-from symbolic.algebra.exact import is_explicit
+from symbolic.calculus.exact import is_explicit
 from symbolic.core.structures import Z
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.errors import ModelError, ZeroCountError

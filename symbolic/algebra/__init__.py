@@ -1,1 +1,1 @@
-"""The arithmetic of formulas. It knows no law, no kind of equation and no queue."""
+"""Rational functions and small linear systems, in bounded time."""

@@ -12,7 +12,6 @@ import sympy as sp
 from symbolic.algebra.factoring import factored
 from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import ZERO, Chart, Field, Ratio
-from symbolic.algebra.typesetting import scaled
 from symbolic.core import limits
 from symbolic.core.nodes import Named, Node
 from symbolic.errors import ClosedFormError
@@ -261,3 +260,10 @@ def freeze(expr: sp.Expr, *variables: sp.Symbol) -> tuple[sp.Expr, dict[sp.Expr,
 
     visit(expr)
     return replaced(expr, rule), {dummy: part for part, dummy in rule.items()}
+
+
+def scaled(number: sp.Expr, expr: sp.Expr) -> sp.Expr:
+    """The product, without multiplying the number into a sum as SymPy would."""
+    if expr.is_Add and abs(number) != 1:
+        return sp.Mul(number, expr, evaluate=False)
+    return number * expr

@@ -12,9 +12,9 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact, is_explicit
 from symbolic.algebra.tidy import nodes_in, replaced, short, size, unfolded, vanishes
 from symbolic.asymptotics.moving_zeros import MovingZeros
+from symbolic.calculus.exact import Exact, is_explicit
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import BranchPoint, Frame, ParameterSeries
 from symbolic.core.nodes import Named, Node

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import sympy as sp
 
-from symbolic.algebra.conditions import Condition, Reason
 from symbolic.algebra.tidy import nodes_in, short, unfolded
-from symbolic.algebra.validity import Provided, conditions_of, moment_margins, provided
+from symbolic.calculus.validity import Provided, conditions_of, moment_margins, provided
+from symbolic.conditions.facts import Condition, Reason
 from symbolic.core import engines
 from symbolic.core.constraints import Fact
 from symbolic.core.derivative import derivative_at

@@ -14,10 +14,10 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.factoring import factor_list
-from symbolic.algebra.roots import zero_order
 from symbolic.algebra.tidy import freeze, replaced, short, size, unfolded, vanishes
+from symbolic.calculus.exact import Exact
+from symbolic.conditions.roots import zero_order
 from symbolic.core.open_laws import MomentSymbol
 from symbolic.core.series import Series
 from symbolic.core.structures import Z, symbols_in

@@ -9,10 +9,10 @@ from contextlib import suppress
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symbolic.algebra.exact import Exact, slope_at
 from symbolic.algebra.polynomials import Polynomial, TooLarge
 from symbolic.algebra.ratios import Chart, Field, Ratio, alone
 from symbolic.algebra.tidy import size
+from symbolic.calculus.exact import Exact, slope_at
 from symbolic.core.nodes import Named
 from symbolic.core.structures import Z
 from symbolic.equations.linear.form import MatrixForm

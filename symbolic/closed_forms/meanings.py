@@ -10,12 +10,12 @@ import sympy as sp
 from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import Chart, Field, Ratio
 from symbolic.algebra.tidy import all_nodes
-from symbolic.algebra.typesetting import Typesetter
 from symbolic.closed_forms.abbreviations import operations, redefined, with_definition
 from symbolic.closed_forms.notation import Vocabulary
 from symbolic.closed_forms.results import Forms
 from symbolic.closed_forms.search import Search
 from symbolic.closed_forms.shortening import Shortener
+from symbolic.closed_forms.typesetting import Typesetter
 from symbolic.closed_forms.zeros import from_quadratic
 from symbolic.core.names import Working
 from symbolic.core.nodes import Named

@@ -12,8 +12,8 @@ from typing import NamedTuple, TypeVar
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symbolic.algebra.exact import Exact, limit_at
 from symbolic.algebra.tidy import all_nodes, freeze, size, unfolded, vanishes
+from symbolic.calculus.exact import Exact, limit_at
 from symbolic.closed_forms.loads import load_of, offered_load
 from symbolic.core.chains import stationary, stationary_label
 from symbolic.core.matrices import Table

@@ -6,9 +6,6 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from symbolic.algebra.conditions import Condition
-from symbolic.algebra.exact import Exact, is_explicit
-from symbolic.algebra.samples import admissible_points
 from symbolic.algebra.tidy import (
     all_nodes,
     fingerprint,
@@ -18,10 +15,13 @@ from symbolic.algebra.tidy import (
     vanishes,
     with_positive_factors,
 )
+from symbolic.calculus.exact import Exact, is_explicit
+from symbolic.calculus.samples import admissible_points
 from symbolic.closed_forms.abbreviations import abbreviated, numbered, operations
 from symbolic.closed_forms.loads import is_positive_multiple
 from symbolic.closed_forms.notation import NamedTransform, Vocabulary
 from symbolic.closed_forms.shortening import Shortener
+from symbolic.conditions.facts import Condition
 from symbolic.core.names import Notation
 from symbolic.core.nodes import Named, Shortcut
 from symbolic.equations.matrix import Unknown

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symbolic.algebra.layout import Alias, Layout, Sum, cost_of
 from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import ONE, ZERO, Chart, Field, Ratio, alone
 from symbolic.algebra.tidy import all_nodes, nodes_in, size
-from symbolic.algebra.typesetting import Typesetter
 from symbolic.closed_forms.coordinates import Change, is_higher_moment
+from symbolic.closed_forms.layout import Alias, Layout, Sum, cost_of
+from symbolic.closed_forms.typesetting import Typesetter
 from symbolic.core.names import Dependence, Notation, Working, Written
 from symbolic.core.nodes import Named, Node
 from symbolic.core.open_laws import MomentSymbol, general_laws

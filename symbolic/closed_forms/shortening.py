@@ -10,13 +10,13 @@ import sympy as sp
 from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import Field
 from symbolic.algebra.tidy import all_nodes, nodes_in, replaced, size, unfolded
-from symbolic.algebra.typesetting import Typesetter
 from symbolic.closed_forms.abbreviations import length, operations, with_definition, written_out
 from symbolic.closed_forms.adoption import Translator
 from symbolic.closed_forms.coordinates import at_most, in_turn, naming
 from symbolic.closed_forms.notation import Vocabulary
 from symbolic.closed_forms.search import Prices, Search
 from symbolic.closed_forms.tactics import TRANSFORM, Tactics, naming_transforms
+from symbolic.closed_forms.typesetting import Typesetter
 from symbolic.closed_forms.zeros import from_quadratic
 from symbolic.core.names import Dependence, ValueOf, Working, Written
 from symbolic.core.nodes import Named

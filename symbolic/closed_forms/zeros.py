@@ -9,11 +9,10 @@ from contextlib import suppress
 import sympy as sp
 
 from symbolic.algebra.cofactors import CofactorSolver, require_small
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import ZERO, Chart, Field, Ratio, alone
-from symbolic.algebra.tidy import replaced
-from symbolic.algebra.typesetting import scaled
+from symbolic.algebra.tidy import replaced, scaled
+from symbolic.calculus.exact import Exact
 from symbolic.closed_forms.abbreviations import operations
 from symbolic.closed_forms.coordinates import Change, imposing, in_turn, naming, solving
 from symbolic.core.names import Written

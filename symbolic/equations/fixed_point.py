@@ -11,9 +11,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 
-from symbolic.algebra.conditions import Reason
-from symbolic.algebra.exact import Exact, is_explicit, limit_at
 from symbolic.algebra.tidy import short, unfolded, vanishes
+from symbolic.calculus.exact import Exact, is_explicit, limit_at
+from symbolic.conditions.facts import Reason
 from symbolic.core import inputs
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.derivative import derivative_at

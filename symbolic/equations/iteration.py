@@ -8,9 +8,9 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symbolic.algebra.conditions import Reason
-from symbolic.algebra.exact import Exact, limit_at
 from symbolic.algebra.tidy import vanishes
+from symbolic.calculus.exact import Exact, limit_at
+from symbolic.conditions.facts import Reason
 from symbolic.core import inputs
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.derivative import derivative_at

@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symbolic.algebra.exact import Exact
+from symbolic.calculus.exact import Exact
 from symbolic.core import inputs
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, entries_of

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact
+from symbolic.calculus.exact import Exact
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered
 from symbolic.core.record import Action, Event

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symbolic.algebra.exact import Exact
+from symbolic.calculus.exact import Exact
 from symbolic.core.frame import Frame
 from symbolic.core.sources import Source
 from symbolic.core.structures import Argument, field

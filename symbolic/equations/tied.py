@@ -14,9 +14,9 @@ import sympy as sp
 from sympy.core.symbol import Str
 
 from symbolic.algebra.cofactors import CofactorSolver
-from symbolic.algebra.conditions import Reason
-from symbolic.algebra.exact import Exact, is_explicit, limit_at
 from symbolic.algebra.tidy import vanishes
+from symbolic.calculus.exact import Exact, is_explicit, limit_at
+from symbolic.conditions.facts import Reason
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.derivative import derivative_at
 from symbolic.core.frame import Frame

@@ -7,9 +7,9 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import explicit_series, is_explicit, limit_at
 from symbolic.algebra.factoring import factor_list
 from symbolic.algebra.tidy import vanishes
+from symbolic.calculus.exact import explicit_series, is_explicit, limit_at
 from symbolic.core import inputs, limits
 from symbolic.core.formulas import formula
 from symbolic.core.structures import Argument, Z

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import is_explicit
+from symbolic.calculus.exact import is_explicit
 from symbolic.core import constraints, inputs, limits
 from symbolic.core.structures import Z, field
 from symbolic.display.labels import Label

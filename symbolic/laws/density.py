@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.relational import Relational
 
-from symbolic.algebra.exact import Exact, limit_at
+from symbolic.calculus.exact import Exact, limit_at
 from symbolic.core import constraints, engines, formulas, inputs
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact, is_explicit
+from symbolic.calculus.exact import Exact, is_explicit
 from symbolic.core import inputs
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.derivative import derivative_at

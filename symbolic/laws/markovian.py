@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.polys.constructor import construct_domain
 from sympy.polys.matrices import DomainMatrix
 
-from symbolic.algebra.exact import is_explicit
+from symbolic.calculus.exact import is_explicit
 from symbolic.core import inputs, limits, pasted
 from symbolic.core.chains import arrival_matrices, reached_from
 from symbolic.core.matrices import Table

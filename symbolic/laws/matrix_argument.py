@@ -7,8 +7,8 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact, limit_at
 from symbolic.algebra.tidy import vanishes
+from symbolic.calculus.exact import Exact, limit_at
 from symbolic.core import inputs
 from symbolic.core.derivative import Curve, derivative_at
 from symbolic.core.frame import Frame

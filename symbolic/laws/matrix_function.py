@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.algebra.cofactors import explicit_eigenvalues
-from symbolic.algebra.exact import Exact, is_explicit
+from symbolic.calculus.exact import Exact, is_explicit
 from symbolic.core.derivative import Curve
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, entries_of, matrix_of

@@ -7,8 +7,8 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import is_explicit
 from symbolic.algebra.factoring import factored
+from symbolic.calculus.exact import is_explicit
 from symbolic.core import constraints, inputs
 from symbolic.core.chains import reached_from, subgenerator
 from symbolic.core.matrices import Table

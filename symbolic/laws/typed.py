@@ -12,9 +12,9 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import is_explicit, limit_at, slope_at
-from symbolic.algebra.special_series import product_logarithm
 from symbolic.algebra.tidy import freeze, short
+from symbolic.calculus.exact import is_explicit, limit_at, slope_at
+from symbolic.calculus.special_series import product_logarithm
 from symbolic.core import constraints, engines, formulas, inputs
 from symbolic.core.open_laws import general_laws
 from symbolic.core.printed import NORMALISED, Repairs

@@ -13,8 +13,8 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.factoring import factored
+from symbolic.calculus.exact import Exact
 from symbolic.core import inputs
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered

@@ -13,7 +13,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import limit_at
+from symbolic.calculus.exact import limit_at
 from symbolic.core import inputs, limits
 from symbolic.core.chains import normalised_kernel, stationary, transition_matrix
 from symbolic.core.constraints import note, remembered

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symbolic.algebra.exact import is_explicit, limit_at
+from symbolic.calculus.exact import is_explicit, limit_at
 from symbolic.core import inputs
 from symbolic.core.matrices import Table
 from symbolic.core.structures import Z, symbols_in

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symbolic.algebra.exact import explicit_series, is_explicit
+from symbolic.calculus.exact import explicit_series, is_explicit
 from symbolic.core.derivative import derivative_at
 from symbolic.core.structures import Argument, S, Z, symbols_in
 from symbolic.laws.compound import RandomSum

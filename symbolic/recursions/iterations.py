@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symbolic.algebra.exact import has_exact_series, limit_at, slope_at
 from symbolic.algebra.tidy import vanishes
+from symbolic.calculus.exact import has_exact_series, limit_at, slope_at
 from symbolic.core.derivative import derivative_at
 from symbolic.core.structures import Argument, Z, symbols_in
 from symbolic.equations.iteration import ProvedIteration

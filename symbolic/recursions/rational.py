@@ -10,9 +10,9 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.factoring import factor_list
 from symbolic.algebra.tidy import freeze, nodes_in, replaced
+from symbolic.calculus.exact import Exact
 from symbolic.core.matrices import Layered
 from symbolic.core.structures import Argument, Z, symbols_in
 from symbolic.equations.matrix import ABSENT, MatrixEquation, TransientEquation

@@ -16,7 +16,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symbolic.algebra.exact import limit_at
+from symbolic.calculus.exact import limit_at
 from symbolic.core.matrices import Layered
 from symbolic.core.structures import Argument, S, Z, symbols_in
 from symbolic.equations.matrix import transient_equation

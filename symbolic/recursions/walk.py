@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import sympy as sp
 
-from symbolic.algebra.exact import is_explicit, limit_at
+from symbolic.calculus.exact import is_explicit, limit_at
 from symbolic.core.matrices import Layered
 from symbolic.core.structures import Z
 from symbolic.equations.matrix import (

@@ -14,10 +14,10 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.factoring import factored
 from symbolic.algebra.partial_fractions import inverse_laplace
 from symbolic.algebra.tidy import short
+from symbolic.calculus.exact import Exact
 from symbolic.core import inputs
 from symbolic.core.frame import Frame
 from symbolic.core.limits import CLOSED_FORM_STATES

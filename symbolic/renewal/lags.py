@@ -6,8 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.partial_fractions import power_coefficient
+from symbolic.calculus.exact import Exact
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Node

@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symbolic.algebra.exact import limit_at
+from symbolic.calculus.exact import limit_at
 from symbolic.core import inputs, limits
 from symbolic.core.chains import normalised_kernel, stationary, transition_matrix
 from symbolic.core.derivative import derivative_at

@@ -7,12 +7,12 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.conditions import Conditions, Reason
-from symbolic.algebra.exact import is_explicit, limit_at
 from symbolic.algebra.factoring import factor_list
-from symbolic.algebra.roots import placements
-from symbolic.algebra.signs import generic_point
 from symbolic.algebra.tidy import freeze, size
+from symbolic.calculus.exact import is_explicit, limit_at
+from symbolic.conditions.facts import Conditions, Reason
+from symbolic.conditions.roots import placements
+from symbolic.conditions.signs import generic_point
 from symbolic.core import engines
 from symbolic.core.constraints import Fact
 from symbolic.core.open_laws import general_laws

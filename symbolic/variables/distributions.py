@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.conditions import Conditions, Reason
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.partial_fractions import PartialFractions, inverse_laplace, power_coefficient
-from symbolic.algebra.roots import Root
-from symbolic.algebra.signs import in_order
 from symbolic.algebra.tidy import replaced, short, vanishes
+from symbolic.calculus.exact import Exact
+from symbolic.conditions.facts import Conditions, Reason
+from symbolic.conditions.roots import Root
+from symbolic.conditions.signs import in_order
 from symbolic.core import limits
 from symbolic.core.constraints import Fact
 from symbolic.core.structures import Argument, S, Z, symbols_in

@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.core.symbol import Str
 from sympy.functions.combinatorial.numbers import stirling
 
-from symbolic.algebra.exact import Exact
+from symbolic.calculus.exact import Exact
 from symbolic.core import inputs, limits
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.derivative import derivative_at

@@ -27,10 +27,10 @@ from symbolic import (
     Uniform,
     UnstableQueueError,
 )
-from symbolic.algebra import region
-from symbolic.algebra.roots import placements
-from symbolic.algebra.special_series import sympy_taylor
-from symbolic.algebra.validity import conditions_of, provided, require_at, require_moments
+from symbolic.calculus.special_series import sympy_taylor
+from symbolic.calculus.validity import conditions_of, provided, require_at, require_moments
+from symbolic.conditions import region
+from symbolic.conditions.roots import placements
 from symbolic.core.constraints import Fact
 from symbolic.core.nodes import Node
 

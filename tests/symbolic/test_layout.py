@@ -3,11 +3,11 @@ import sympy as sp
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from symbolic.algebra.layout import Layout
 from symbolic.algebra.polynomials import TooLarge
 from symbolic.algebra.ratios import Chart, Field
-from symbolic.algebra.typesetting import Typesetter
 from symbolic.closed_forms.abbreviations import operations
+from symbolic.closed_forms.layout import Layout
+from symbolic.closed_forms.typesetting import Typesetter
 
 a, b, p, q, x = sp.symbols("a b p q x")
 POINT = {y: sp.Rational(k, 1009) for y, k in ((a, 13), (b, 257), (p, 1601), (q, 71), (x, 4099))}

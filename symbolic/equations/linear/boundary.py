@@ -10,9 +10,9 @@ from functools import lru_cache
 import sympy as sp
 
 from symbolic.algebra.cofactors import CofactorSolver, require_small
-from symbolic.algebra.exact import Exact
-from symbolic.algebra.signs import generic_point
 from symbolic.algebra.tidy import nodes_in, replaced, short, unfolded, vanishes
+from symbolic.calculus.exact import Exact
+from symbolic.conditions.signs import generic_point
 from symbolic.core import limits
 from symbolic.core.matrices import IDENTITY
 from symbolic.core.names import Working

@@ -10,10 +10,10 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.conditions import Reason
-from symbolic.algebra.exact import Exact, is_explicit
-from symbolic.algebra.signs import declared, in_order
 from symbolic.algebra.tidy import freeze, replaced, short
+from symbolic.calculus.exact import Exact, is_explicit
+from symbolic.conditions.facts import Reason
+from symbolic.conditions.signs import declared, in_order
 from symbolic.core import engines
 from symbolic.core.constraints import Fact
 from symbolic.core.open_laws import general_laws

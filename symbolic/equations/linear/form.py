@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.tidy import short, unfolded, vanishes
+from symbolic.calculus.exact import Exact
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.matrices import Layered
 from symbolic.core.series import plus, times

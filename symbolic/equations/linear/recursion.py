@@ -6,8 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import is_explicit, limit_at, slope_at
 from symbolic.algebra.tidy import nodes_in, replaced
+from symbolic.calculus.exact import is_explicit, limit_at, slope_at
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.matrices import Layered
 from symbolic.core.nodes import Named

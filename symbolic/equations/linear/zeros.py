@@ -11,12 +11,12 @@ from typing import NamedTuple
 import sympy as sp
 
 from symbolic.algebra.cofactors import CofactorSolver, require_small
-from symbolic.algebra.conditions import Reason
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.factoring import factor_list
-from symbolic.algebra.roots import Placement, Root, ordered, placements
-from symbolic.algebra.signs import generic_point
 from symbolic.algebra.tidy import freeze, replaced, vanishes
+from symbolic.calculus.exact import Exact
+from symbolic.conditions.facts import Reason
+from symbolic.conditions.roots import Placement, Root, ordered, placements
+from symbolic.conditions.signs import generic_point
 from symbolic.core import limits
 from symbolic.core.structures import Z, symbols_in
 from symbolic.equations.linear.form import MatrixForm

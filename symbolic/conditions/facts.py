@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symbolic.algebra import region
-from symbolic.algebra.signs import Signs, declared, in_order
 from symbolic.algebra.tidy import nodes_in, short, size, unfolded
+from symbolic.conditions import region
+from symbolic.conditions.signs import Signs, declared, in_order
 from symbolic.core import constraints
 from symbolic.core.constraints import Fact
 from symbolic.core.open_laws import OpenLaw

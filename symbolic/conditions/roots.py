@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symbolic.algebra.conditions import Conditions
 from symbolic.algebra.factoring import factored
+from symbolic.conditions.facts import Conditions
 from symbolic.core.constraints import Fact
 
 

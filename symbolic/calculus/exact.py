@@ -11,9 +11,6 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symbolic.algebra.cofactors import CofactorSolver, explicit_eigenvalues
-from symbolic.algebra.conditions import Conditions, Reason
-from symbolic.algebra.implicit import derivative_through_nodes
-from symbolic.algebra.special_series import by_derivatives, lambert, sympy_taylor
 from symbolic.algebra.tidy import (
     fingerprint,
     freeze,
@@ -24,6 +21,9 @@ from symbolic.algebra.tidy import (
     unfolded,
     vanishes,
 )
+from symbolic.calculus.implicit import derivative_through_nodes
+from symbolic.calculus.special_series import by_derivatives, lambert, sympy_taylor
+from symbolic.conditions.facts import Conditions, Reason
 from symbolic.core import engines, limits
 from symbolic.core.arithmetic import Calculus
 from symbolic.core.constraints import Fact

@@ -10,10 +10,10 @@ import sympy as sp
 from sympy.core.symbol import Str
 from sympy.functions.combinatorial.numbers import stirling
 
-from symbolic.algebra.conditions import Condition, Reason
-from symbolic.algebra.exact import Exact
-from symbolic.algebra.signs import NONNEGATIVE, POSITIVE, declared
 from symbolic.algebra.tidy import unfolded
+from symbolic.calculus.exact import Exact
+from symbolic.conditions.facts import Condition, Reason
+from symbolic.conditions.signs import NONNEGATIVE, POSITIVE, declared
 from symbolic.core.constraints import Fact
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symbolic.algebra import glimpses
-from symbolic.algebra import signs as sg
-from symbolic.algebra.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Signs
+from symbolic.conditions import glimpses
+from symbolic.conditions import signs as sg
+from symbolic.conditions.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Signs
 from symbolic.core import budget
 from symbolic.core.constraints import Fact
 from symbolic.core.open_laws import law_of

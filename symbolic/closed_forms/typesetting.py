@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from symbolic.algebra.layout import Sum, Term
 from symbolic.algebra.ratios import Field
+from symbolic.algebra.tidy import scaled
+from symbolic.closed_forms.layout import Sum, Term
 
 
 class Typesetter:
@@ -81,10 +82,3 @@ def _one_exponent_each(factors: list[sp.Expr]) -> sp.Expr:
     if len(exponents) == len(factors):
         return sp.Mul(*factors)
     return sp.Mul(*(base**exponent for base, exponent in exponents.items()))
-
-
-def scaled(number: sp.Expr, expr: sp.Expr) -> sp.Expr:
-    """The product, without multiplying the number into a sum as SymPy would."""
-    if expr.is_Add and abs(number) != 1:
-        return sp.Mul(number, expr, evaluate=False)
-    return number * expr

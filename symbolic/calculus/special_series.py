@@ -11,8 +11,8 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symbolic.algebra.signs import generic_point
 from symbolic.algebra.tidy import vanishes
+from symbolic.conditions.signs import generic_point
 from symbolic.core import budget
 from symbolic.core.series import Series
 from symbolic.errors import ModelError

@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.exact import Exact
 from symbolic.algebra.tidy import unfolded
+from symbolic.calculus.exact import Exact
 from symbolic.errors import ModelError
 
 
