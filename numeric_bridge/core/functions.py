@@ -33,9 +33,16 @@ def _extreme(choose: Callable[[arb, arb], arb]) -> Callable[..., acb]:
     return apply
 
 
-_SAME_NAME = "exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh erf erfc gamma"
+def _erfc(x: acb) -> acb:
+    """Far out, Arb's own gives only a bound."""
+    is_far = x.real > 2**10
+    return (x * x).gamma_upper(0.5) / acb.pi().sqrt() if is_far else x.erfc()
+
+
+_SAME_NAME = "exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh erf gamma"
 _FUNCTIONS: dict[Any, Callable[..., acb]] = {
     **{getattr(sp, name): getattr(acb, name) for name in _SAME_NAME.split()},
+    sp.erfc: _erfc,
     sp.Abs: lambda x: acb(abs(x)),
     sp.re: lambda x: acb(x.real),
     sp.im: lambda x: acb(x.imag),
@@ -62,6 +69,7 @@ _FUNCTIONS: dict[Any, Callable[..., acb]] = {
     sp.zeta: acb.zeta,
     sp.polylog: lambda order, x: x.polylog(order),
 }
+ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc)
 _LEVELLING = {sp.erf: 2, sp.erfc: 2, sp.tanh: 1, sp.zeta: 1, sp.lowergamma: 1, sp.uppergamma: 1}
 """Functions that near a constant as fast as 2^(−3|x|^p) or slower, each with its p."""
 CONSTANTS: dict[Any, Callable[[], acb]] = {

@@ -22,6 +22,10 @@ from symbolic.core.frame import Frame
 from symbolic.core.matrices import IDENTITY, Layered
 from symbolic.core.structures import Argument, S, Z, symbols_in
 
+_PARITIES = dict.fromkeys((sp.cos, sp.cosh), 0) | dict.fromkeys(
+    (sp.sin, sp.sinh, sp.tan, sp.tanh, sp.asin, sp.asinh, sp.atan, sp.atanh, sp.erf), 1
+)
+
 
 class Lattice(NamedTuple):
     offset: Fraction
@@ -71,6 +75,9 @@ class Lattices:
             return Lattice(sum(offsets, Fraction(0)), common_measure(spans))
         if expr.is_Pow and expr.exp.is_Integer:
             return Lattice(offsets[0] * expr.exp.p, spans[0])
+        if expr.func in _PARITIES:
+            span = common_measure([2 * offsets[0], spans[0]])
+            return Lattice(offsets[0] * _PARITIES[expr.func], span)
         return Lattice(Fraction(0), common_measure(offsets + spans))
 
     def delay(self, exponent: sp.Expr) -> Lattice | None:

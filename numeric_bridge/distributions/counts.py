@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
 
@@ -13,14 +14,17 @@ from numeric_bridge.core import balls, coefficients, power_series, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.periods import Lattices
 from numeric_bridge.distributions import scales, tails
+from numeric_bridge.distributions.circle import Irregular
 from numeric_bridge.distributions.far import FarCounts
-from numeric_bridge.distributions.times import listed_points
 from numeric_bridge.errors import OutOfReach
 from symbolic.core.frame import Frame
 from symbolic.core.sources import Solution
 from symbolic.core.structures import Z
+from symbolic.variables.quantities import Probability
 
 LONGEST_LIST = 32_768
+_LONGEST_IRREGULAR = 2**16
+"""Up to here a table serves where the method for far points cannot."""
 _LONGEST_SERIES = 2**18
 _TAIL_BITS = 48
 """Long lists get so many more bits at once, which spares most a second attempt for their tails."""
@@ -75,7 +79,11 @@ class Coefficients:
         if exact is not None and balls.accuracy(exact) >= calculus.target:
             return exact
         if k >= LONGEST_LIST:
-            return self.far(kind, k) if exact is None else exact
+            try:
+                return self.far(kind, k) if exact is None else exact
+            except Irregular:
+                if k >= _LONGEST_IRREGULAR:
+                    raise
         is_long = count > _SHORT and count * calculus.target > _WORTH_A_SEARCH
         found = [exact]
         if is_long and kind != "cdf" and not proofs.are_demanded():
@@ -141,3 +149,10 @@ class Coefficients:
             last = (LONGEST_LIST if self.table("series", "pmf", 1) is None else _LONGEST_SERIES) - 1
             raise OutOfReach(f"probabilities of this count are computed up to {last}")
         return calculus.remember(("far", expr), lambda: FarCounts(calculus, expr)).at(kind, k)
+
+
+def listed_points(calculus: Balls, expr: sp.Expr) -> list[Fraction]:
+    """The fractions at which the quantities that were asked for take this distribution."""
+    listed = (x for x in calculus.problem.expressions if isinstance(x, Probability))
+    points = (x.at for x in listed if x.at.is_Rational and x.subject.expression == expr)
+    return [Fraction(x.p, x.q) for x in points]

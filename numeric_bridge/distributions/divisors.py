@@ -10,14 +10,13 @@ import sympy as sp
 from flint import acb
 
 from numeric_bridge.core import balls
+from numeric_bridge.core.functions import ENTIRE
 from numeric_bridge.errors import OutOfReach
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import Frame
 from symbolic.core.sources import Solution
 from symbolic.core.structures import Argument, S, Z, symbols_in
 from symbolic.laws.fitted import LawTransform
-
-_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc)
 
 
 class Diverges(ArithmeticError):
@@ -35,6 +34,8 @@ class Record:
     on_axis: bool
     divisors: list[tuple[Hashable, acb]] = field(default_factory=list)
     """In the order met. An iteration meets one divisor many times, the outermost point first."""
+    factors: dict[Hashable, acb] = field(default_factory=dict)
+    """What can be steep without having a zero or a pole nearby, each where it is first met."""
     off_axis: set[Hashable] = field(default_factory=set)
     """The roots, logarithms and functions whose values are not real."""
 
@@ -68,7 +69,9 @@ class Watch(Frame):
         elif isinstance(expr, DerivativeAt) and not self.depends_on(expr.curve):
             self.enter(expr.curve.variable, expr.point)(expr.curve.body)
         value = super().compute(expr)
-        is_special = isinstance(expr, sp.Function) and not isinstance(expr, _ENTIRE)
+        if isinstance(expr, sp.Function | LawTransform) or (expr.is_Pow and expr.base.args):
+            self.record.factors.setdefault(expr, value)
+        is_special = isinstance(expr, sp.Function) and not isinstance(expr, ENTIRE)
         if is_special and not isinstance(expr, sp.log):
             self.note(expr, 1 / value)
         if (is_root or is_special) and 0 not in value.imag:

@@ -11,7 +11,7 @@ from flint import acb
 
 from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
-from numeric_bridge.distributions.counts import Coefficients
+from numeric_bridge.distributions.counts import LONGEST_LIST, Coefficients
 from numeric_bridge.distributions.times import Inverse
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from numeric_bridge.inversion.lines import octave
@@ -25,6 +25,7 @@ _ROUGH_BITS = 24
 _LOST_BITS = 4
 """A rough quantile that lacks more than these shows that a finer one is out of reach."""
 _FEW_KINKS = 16
+_LONG_TABLE = 512
 
 
 @proofs.audited
@@ -118,6 +119,11 @@ def _first_count(calculus: Balls, excess: Callable[[int], acb], start: int) -> a
     low, high, below = -1, max(start, 7), balls.to_fraction(excess(-1).real)
     while not (found := probe(high))[0]:
         low, high, below = high, 2 * high + 1, found[1]
+        if low < _LONG_TABLE <= high < LONGEST_LIST and not proofs.are_demanded():
+            # One far point costs less than the tables on the way to it.
+            with suppress(OutOfReach):
+                if not (far := probe(LONGEST_LIST))[0]:
+                    low, high, below = LONGEST_LIST, 2 * LONGEST_LIST, far[1]
         if high.bit_length() > _MOST_DOUBLINGS:
             raise OutOfReach("the quantile is too large")
     above, last = found[1], None

@@ -13,6 +13,7 @@ from flint import acb, acb_poly, arb
 from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.periods import Lattices
+from numeric_bridge.distributions import circle
 from numeric_bridge.errors import OutOfReach
 from symbolic.algebra.factoring import factor_list
 from symbolic.calculus.exact import is_explicit
@@ -20,9 +21,13 @@ from symbolic.core.matrices import Layered
 from symbolic.core.nodes import Node
 from symbolic.core.sources import Source
 from symbolic.core.structures import Argument, Z, distinct_parts, symbols_in
+from symbolic.laws.counts import FromPGF
+from symbolic.variables.random_variable import Stated
 
 _HIGHEST_SOLVED = 64
 """The roots of a factor are found up to this degree. Beyond it, only its period counts."""
+
+_FIRST_TURN = Fraction(1, 2**16)
 
 Place = Callable[[arb], acb]
 
@@ -32,7 +37,8 @@ def rivals(
 ) -> Iterator[Place]:
     """The ways to the points off the axis, as far out as y, at which a divisor may vanish too.
 
-    They are the turns that leave a divisor as it is, and the roots of a polynomial one.
+    They are the turns that leave a divisor as it is, and the roots of a polynomial one. Where a
+    user typed a function, whose symmetries nobody has declared, the circle is searched too.
     """
     parts = list(distinct_parts(expr))
     divisors = [x.base for x in parts if x.is_Pow and not (x.exp.is_Integer and x.exp > 0)]
@@ -59,6 +65,12 @@ def rivals(
     for factor in factors:
         for angle in _angles_of_roots(calculus, sp.Poly(factor, argument), y, bits):
             yield partial(turned, angle.mid)
+    is_typed = any(isinstance(x, FromPGF | Stated) for x in calculus.problem.parts)
+    if argument == Z and is_typed and any(isinstance(x, sp.Function) for x in parts):
+        with balls.precision(4 * bits):
+            rate, reach = y.log1p(), Fraction(1, 2 ** (bits // 2))
+        for turn in circle.turns(calculus, expr, rate, reach, _FIRST_TURN):
+            yield partial(turned, lambda turn=turn: arb.pi() * balls.from_fraction(turn).real)
 
 
 def _polynomial_factors(calculus: Balls, divisor: sp.Expr, argument: Argument) -> list[sp.Expr]:

@@ -16,6 +16,8 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions.rivals import rivals
 from numeric_bridge.distributions.singularities import Edge, Search, approach
 from numeric_bridge.errors import OutOfReach, Undecided
+from numeric_bridge.inversion.poles import Poles
+from numeric_bridge.inversion.ratios import MOST_DEGREE
 from symbolic.core.derivative import derivative_at
 from symbolic.core.frame import Frame
 from symbolic.core.structures import Argument, S, Z, distinct_parts, symbols_in
@@ -111,6 +113,10 @@ def require_convergence(calculus: Balls, variable: Any, point: acb) -> None:
         return
     distance = abs(point).log() if argument == Z else -point.real
     until = 1.0137 * (abs(point) - 1 if argument == Z else distance)
+    if argument == S and proofs.are_demanded():
+        poles = Poles.of(calculus, expr, MOST_DEGREE)
+        if poles and all(x.pole.real < point.real for x in poles.terms):
+            return
     found = _declared(calculus, variable) or Search(calculus, expr, argument).find(
         calculus.target, until.upper()
     )

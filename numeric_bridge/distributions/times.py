@@ -15,6 +15,7 @@ from flint import acb, arb
 from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions import tails
+from numeric_bridge.distributions.counts import LONGEST_LIST, Coefficients, listed_points
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from numeric_bridge.inversion import batches, splines
 from numeric_bridge.inversion.bromwich import OFF_ROUND_NUMBERS, Octave, OctaveSum
@@ -27,7 +28,7 @@ from numeric_bridge.inversion.ratios import MOST_DEGREE
 from numeric_bridge.inversion.ripples import Ripples
 from numeric_bridge.inversion.sums import Enough, settled
 from symbolic.core.frame import Frame
-from symbolic.core.structures import S
+from symbolic.core.structures import S, Z
 from symbolic.errors import ModelError
 from symbolic.laws.base import Law
 from symbolic.variables.quantities import Probability
@@ -80,13 +81,6 @@ def ends(calculus: Balls, point: sp.Expr) -> tuple[Fraction, Fraction]:
     return balls.to_fraction(ball.real.lower()), balls.to_fraction(ball.real.upper())
 
 
-def listed_points(calculus: Balls, expr: sp.Expr) -> list[Fraction]:
-    """The fractions at which the quantities that were asked for take this distribution."""
-    listed = (x for x in calculus.problem.expressions if isinstance(x, Probability))
-    points = (x.at for x in listed if x.at.is_Rational and x.subject.expression == expr)
-    return [Fraction(x.p, x.q) for x in points]
-
-
 def at_real_point(calculus: Balls, point: sp.Expr, function: Any) -> Any:
     """A function of an exact time, at a point that may be known only as a narrow interval."""
     low, high = ends(calculus, point)
@@ -129,6 +123,12 @@ class Inverse:
         return splines.spline_of(self.delays)
 
     @cached_property
+    def in_steps(self) -> Coefficients:
+        """A time on a lattice, as the count of its steps."""
+        unit = sp.Rational(*self.delays.unit.as_integer_ratio())
+        return Coefficients.of(self.calculus, self.expr.xreplace({S: -sp.log(Z) / unit}))
+
+    @cached_property
     def poles(self) -> Poles | None:
         many = len(self.calculus.problem.expressions) >= _MANY_POINTS
         most = _WORTH_POLES_FOR_MANY if many else _WORTH_POLES
@@ -156,6 +156,10 @@ class Inverse:
                 splines.at(self.delays, self.spline, kind, t, from_left=from_left)
             )
         proofs.estimated("the inversion of a transform that is not rational, with distinct poles")
+        if self.delays.is_lattice and t < LONGEST_LIST * self.delays.unit:
+            steps = t / self.delays.unit
+            last = math.ceil(steps) - 1 if from_left else math.floor(steps)
+            return balls.ZERO if kind == "pdf" else self.in_steps.at(kind, last)
         if kind != "cdf" and self.is_always_zero:
             return balls.ZERO
         value, met = self.estimate(kind, t, from_left, enough)

@@ -22,6 +22,7 @@ from numeric_bridge.core import balls, coefficients
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.pencil import Pencil, depth
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
+from numeric_bridge.inversion.poles import Poles
 from numeric_bridge.zeros import subdivision
 from symbolic.calculus.exact import is_explicit
 from symbolic.core.frame import Frame
@@ -41,6 +42,7 @@ _MOST_SAMPLES, _SLIVER_BITS, _RATIONAL_SLIVER_BITS = 4000, 5, 24
 """The search for poles leaves out 3° at the region's edge if a delay may keep turning along it."""
 _CIRCLE_BITS, _SPARE_NODES = 6, 10
 """What aliasing leaves of those means is 2 to minus the product of these."""
+_MOST_POLES, _SWING_POINTS, _POINTS_A_RADIAN = 40, 2000, 8
 _ON_AXIS = 1e-3
 
 
@@ -76,7 +78,7 @@ def require_solution(calculus: Balls, variable: Any) -> None:
     parts = variable.parts or [variable.expression]
     for reason in _violations(calculus, argument, parts, mean, FOR_SOLUTION):
         raise refuse(reason)
-    for reason in _poles(calculus, argument, parts):
+    for reason in chain(_poles(calculus, argument, parts), _dips(calculus, variable)):
         raise refuse(reason)
 
 
@@ -84,7 +86,7 @@ def require_law(calculus: Balls, law: Any) -> None:
     mean = abs(regular_series(calculus, law, 2).terms.get(1, balls.ZERO))
     argument, parts = law.argument, [law.expression]
     violations = _violations(calculus, argument, parts, acb(mean), FOR_LAW)
-    for reason in chain(violations, _poles(calculus, argument, parts)):
+    for reason in chain(violations, _poles(calculus, argument, parts), _dips(calculus, law)):
         raise NoDistributionError(
             f"{law} is not the transform of a probability distribution", reason
         )
@@ -142,6 +144,19 @@ def _poles(calculus: Balls, argument: Argument, parts: Sequence[sp.Expr]) -> Ite
         for point in found:
             place = point.real if abs(point.imag) < _ON_AXIS * abs(point) else point
             yield f"its transform has a pole near {argument} = {place:.4g}"
+
+
+def _dips(calculus: Balls, variable: Any) -> Iterator[str]:
+    """Complex poles make a density swing, faster than its moments can show."""
+    expr = variable.expression
+    if variable.argument != S or not (is_explicit(expr) and expr.is_rational_function(S)):
+        return
+    if poles := Poles.of(calculus, expr, _MOST_POLES):
+        fastest = max((abs(x.pole.imag).mid() for x in poles.terms), default=arb(0))
+        for k in range(_SWING_POINTS if fastest > 0 else 0):
+            t = (k / (fastest * _POINTS_A_RADIAN)).mid()
+            if poles.sum("pdf", t) < -_ROUNDED_INPUT * fastest:
+                yield f"its density is negative at {t.str(4, radius=False)}"
 
 
 def _is_divisor(part: sp.Basic, argument: Argument) -> bool:

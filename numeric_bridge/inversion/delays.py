@@ -10,7 +10,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterator, Mapping
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import sympy as sp
@@ -25,7 +25,7 @@ from symbolic.core.frame import Frame
 from symbolic.core.series import Series, reachable
 from symbolic.core.sources import Solution
 from symbolic.core.structures import Part, S, Z, distinct_parts, symbols_in
-from symbolic.equations.fixed_point import FixedPointEquation
+from symbolic.equations.fixed_point import FixedPointEquation, Slot
 from symbolic.equations.matrix import MatrixEquation
 from symbolic.equations.passage import Passage
 from symbolic.laws.base import Law
@@ -131,6 +131,21 @@ class Delays:
         return any(x.source not in self.equations for x in solutions) or any(
             x not in self.samples for x in laws
         )
+
+    @cached_property
+    def is_lattice(self) -> bool:
+        """Whether s enters only through delays of exact lengths, so that all the mass is atoms."""
+
+        @cache
+        def varies(x: sp.Basic) -> bool:
+            if isinstance(x, sp.exp) and x.exp in self.rests:
+                length = self.calculus.exact(linear_coefficient(x.exp, S))
+                return length is None or varies(self.rests[x.exp])
+            if isinstance(x, Solution) and x.argument == S:
+                return not isinstance(x.source, FixedPointEquation) or varies(x.source.rhs)
+            return x == S or (not isinstance(x, Slot) and any(map(varies, x.args)))
+
+        return self.are_known and bool(self.rests) and not varies(self.expr)
 
     @cached_property
     def widest(self) -> Fraction:

@@ -53,12 +53,18 @@ class Ripples:
         self.amplitudes: dict[Any, list[Accelerated]] = {}
 
     def _alive(self, line: Line, t: Fraction) -> list[tuple[float, float]]:
-        """Each place on the line, in nodes, near which a ripple may last until t, and its depth."""
+        """Each place on the line, in nodes, near which a ripple may last until t, and its depth.
+
+        The depth is infinite where no zero marks the place, so that it cannot be measured there.
+        """
         scale, sightings = self.sightings(t, line.shift)
         depth, time = _DEPTH * line.aliasing * float(scale / t), float(t / scale)
         # It takes three peaks for their sum to look like a smooth curve.
         return [
-            (x.frequency * float(line.period / scale) / math.pi, x.distance)
+            (
+                x.frequency * float(line.period / scale) / math.pi,
+                x.distance if x.is_zero else math.inf,
+            )
             for x in sightings
             if x.distance < depth
             or (x.peaks and sum(time / 2 < y < 2 * time for y in x.peaks) >= 3)
@@ -69,12 +75,15 @@ class Ripples:
     ) -> float:
         """The nodes that pass every ripple, and a lattice's if that is cheap.
 
-        Ripples that `most` nodes would not pass are left for `hidden` to measure.
+        Zeros that `most` nodes would not pass are left for `hidden` to measure.
         """
         last = max((index for index, _ in self.alive(line, t)), default=0)
         if (passing := _nodes(line, window, 1.25 * last)) == math.inf:
             return passing
-        least = max(least, passing if passing <= most else 0)
+        unmarked = max(
+            (index for index, depth in self.alive(line, t) if depth == math.inf), default=0
+        )
+        least = max(least, passing if passing <= most else _nodes(line, window, 1.25 * unmarked))
         if (resolving := self.resolving(line, window, t)) <= least:
             return least
         # No measurement can be made near the origin, so the sum itself must get past that.

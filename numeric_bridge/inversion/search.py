@@ -3,7 +3,7 @@
 They may leave no trace in the transform at lower frequencies. But each is a zero of something that
 the transform divides by, or a factor that comes back after it has faded. So those are followed up
 the axis, in steps of half of Newton's distance to the nearest zero. That is a search and no proof:
-it cannot see inside a special function or a law's own integral.
+it cannot see inside a law's own integral.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from flint import acb
 
 from numeric_bridge.core import balls, progress
 from numeric_bridge.core.arithmetic import Balls
+from numeric_bridge.core.functions import ENTIRE
 from numeric_bridge.core.pencil import Pencil, additive_terms
 from numeric_bridge.errors import Singular, Undecided
 from numeric_bridge.inversion.delays import Delays, MarkedFrame, inner_parts
@@ -54,6 +55,8 @@ class Sighting(NamedTuple):
     distance: float
     peaks: list[float]
     is_steep: bool
+    is_zero: bool = False
+    """Whether the distance is to a zero, beside which the ripple's size can be measured."""
 
 
 class Watched:
@@ -66,6 +69,8 @@ class Watched:
         self.factors: dict[sp.Expr, None] = {}
         self.wholes: dict[sp.Expr, None] = {}
         """Transforms whose insides cannot be watched. They come near 1 where they ripple."""
+        self.terms: dict[sp.Expr, None] = {}
+        """Transforms of which a node takes all powers. Those ripple until they have faded."""
         self.entered: set[tuple[sp.Basic, sp.Expr]] = set()
         self.add(delays.expr, S, S)
 
@@ -88,16 +93,25 @@ class Watched:
             seen.add(x)
             if isinstance(x, Solution | Transform):
                 self.add_inside(x, variable, argument)
-                stack.append(x.argument if isinstance(x, Solution) else x.at)
+            if isinstance(x, Solution | Transform | LawTransform):
+                stack.append(at := x.argument if isinstance(x, Solution) else x.at)
+                if not _is_linear(at.xreplace({variable: argument})):
+                    put(self.terms if _variable_of(x) == Z else self.divisors, at)
                 continue
-            stack += [x.at] if isinstance(x, LawTransform) else x.args
+            stack += x.args
+            if isinstance(x, sp.Function) and not isinstance(x, sp.exp | sp.log):
+                # A branch point or a pole is a zero or a pole of the slope.
+                if not isinstance(x, ENTIRE) and not (slope := x.diff(variable)).has(sp.Derivative):
+                    put(self.divisors, slope)
+                if not all(_is_linear(each.xreplace({variable: argument})) for each in x.args):
+                    put(self.factors, x)
             if isinstance(x, sp.exp) and delays.rests.get(x.exp, x).has(variable):
                 put(self.factors, sp.exp(delays.rests.get(x.exp, x.exp)))
             if not (x.is_Pow or isinstance(x, sp.log)) or (base := x.args[0]) == variable:
                 continue
             if x.is_Pow and not abs(delays.real(x.exp)) < _PEAKED_POWER:
                 put(self.factors, x)
-            is_linear = argument == S and {f for _, f in additive_terms(base, S)} <= {1, S}
+            is_linear = argument == S and _is_linear(base)
             if not (is_linear or (x.is_Pow and x.exp.is_Integer and x.exp > 0)):
                 put(self.divisors, base)
 
@@ -126,6 +140,16 @@ class Watched:
             own = {Slot(inner.variable): inner.total(inner.variable)}
             formulas = [x.xreplace(own) for x in formulas]
         self.add(sp.Tuple(*formulas), inner.variable, at)
+
+
+def _is_linear(expr: sp.Expr) -> bool:
+    return {f for _, f in additive_terms(expr, S)} <= {1, S}
+
+
+def _variable_of(node: Any) -> sp.Symbol:
+    if isinstance(node, Solution):
+        return node.source.variable
+    return node.subject.argument if isinstance(node, Transform) else S
 
 
 class Search:
@@ -163,7 +187,9 @@ class Search:
         return frame
 
     def run(self) -> list[Sighting]:
-        if not (self.divisors or self.watched.matrices or self.watched.factors):
+        if not (
+            self.divisors or self.watched.matrices or self.watched.factors or self.watched.terms
+        ):
             return []
         start = self.frame(0)
         self.levels = [_level(start(q)) for q in self.watched.factors]
@@ -204,6 +230,12 @@ class Search:
             change = self.floats(matrix, lambda f: (there(f) - here(f)) / nudge)
             rates.append(abs(np.linalg.eigvals(np.linalg.solve(value, change))).max())
         fastest, peaks, is_steep = max(rates, default=0), [], False
+        of_zeros = fastest
+        for q in self.watched.terms:
+            # Whatever its phase, 1/(1 − q) has no pole nearer than this.
+            rate = abs(slope(q)) / max(-_level(here(q)), 2.0**-200)
+            fastest = max(fastest, rate)
+            rates.append(min(rate, 8 / x))
         for q, start in zip(self.watched.factors, self.levels, strict=True):
             level, rise = _level(here(q)) - start, slope(q)
             rates.append(abs(rise.real) / (1 + abs(level)))
@@ -215,7 +247,9 @@ class Search:
             self.fading[law] = run + 1 if law in here.known and abs(here(law)) < _FADED else 0
         # A zero that is about as far as the origin makes no ripple.
         distance = 1 / fastest if fastest * x > 2 else math.inf
-        return np.nan_to_num(np.array(rates)), Sighting(x, distance, peaks, is_steep)
+        return np.nan_to_num(np.array(rates)), Sighting(
+            x, distance, peaks, is_steep, fastest == of_zeros and distance < math.inf
+        )
 
     def floats(self, matrix: Layered, value: Any) -> np.ndarray:
         numbers = {f: complex(value(f)) for f in matrix.functions}

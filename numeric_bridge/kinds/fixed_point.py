@@ -3,21 +3,23 @@
 Inside the region, rhs maps the unit disk into itself, so it has one attracting fixed point there.
 Newton's method finds it, and one step of it on a ball proves the error. Outside the region the disk
 has the radius of the solution on the real axis, which Newton's method reaches from below for as
-long as there is one. For a user's equation, that the disk is kept is assumed and not proved.
+long as there is one. For a user's equation, a proof also shows that the disk holds no other.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 from flint import acb, arb
 
 from numeric_bridge.core import balls, proofs
+from numeric_bridge.core.pencil import depth
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from numeric_bridge.kinds.base import Method
-from symbolic.core.frame import Frame
+from symbolic.core.frame import BranchPoint, Frame
 from symbolic.core.matrices import Layered
 from symbolic.core.series import Series
 from symbolic.core.structures import Z
@@ -29,6 +31,7 @@ Function = Callable[[acb], tuple[acb, acb]]
 
 _SPARE_STEPS = 200
 """Beside one for each bit, which Newton's method needs next to a double root."""
+_MOST_SQUARES = 4000
 _DIVERGES = "the transform diverges here, past the branch point of its fixed-point equation"
 
 
@@ -73,8 +76,6 @@ class FixedPointMethod(Method):
         calculus: Any = frame.calculus
         point, is_count = frame.value, frame.variable == Z
         _ = self.slack
-        if not self.source.proved:
-            proofs.estimated("the branch of a fixed-point equation")
 
         def function(x: acb) -> tuple[acb, acb]:
             series = holding(frame, Series({0: x, 1: balls.ONE}, 2))(self.source.rhs)
@@ -98,6 +99,9 @@ class FixedPointMethod(Method):
         found = x + (function(x)[0] - x) / (1 - slope)
         if not (box.contains(found) and abs(slope) < 1):
             raise Undecided("the solution of a fixed-point equation")
+        is_in_doubt = proofs.are_demanded() and not self.source.proved
+        if is_in_doubt and not (depth(frame.variable, point) >= 0 and _is_alone(function, found)):
+            proofs.estimated("the branch of a fixed-point equation")
         self.last = x if abs(x) < 1 else balls.ZERO
         return found, slope
 
@@ -119,6 +123,26 @@ class FixedPointMethod(Method):
 
     def inverted_matrices(self) -> list[Layered]:
         return []
+
+
+def _is_alone(function: Function, found: acb) -> bool:
+    """Whether the unit disk, in which a transform lies, holds no other fixed point.
+
+    Squares are halved until rhs − x has no zero in one, or rhs contracts on the way to `found`.
+    """
+    waiting = [(balls.ZERO, 1.0)]
+    for _ in range(_MOST_SQUARES):
+        if not waiting:
+            return True
+        centre, half = waiting.pop()
+        square = centre + acb(arb(0, half), arb(0, half))
+        with suppress(Singular, Undecided, OutOfReach, BranchPoint):
+            if abs(square) > 1 or 0 not in function(square)[0] - square:
+                continue
+            if abs(function(square.union(found))[1]) < 1:
+                continue
+        waiting += [(centre + acb(a, b) * half / 2, half / 2) for a in (-1, 1) for b in (-1, 1)]
+    return False
 
 
 def _newton(function: Function, x: acb, radius: arb | None, bits: int) -> tuple[acb, arb]:

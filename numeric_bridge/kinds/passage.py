@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from flint import acb, acb_mat, arb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, proofs
 from numeric_bridge.errors import OutOfReach, Undecided
 from numeric_bridge.kinds.base import Method
 from symbolic.core.chains import bordered, unit_row
@@ -39,6 +39,7 @@ _CANCELLED = 2
 """The terms that a series loses to a transform that reads 0/0, as a uniform law's does."""
 
 
+@proofs.audited
 class PassageMethod(Method):
     source: Passage
 

@@ -18,6 +18,7 @@ from flint import acb, acb_mat, arb
 
 from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.linear import Solver
+from numeric_bridge.core.pencil import depth
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from numeric_bridge.kinds import orbits
 from numeric_bridge.kinds.base import Method
@@ -26,7 +27,6 @@ from symbolic.core import budget
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered
 from symbolic.core.series import Series
-from symbolic.core.structures import Z
 from symbolic.equations.tied import TiedIteration, combined
 from symbolic.errors import ModelError
 
@@ -118,10 +118,13 @@ class TiedMethod(Method):
         variable, degree = equation.variable, min(tail.order for tail in tails) - 1
         regular, tiny = calculus.number(variable.regular_point), balls.two_to(-calculus.bits)
         may_cut = is_whole and not isinstance(frame.value, Series)
-        # The bound on the remainder holds on an orbit that starts inside the region.
         start = calculus.head(frame.value)
-        if not equation.proved or not (abs(start) <= 1 if variable == Z else start.real >= 0):
-            proofs.estimated(_REMAINDER)
+
+        def require_bound(point: acb) -> None:
+            """Both ends of a sum rest on x being the transform of a distribution, at that point."""
+            if not ((equation.proved or equation.is_singular) and depth(variable, point) >= 0):
+                proofs.estimated(_REMAINDER)
+
         totals: list[Any] = [balls.ZERO] * len(tails)
         level: dict[tuple[int, ...], tuple[Frame, Any]] = {(): (frame, balls.ONE)}
         visited = 0
@@ -132,7 +135,11 @@ class TiedMethod(Method):
                 offset = here.value - regular
                 if not (distance := orbits.norm(offset)).is_finite():
                     raise Singular
-                if orbits.is_negligible(weight) or (may_cut and orbits.norm(weight) < tiny):
+                is_cut = orbits.is_negligible(weight) or (may_cut and orbits.norm(weight) < tiny)
+                if proofs.are_demanded() and (is_cut or distance < self.reach):
+                    # A built-in g keeps the region, though the balls of its images may stick out.
+                    require_bound(start if equation.proved else calculus.head(here.value))
+                if is_cut:
                     spread = arb(0, 1) * orbits.norm(weight)
                     totals = [
                         x + acb(spread, 0 if balls.is_real(start) else spread) for x in totals

@@ -6,7 +6,7 @@ from typing import Any
 
 from flint import acb
 
-from numeric_bridge.core import balls
+from numeric_bridge.core import balls, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.distributions.times import at_real_point
 from numeric_bridge.renewal.inverted_counts import InvertedCounts
@@ -16,6 +16,7 @@ from symbolic.renewal.counts import CountMoment, Epochs, MeanCount
 from symbolic.renewal.lags import AfterSteps, Fading
 
 
+@proofs.audited
 def count_moment(calculus: Balls, node: CountMoment) -> Any:
     epochs, is_mean = node.epochs, isinstance(node, MeanCount)
     split = 2 if is_mean else 3
@@ -28,6 +29,7 @@ def count_moment(calculus: Balls, node: CountMoment) -> Any:
         if 0 not in (t := calculus.number(times[0])):
             calculus.problem.note_decay(-epochs.size * balls.size(t))
         return acb(value.real)
+    proofs.estimated("the inversion that gives a count of epochs")
     counts = calculus.remember(epochs, lambda: InvertedCounts(calculus, epochs))
     if is_mean:
         return at_real_point(calculus, times[0], lambda t: counts.mean(types[0], t))
@@ -44,10 +46,12 @@ def _steps(calculus: Balls, expr: Any) -> int:
     return inputs.integer(calculus.exact(expr), "lag")
 
 
+@proofs.audited
 def after_steps(calculus: Balls, node: AfterSteps) -> Any:
     return node.multiplied(calculus.constants, _steps(calculus, node.args[3]))
 
 
+@proofs.audited
 def fading(calculus: Balls, node: Fading) -> Any:
     """A step shrinks it by at most a product of a few of the model's numbers."""
     problem = calculus.problem

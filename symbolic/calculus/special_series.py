@@ -18,6 +18,8 @@ from symbolic.core.series import Series
 from symbolic.errors import ModelError
 
 _NOT_ANALYTIC = (sp.Abs, sp.sign, sp.floor, sp.ceiling, sp.Heaviside, sp.re, sp.im, sp.arg)
+_CUT = {sp.polylog: 1, sp.hyper: 1, sp.expint: 0}
+"""Where the last argument is at a branch point, at which the function may still be finite."""
 _STEP_DIGITS = (6, 12)
 """SymPy's series is compared with the function at these two small steps, 10⁻⁶ and 10⁻¹²."""
 
@@ -45,11 +47,31 @@ def by_derivatives(call: sp.Expr, x: sp.Symbol, centre: sp.Expr, order: int) -> 
     for k in range(order):
         budget.checkpoint()
         call = sp.expand_mul(call.diff(x)) if k else call
-        value = call.xreplace({x: centre})
-        if call.has(sp.Derivative, sp.Subs) or value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+        if call.has(sp.Derivative, sp.Subs):
+            return None
+        ends = {f: _at_branch_point(f, f.args[-1].xreplace({x: centre})) for f in call.atoms(*_CUT)}
+        if sp.oo in ends.values():
+            order = k
+            break
+        value = call.xreplace({f: end for f, end in ends.items() if end is not None} | {x: centre})
+        if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
             return None
         terms[k] = value / math.factorial(k)
     return Series({k: c for k, c in terms.items() if c != 0}, order)
+
+
+def _at_branch_point(call: sp.Expr, argument: sp.Expr) -> sp.Expr | None:
+    """The limit there, or None elsewhere. SymPy goes on by continuation where that is infinite."""
+    if argument != _CUT[type(call)] or (
+        isinstance(call, sp.hyper) and call.radius_of_convergence != 1
+    ):
+        return None
+    room = sp.Add(*call.bq) - sp.Add(*call.ap) if isinstance(call, sp.hyper) else call.args[0] - 1
+    if room.is_positive is None:
+        raise ModelError(f"{call} cannot be expanded until {room} has a known sign")
+    if not room.is_positive:
+        return sp.oo
+    return 1 / room if isinstance(call, sp.expint) else call.func(*call.args[:-1], argument)
 
 
 def _lambert_series(w: sp.Expr, order: int) -> Series:

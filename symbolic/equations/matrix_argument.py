@@ -91,7 +91,14 @@ class MatrixArgumentEquation(Source):
                     terms[k][i, 0] = entry
             return Series(terms, side.order - 1)
 
-        row, matrix = map(deflated, self.sides(Frame(calculus, Z, start, Z.regular_point)))
+        row, matrix = self.sides(Frame(calculus, Z, start, Z.regular_point))
+        if self.transform.function.has(S):
+            row, matrix = deflated(row), deflated(matrix)
+        else:
+            # Without work, all columns vanish there.
+            row, matrix = (
+                Series({k - 1: c for k, c in x.terms.items() if k}, length) for x in (row, matrix)
+            )
         return entries_of(spectral.over(calculus, row, matrix), self.size)
 
     @property

@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symbolic.algebra.tidy import freeze, short
 from symbolic.calculus.exact import is_explicit, limit_at, slope_at
@@ -24,7 +25,8 @@ from symbolic.variables.random_variable import Stated
 
 _HIGHEST_DEGREE = 40
 _ROOT_DIGITS, _CLEARLY_NEARER = 30, 1 - sp.Rational(1, 10**10)
-_POINTS, _CLEARLY_ABOVE_ONE = (sp.Rational(31, 97), 1009, 1_000_003), 1.01
+_POINTS, _CLEARLY_ABOVE_ONE = [sp.Rational(n, 97) for n in (31, 10**5, 10**8)], 1.01
+"""No whole numbers, at which SymPy would multiply a gamma function out."""
 
 
 def checked_transform(expr: Any, variable: Any, argument: Argument, at_regular: int) -> sp.Expr:
@@ -33,6 +35,13 @@ def checked_transform(expr: Any, variable: Any, argument: Argument, at_regular: 
     `at_regular` is 1 for a law, and 0 for an inflow's exponent.
     """
     formula = formulas.formula(expr, "expr", variable, argument)
+    # Only as an exponential is 2**-s known for a delay.
+    formula = formula.replace(
+        lambda x: (
+            x.is_Pow and x.exp.has(argument) and x.base.is_positive and not x.base.has(argument)
+        ),
+        lambda x: sp.exp(x.exp * sp.log(x.base)),
+    )
     point = argument.regular_point
     value = _with_lambert_undone(limit_at(formula, argument, point))
     if value != at_regular and sp.simplify(value - at_regular) != 0:
@@ -44,11 +53,29 @@ def checked_transform(expr: Any, variable: Any, argument: Argument, at_regular: 
                 f"but {inputs.show(expr)} is {inputs.show(value)} there"
             )
         formula = formula / value if at_regular else formula - value
-    fault = _fault_in_moments(formula, argument, at_regular)
-    fault = fault or _fault_in_coefficients(formula, argument)
-    if fault := fault or _fault_in_values(formula if at_regular else sp.exp(-formula), argument):
+    if fault := _fault(formula, argument, at_regular):
         raise ModelError(f"expr: {inputs.show(expr)} {fault}, so it is no transform")
     return formula
+
+
+def require_parts_of_laws(rows: list[list[sp.Expr]], argument: Argument, name: str) -> None:
+    """Each entry of a typed kernel is a probability times a transform."""
+    for i, row in enumerate(rows):
+        for j, entry in enumerate(row):
+            is_plain = is_explicit(entry) and not entry.atoms(AppliedUndef)
+            if not is_plain or symbols_in(entry) != {argument}:
+                continue
+            mass = limit_at(entry, argument, argument.regular_point)
+            if fault := _fault(entry / mass, argument, 1) if mass != 0 else "has no probability":
+                raise ModelError(f"{name}: entry ({i}, {j}) {fault}, so it is no transform")
+
+
+def _fault(formula: sp.Expr, argument: Argument, at_regular: int) -> str | None:
+    return (
+        _fault_in_moments(formula, argument, at_regular)
+        or _fault_in_coefficients(formula, argument)
+        or _fault_in_values(formula if at_regular else sp.exp(-formula), argument)
+    )
 
 
 def _with_lambert_undone(value: sp.Expr) -> sp.Expr:

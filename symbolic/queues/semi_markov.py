@@ -29,6 +29,7 @@ from symbolic.laws.counts import Discrete, FromPGF
 from symbolic.laws.general import General, GeneralCount
 from symbolic.laws.matrix_function import MatrixFunction
 from symbolic.laws.times import Deterministic
+from symbolic.laws.typed import require_parts_of_laws
 from symbolic.queues.base import LITTLE, dot, laws_by_state, points_to_single_server, products
 from symbolic.queues.busy import BusyPeriod
 from symbolic.queues.columns import Columns
@@ -87,6 +88,7 @@ class SemiMarkovQueue(BusyPeriod, Columns, Transient, DepartureCounts):
         rows = [[formula(x, "A", z, Z) for x in row] for row in typed]
         masses = [inputs.total([limit_at(x, Z, sp.S.One) for x in row]) for row in rows]
         rows = normalised_kernel(rows, typed, masses, "A at z = 1")
+        require_parts_of_laws(rows, Z, "A")
         B = as_law(B, CountLaw, "B")
         batch = B if B is None or isinstance(B, Law) else FromPGF(B, z)
         return CountsQueue(Z, Layered.from_entries(rows, Z), batch)
