@@ -224,7 +224,7 @@ def _zeros(equation: MatrixEquation, reason: str) -> Step:
 
 @steps_of.register
 def _(chain: Recurrence, route: Route, calculus: Exact) -> Iterator[Step]:
-    start, kernel, refill, steps = chain.args[1:]
+    start, kernel, refill, steps = chain.start, chain.kernel, chain.refill, chain.steps
     name = _name(chain)
     yield Step(
         "Recursion",

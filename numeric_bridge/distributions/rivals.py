@@ -70,7 +70,7 @@ def rivals(
         with balls.precision(4 * bits):
             rate, reach = y.log1p(), Fraction(1, 2 ** (bits // 2))
         for turn in circle.turns(calculus, expr, rate, reach, _FIRST_TURN):
-            yield partial(turned, lambda turn=turn: arb.pi() * balls.from_fraction(turn).real)
+            yield partial(turned, partial(share_of_turn, turn / 2))
 
 
 def _polynomial_factors(calculus: Balls, divisor: sp.Expr, argument: Argument) -> list[sp.Expr]:

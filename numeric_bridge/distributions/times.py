@@ -193,11 +193,13 @@ class Inverse:
     @cached_property
     def is_always_zero(self) -> bool:
         """As is the wait when nobody needs service: its transform has no pole to the left."""
-        poles = None if self.delays.present else self.pieces.poles
+        if self.delays.present:
+            return False
+        gap = Frame(self.calculus, S, acb(OFF_ROUND_NUMBERS))(self.expr) - self.mass(self.calculus)
+        poles = self.pieces.poles if 0 in gap else None
         if poles is None or any(p.real < -_ROUNDING * self.pieces.radius for p in poles):
             return False
-        value = Frame(self.calculus, S, acb(OFF_ROUND_NUMBERS))(self.expr)
-        return self.calculus.is_nothing(value - self.mass(self.calculus))
+        return self.calculus.is_nothing(gap)
 
     def kinks_up_to(self, t: Fraction) -> list[Fraction]:
         if self.poles or not self.pieces.can_reach(t):

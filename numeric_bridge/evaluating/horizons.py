@@ -22,20 +22,22 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.problem import Problem
 from numeric_bridge.distributions.scales import rarest_path
 from numeric_bridge.distributions.tails import mass_of
+from numeric_bridge.renewal import watched
+from numeric_bridge.renewal.resolvent import Cut, Process
 from symbolic.algebra.tidy import freeze, nodes_in, replaced
 from symbolic.calculus.exact import is_explicit
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
 from symbolic.core.structures import S, Z, distinct_parts, symbols_in
 from symbolic.laws.fitted import LawTransform
-from symbolic.renewal.counts import CountMoment
+from symbolic.renewal.counts import CountCovariance, CountMoment, MeanCount
 from symbolic.renewal.lags import AfterSteps
 from symbolic.variables.measures import Characteristic
 from symbolic.variables.quantities import Probability
 
 _RATE_OF_A_DELAY = 3
 """Times 1/delay. The renewal function of Uniform(0, 1) nears its line at the rate 2.09."""
-_ORDINARY_POINT = 1.0137
+_PROBES = (1.0137, 37.3)
 
 
 def note_scales(calculus: Balls, expr: sp.Expr) -> None:
@@ -48,44 +50,55 @@ def note_scales(calculus: Balls, expr: sp.Expr) -> None:
         elif isinstance(node, Probability) and node.subject.argument == Z:
             problem.note_probe(rarest_path(calculus, node.subject.expression, Z) / 2)
     fading = [x for x in nodes if isinstance(x, Probability | CountMoment)]
-    if _unwrapped(expr) not in fading and not _transforms_cancel(calculus, expr, fading):
+    expr = _unwrapped(expr) if fading else expr
+    if fading and expr not in fading and not _transforms_cancel(calculus, expr, fading):
         for node in fading:
             problem.note_decay(_horizon(calculus, node))
 
 
-def _transforms_cancel(calculus: Balls, expr: sp.Expr, nodes: list[Node]) -> bool:
-    """Whether it is linear in probabilities at one point, and is 0 as a function of that point."""
-    marks = {x: sp.Dummy() for x in nodes if isinstance(x, Probability)}
-    places = {(x.at, x.subject.argument) for x in marks}
-    if len(places) != 1 or len(marks) < len(set(nodes)):
+def _transforms_cancel(calculus: Balls, expr: sp.Expr, nodes: list[Any]) -> bool:
+    """Whether it is linear in these nodes, and stays 0 when all their points move in proportion."""
+    marks = {x: sp.Dummy() for x in nodes}
+    counts = [x for x in nodes if isinstance(x, Probability) and x.subject.argument == Z]
+    if counts and (len(counts) < len(nodes) or len({x.at for x in counts}) > 1):
         return False
     frozen, thaw = freeze(replaced(expr, marks))
     weights = {x: replaced(frozen.diff(mark), thaw) for x, mark in marks.items()}
-    if any(x.has(*marks.values()) for x in (*weights.values(), *thaw.values())):
+    if any(x == 0 or x.has(*marks.values()) for x in (*weights.values(), *thaw.values())):
         return False
-    ((at, argument),) = places
     constant = calculus.number(replaced(expr, dict.fromkeys(marks, sp.S.Zero)))
-    for s in (acb(_ORDINARY_POINT / x) for x in (1, max(_size(calculus, at), 2.0**-20))):
-        frame = Frame(calculus, argument, s if argument == S else (-s).exp())
-        total = constant
+    for theta in _PROBES:
         with calculus.problem.probing():
-            for node, weight in weights.items():
-                total += calculus.number(weight) * _image(frame, node)
-        if not total.is_finite() or 0 not in total:
+            terms = [calculus.number(w) * _image(calculus, x, theta) for x, w in weights.items()]
+        total = sum(terms, constant)
+        # The cut of a count's levels is not in its ball.
+        if not total.is_finite() or total.abs_lower() > balls.two_to(-calculus.target):
             return False
     return True
 
 
-def _image(frame: Frame, node: Probability) -> Any:
-    """The transform of a probability as a function of its point, over that of the constant 1."""
+def _image(calculus: Balls, node: Probability | CountMoment, theta: float) -> Any:
+    """The Laplace-Stieltjes transform in x of its value at x times its point; NaN if unknown."""
+    if isinstance(node, CountCovariance):
+        return acb("nan")
+    *_, state, at = node.args
+    point = calculus.number(at)
+    if not isinstance(point, acb) or not point.real > 0:
+        return acb("nan")
+    if isinstance(node, MeanCount):
+        process = Process(calculus, node.epochs)
+        cut = Cut.of(process, point, calculus.bits, calculus.bits)
+        return watched.visits(process, cut, theta / point, thorough=False).mean[int(state)]
     expr, argument = node.subject.expression, node.subject.argument
+    frame = Frame(calculus, argument, theta / point if argument == S else (-theta / point).exp())
     if node.kind == "sf":
         return frame(mass_of(expr, argument) - expr)
     return frame(expr if node.kind == "cdf" else expr * (S if argument == S else 1 - Z))
 
 
 def _unwrapped(expr: sp.Expr) -> sp.Expr:
-    return _unwrapped(expr.definition) if isinstance(expr, Characteristic) else expr
+    wrappers = (x for x in nodes_in(expr) if isinstance(x, Characteristic))
+    return replaced(expr, {x: _unwrapped(x.definition) for x in wrappers})
 
 
 def _quantities(calculus: Balls, expr: sp.Expr) -> Iterator[Node]:

@@ -54,7 +54,8 @@ def frame_at(calculus: Balls, s: acb, delays: Delays) -> Frame:
         whole = Frame(calculus, S, s)
         kept.known.update({x: whole(x) for x in wanted})
         return kept
-    ahead = calculus.remember((delays.expr, nodes.abscissa.man_exp(), nodes.period), dict)
+    line = delays.expr, nodes.abscissa.man_exp(), nodes.period
+    ahead: dict[int, Any] = calculus.remember(line, dict)
     if k not in ahead:
         places = range(k, min(nodes.count, k + _batch_size(delays)))
         batch = _Batch([Frame(calculus, S, nodes.at(i)) for i in places], delays.equations)

@@ -100,7 +100,9 @@ class FixedPointMethod(Method):
         if not (box.contains(found) and abs(slope) < 1):
             raise Undecided("the solution of a fixed-point equation")
         is_in_doubt = proofs.are_demanded() and not self.source.proved
-        if is_in_doubt and not (depth(frame.variable, point) >= 0 and _is_alone(function, found)):
+        if is_in_doubt and not (
+            depth(self.source.variable, point) >= 0 and _is_alone(function, found)
+        ):
             proofs.estimated("the branch of a fixed-point equation")
         self.last = x if abs(x) < 1 else balls.ZERO
         return found, slope

@@ -56,7 +56,7 @@ class TiedMethod(Method):
             unknowns = [acb("nan")]
         if all(x.is_finite() for x in unknowns):
             # Conditions at conjugate points leave a trace of rounding in real unknowns.
-            is_real = equation.proved or not equation.args[1].has(sp.I)
+            is_real = equation.proved or not equation.side.packed(0).has(sp.I)
             return [acb(x.real) if is_real and 0 in x.imag else x for x in unknowns]
         if calculus.bits > calculus.problem.zero_bits:
             raise ModelError("the conditions do not fix the unknowns: two of them may say the same")

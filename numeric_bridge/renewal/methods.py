@@ -48,12 +48,13 @@ def _steps(calculus: Balls, expr: Any) -> int:
 
 @proofs.audited
 def after_steps(calculus: Balls, node: AfterSteps) -> Any:
-    return node.multiplied(calculus.constants, _steps(calculus, node.args[3]))
+    return node.multiplied(calculus.constants, _steps(calculus, node.steps))
 
 
 @proofs.audited
 def fading(calculus: Balls, node: Fading) -> Any:
     """A step shrinks it by at most a product of a few of the model's numbers."""
     problem = calculus.problem
-    problem.note_decay(_steps(calculus, node.args[1]) * problem.input_bits)
-    return calculus.number(node.args[0])
+    difference, steps = node.args
+    problem.note_decay(_steps(calculus, steps) * problem.input_bits)
+    return calculus.number(difference)

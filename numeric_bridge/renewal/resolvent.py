@@ -124,7 +124,7 @@ class Cut:
         whole, count = process.kernel(abscissa) * process.going_on, 8
         while True:
             steps = process.steps(abscissa, count)
-            fall = _first_passage(steps, process.identity, bits)[0]
+            fall = least_solution(steps, process.identity, bits)[0]
             if step_tails := _tails(whole, steps, fall, bits):
                 break
             count = _doubled(count)
@@ -171,7 +171,7 @@ def _horner(terms: Any, fall: acb_mat) -> list[acb_mat]:
     return sums[::-1]
 
 
-def _first_passage(
+def least_solution(
     steps: list[acb_mat], identity: acb_mat, bits: int
 ) -> tuple[acb_mat, list[acb_mat]]:
     """The least Γ = Σ A_m Γ^m, and the Ā_k with zI − A(z) = (I − Σ Ā_k z^k)(zI − Γ)."""
@@ -240,7 +240,7 @@ class Visits:
         self.depth, self.sources = 0, []
         if process.rate is not None:
             steps = process.steps_that_matter(theta, cut, thorough=thorough)
-            self.fall, self.rises = _first_passage(steps, self.identity, cut.bits)
+            self.fall, self.rises = least_solution(steps, self.identity, cut.bits)
             self.depth = cut.enough(cut.level_tails, balls.log2(norm(self.fall)))
             self.levels = cut.levels if thorough else cut.levels[: self.depth]
             self.wait = balls.ZERO if process.atoms else process.rate / (process.rate + theta)

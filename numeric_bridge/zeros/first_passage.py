@@ -3,7 +3,8 @@
 The zeros and their null vectors are the eigenpairs of a first-passage matrix S. Each step of its
 fixed-point iteration costs one eigendecomposition. Newton's method then finishes each pair.
 No result rests on it: a start that is poor is only slow, so its thresholds are tuned for speed.
-The first passage of `renewal.resolvent` shares no step with it: that one sums a series in balls.
+The counts need all digits, and no eigenvectors, so `renewal.resolvent` has a routine in balls. The
+benchmark row `passage` shows why that one does not serve here.
 """
 
 from __future__ import annotations

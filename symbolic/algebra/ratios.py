@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import sympy as sp
@@ -23,18 +24,21 @@ class Ratio(NamedTuple):
 
     def times(self, other: Ratio, exponent: int = 1) -> Ratio:
         """self·other^exponent."""
-        p, q = (other.top, other.bottom) if exponent >= 0 else (other.bottom, other.top)
-        if q == 0:
-            raise ZeroDivisionError
-        top, bottom = self.top * p ** abs(exponent), self.bottom * q ** abs(exponent)
+        top, bottom = self.top, self.bottom
+        if other.top != 1 or other.bottom != 1:
+            p, q = (other.top, other.bottom) if exponent >= 0 else (other.bottom, other.top)
+            if q == 0:
+                raise ZeroDivisionError
+            top, bottom = top * p ** abs(exponent), bottom * q ** abs(exponent)
+            common = math.gcd(top, bottom) * (1 if bottom > 0 else -1)
+            top, bottom = top // common, bottom // common
         if top == 0:
             return ZERO
-        common = math.gcd(top, bottom) * (1 if bottom > 0 else -1)
         powers = dict(self.powers)
         for factor, k in other.powers:
             if total := powers.pop(factor, 0) + k * exponent:
                 powers[factor] = total
-        return Ratio(top // common, bottom // common, tuple(sorted(powers.items())))
+        return Ratio(top, bottom, tuple(sorted(powers.items())))
 
     @property
     def negated(self) -> Ratio:
@@ -42,16 +46,17 @@ class Ratio(NamedTuple):
 
     @property
     def above(self) -> Powers:
-        return tuple((factor, k) for factor, k in self.powers if k > 0)
+        return tuple([x for x in self.powers if x[1] > 0])
 
     @property
     def below(self) -> Powers:
-        return tuple((factor, -k) for factor, k in self.powers if k < 0)
+        return tuple([(factor, -k) for factor, k in self.powers if k < 0])
 
 
 ZERO, ONE = Ratio(0), Ratio(1)
 
 
+@cache
 def alone(factor: int) -> Ratio:
     return Ratio(1, 1, ((factor, 1),))
 

@@ -27,7 +27,7 @@ from symbolic.core.nodes import Named, Shortcut
 from symbolic.equations.matrix import Unknown
 from symbolic.errors import ClosedFormError, ModelError
 from symbolic.laws.base import Law
-from symbolic.variables.quantities import Quantity, Transform
+from symbolic.variables.quantities import Moment, Quantity, Transform, Variance
 
 _SHORT_ENOUGH = 5
 """A plain formula with no more operations is not searched for a shorter one."""
@@ -66,6 +66,9 @@ class Forms:
 
     @cached_property
     def _with_load(self) -> list[sp.Expr]:
+        return self._shortened(brief=False)
+
+    def _shortened(self, *, brief: bool) -> list[sp.Expr]:
         quantity, formula = self.quantity, self.engines
         if formula.is_number or formula.has(sp.oo):
             return [formula if self._implicit else self._factored(formula)]
@@ -75,7 +78,7 @@ class Forms:
             # The engine has written its names out, to put the point in.
             formula = self.calculus.number(quantity.subject.expression)
             formula = formula.xreplace({quantity.subject.argument: quantity.at})
-        form, *load = Shortener(vocabulary, formula).with_names()
+        form, *load = Shortener(vocabulary, formula, brief=brief).with_names()
         del self.calculus.events[steps:]
         return [abbreviated(form), *load]
 
@@ -122,6 +125,8 @@ class Forms:
             without = replaced(whole, dict.fromkeys(implicit, sp.S.Zero))
             if vanishes(whole - without):
                 return self._explicit(without)
+        if self._keeps_unknowns:
+            return numbered(self._shortened(brief=True))[0]
         try:
             written = unfolded(self.authors)
         except ClosedFormError:
@@ -131,6 +136,13 @@ class Forms:
         # Writing a name out can put a fraction into another, and an unknown has no line here.
         searched = self._without_names(formula)
         return searched if operations(searched) <= _SHORT_WITHOUT_NAMES else written
+
+    @property
+    def _keeps_unknowns(self) -> bool:
+        """Whether it is a moment with general laws and several states, as papers leave those."""
+        by_state = any(isinstance(x, Unknown) and x.equation.size > 1 for x in self._implicit)
+        is_moment = isinstance(self.quantity, Moment | Variance)
+        return is_moment and by_state and bool(self.vocabulary.laws)
 
     def _without_names(self, formula: sp.Expr) -> sp.Expr:
         return Shortener(self.vocabulary, formula, plain=True).without_names()

@@ -111,10 +111,10 @@ class Search:
         """An estimate for the best form so far."""
         return self.beam[0].cost % FORBIDDEN if self.beam else math.inf
 
-    def result(self, *, is_main: bool = True) -> Candidate | None:
+    def result(self, *, is_main: bool = True, brief: bool = False) -> Candidate | None:
         """Less care goes into a definition than into the main formula."""
         close = [x for x in self.beam if x.cost <= 1.15 * self.beam[0].cost]
-        chosen = [x for x in close[: None if is_main else 1] if x.cost > 4]
+        chosen = [x for x in close[: None if is_main else 1] if x.cost > 4 and not brief]
         careful = [self._laid_out(x.chart, _WIDTH - (not is_main)) for x in chosen]
         return next(filter(self._is_equal, sorted(careful + close, key=_cost)), None)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 
 import sympy as sp
 
@@ -34,9 +35,14 @@ _NEW_IN_A_DEFINITION = 2
 
 
 class Shortener:
-    def __init__(self, vocabulary: Vocabulary, formula: sp.Expr, *, plain: bool = False) -> None:
-        """Names are not to be left in a `plain` form."""
-        self.vocabulary, self.plain = vocabulary, plain
+    def __init__(
+        self, vocabulary: Vocabulary, formula: sp.Expr, *, plain: bool = False, brief: bool = False
+    ) -> None:
+        """Names are not to be left in a `plain` form.
+
+        A `brief` search keeps to the field's own coordinates, and leaves the definitions alone.
+        """
+        self.vocabulary, self.plain, self.brief = vocabulary, plain, brief
         self.field = Field(_WORK)
         self.names = Translator(self.field, vocabulary, plain=plain)
         self.formula = self.names(formula)
@@ -56,7 +62,7 @@ class Shortener:
         names, prices = self.names, self.tactics.prices()
         forms = [self._form(self.formula, prices), *filter(None, [names.load])]
         definitions: dict[sp.Expr, sp.Expr] = {}
-        for name in reversed(names.prices):
+        for name in () if self.brief else reversed(names.prices):
             used = {x for part in (*forms, *definitions.values()) for x in _visible(part)}
             del prices[name]
             if name in used and name in names.lower:
@@ -82,11 +88,19 @@ class Shortener:
         lower = [x for x in self.names.lower if x in prices]
         search = self._search(formula, {x: price for x, price in prices.items() if x not in lower})
         with self.field.allowance(_FOR_THE_WHOLE):
-            search.consider(self.tactics.starts(prices))
+            starts = self.tactics.starts(prices)
+            search.consider(islice(starts, 1))
+            search.consider(islice(starts, int(search.length <= _HOPELESS) if self.brief else None))
             # With states, eliminating the unknowns only lengthens what is long already.
             is_hopeless = bool(self.names.states) and search.length > _HOPELESS
-            search.improve([] if is_hopeless else self.tactics.changes(formula, prices))
-        if lower and search.beam and not search.beam[0].is_separated:
+            search.improve(
+                [] if is_hopeless or self.brief else self.tactics.changes(formula, prices)
+            )
+        if (
+            lower
+            and search.beam
+            and not (search.beam[0].is_separated or (is_hopeless and self.brief))
+        ):
             search.allow(prices)
             with self.field.allowance(_FOR_THE_WHOLE):
                 search.improve(self.tactics.by_lower_moments(formula, lower)[: is_hopeless or None])
@@ -143,7 +157,7 @@ class Shortener:
     def _typeset(
         self, search: Search, prices: Prices, *, is_main: bool = False
     ) -> Iterator[sp.Expr]:
-        if best := search.result(is_main=is_main):
+        if best := search.result(is_main=is_main, brief=self.brief):
             parts, signs = self.field.parts, search.signs(best.chart)
             yield Typesetter(self.field, lambda v: self._show(parts[v], prices), signs)(best.terms)
 

@@ -10,10 +10,21 @@ from pathlib import Path
 from statistics import median
 
 import mpmath
+import numpy as np
 import sympy as sp
+from flint import acb
 
 from numeric_bridge import evaluate, lambdify
+from numeric_bridge.core.pencil import Pencil
+from numeric_bridge.core.problem import Problem
+from numeric_bridge.evaluating.attempt import Attempt
+from numeric_bridge.renewal.resolvent import least_solution
+from numeric_bridge.zeros.first_passage import starts
 from symbolic import BulkServiceQueue, Deterministic, Exponential, SemiMarkovQueue
+from symbolic.core.frame import Frame
+from symbolic.core.matrices import Layered
+from symbolic.core.series import Series
+from symbolic.core.structures import Z
 from tests.benchmarks import closed_forms, memory, peers
 from tests.benchmarks.family import (
     batch_queue,
@@ -28,6 +39,7 @@ from tests.benchmarks.timing import REPEATS, Result, agree, in_new_process, race
 LINE, BUTOOLS = "`qsys_mmapgk1`", "`MMAPPH1FCFS`"
 PEER_ACCURACY = 1e-8
 CUT_OFF = 60
+LEVELS = 80
 PACKAGES = ("symbolic", "numeric_bridge", "derivations")
 
 
@@ -184,6 +196,27 @@ def departures():
     yield from within(30, f"{measure}, four fixed times", correlation(Deterministic), 6)
 
 
+def first_passage(n=10):
+    """Why the zeros start in float64, and do not use the routine in balls that counts need."""
+
+    def prepare():
+        queue = batch_queue(with_batches(fresh(n)))
+        calculus = Attempt(Problem([queue.waiting_time().mean()], 53), 53, 53)
+        kernel, rows = queue.equation.kernel, np.ones(n)
+        identity = Layered.diagonal([1] * n).at(calculus.constants)
+        series = kernel.at(Frame(calculus, Z, Series({1: acb(1)}, LEVELS)))
+        steps = [identity * int(k == 1) - series.terms[k] for k in range(LEVELS)]
+
+        def in_floats():
+            *_, (zeros, _) = starts(Pencil(calculus, kernel, Z), rows)
+            return zeros.sum().real + 1
+
+        return in_floats, lambda: float(least_solution(steps, identity, 30)[0].trace().real)
+
+    floats, in_balls = race(prepare, partial(agree, tolerance=1e-5))
+    yield Result(f"first passage in float64, N = {n}", floats, "the same in balls", in_balls, 1)
+
+
 SIZES = {2: 1, 10: 1, 20: 1, 50: 3, 100: 3}
 """The sizes, each with its target for 50 digits."""
 
@@ -200,6 +233,7 @@ ROWS = {
     "closed/variance2": partial(closed_form, 2, 2),
     "closed/mean3": partial(closed_form, 3, 1),
     "imports": imports,
+    "passage": first_passage,
     "bulk": bulk,
     "departures": departures,
 }

@@ -22,9 +22,11 @@ from symbolic import (
     BulkServiceQueue,
     Deterministic,
     Exponential,
+    FixedPointEquation,
     FromLST,
     Gamma,
     Geometric,
+    IterationEquation,
     LogNormal,
     Lomax,
     MarkovDependentQueue,
@@ -262,3 +264,32 @@ def test_large_solves_and_eigenvalues_hold_the_exact_ones(calculus):
     assert all(sum(k in x for x in values) == 1 for k in range(1, n + 1))
     scaled = balls.to_matrix(balls.to_array(vectors) * np.array(values))
     assert (matrix * vectors).overlaps(scaled) and max(map(balls.radius, values)) < -70
+
+
+def holds(interval, exact):
+    with mpmath.workdps(60):
+        low, high = map(mpmath.mpf, (interval.a, interval.b))
+        return low <= mpmath.mpf(str(sp.N(exact, 55))) <= high
+
+
+def test_a_users_fixed_point_is_proved_to_be_the_only_one():
+    x = sp.Symbol("x")
+    borel = FixedPointEquation(z, x, z * sp.exp((x - 1) / 2), kind="pgf").random_variable()
+    assert holds(enclose(borel.pmf(3)), sp.exp(-3 * half) * sp.Rational(3, 8))
+    assert holds(enclose(borel.transform(half)), -2 * sp.LambertW(-sp.exp(-half) / 4))
+
+
+def test_an_iteration_with_unknowns_is_enclosed():
+    halved = IterationEquation(s, K=sp.exp(-s) / (1 - s), g=s / 2, R=-s / (1 - s), kind="lst")
+    wait = halved.random_variable()
+    # No pole at s = 1 means that the unknown is exp(−1)·x(1/2).
+    empty = enclose(halved.unknowns[0], digits=20)
+    assert holds(empty, evaluate(wait.transform(half) / sp.E, digits=50))
+    assert holds(enclose(wait.transform(2), digits=20), evaluate(wait.transform(2), digits=50))
+
+
+def test_a_rational_transform_is_enclosed_up_to_its_first_pole():
+    wait = SemiMarkovQueue(half, [[1]], Exponential(1)).waiting_time()
+    assert holds(enclose(wait.transform(-half / 2)), 3 * half)
+    with pytest.raises(PrecisionError, match="no proved enclosure"):
+        enclose(wait.transform(-1))

@@ -29,6 +29,7 @@ from symbolic import (
     MatrixEquation,
     Mixture,
     SemiMarkovQueue,
+    Uniform,
 )
 from symbolic.core import budget
 from symbolic.core.nodes import Node
@@ -255,3 +256,58 @@ def test_a_budget_ends_at_its_own_level_and_in_its_own_thread(clock):
             except Exception:
                 pytest.fail("the outer limit was caught inside")
     assert len(passed) == 3 and budget.remaining() == float("inf")
+
+
+def test_models_that_differ_only_in_faded_terms_have_a_difference():
+    first, second = (Mixture([(half, Gamma(half, 1)), (half, Exponential(k))]) for k in (3, 4))
+    assert_digits(
+        first.sf(250) - second.sf(250), lambda: (mpmath.exp(-750) - mpmath.exp(-1000)) / 2, 6
+    )
+
+
+def test_two_routes_to_one_distribution_have_none():
+    twins = SemiMarkovQueue(half, [[half, half]] * 2, Deterministic(1)), mg1(half, Deterministic(1))
+    first, second = (queue.queue_length() for queue in twins)
+    assert evaluate(first.sf(500) + second.cdf(500) - 1, digits=6) == 0
+
+
+def test_a_probability_far_left_of_the_bulk():
+    law = LogNormal(0, "1/20")
+    assert_digits(law.cdf(half), lambda: mpmath.ncdf(-20 * mpmath.log(2)), 10)
+
+
+def test_a_count_of_epochs_in_a_tiny_time():
+    count = MarkovRenewalProcess([[1]], Uniform(0, 1)).renewal_function(0, 0, "1e-200")
+    assert_digits(count, lambda: mpmath.expm1(mpmath.mpf(10) ** -200), 12)
+
+
+def test_the_search_for_a_first_digit_gives_up(monkeypatch):
+    monkeypatch.setattr(confirmation, "_BLIND_SECONDS", 0)
+    monkeypatch.setattr(confirmation, "_BLIND_ATTEMPTS", 0)
+    with pytest.raises(PrecisionError, match=r"too small to be found.*below"):
+        evaluate(LogNormal(0, "1/50").cdf("1/3"), digits=6)
+
+
+def test_moments_are_not_continued_past_a_branch_point():
+    power = sp.Rational(7, 2)
+    law = FromPGF(sp.polylog(power, z) / sp.zeta(power), z)
+    assert_digits(law.moment(2), lambda: mpmath.zeta(1.5) / mpmath.zeta(3.5), 12)
+    assert evaluate(law.moment(3)) == mpmath.inf
+    queue = SemiMarkovQueue("1/4", [[1]], Exponential(1), law)
+    assert evaluate(queue.queue_length().variance()) == mpmath.inf
+    pareto = FromLST(3 * sp.expint(4, s), s)
+    assert [pareto.moment(k) for k in (1, 2, 3)] == [sp.Rational(3, 2), 3, sp.oo]
+
+
+def test_a_density_that_swings_below_zero_is_refused():
+    def law(swing):
+        return FromLST((1 / (1 + s) + swing / ((1 + s) ** 2 + 100)) * 101 / (101 + swing), s)
+
+    assert_digits(law(9).pdf(1), lambda: (10 + 9 * mpmath.sin(10)) * 101 / 1100 / mpmath.e, 12)
+    with pytest.raises(ModelError, match="density is negative"):
+        law(11)
+
+
+def test_the_entries_of_a_typed_kernel_are_checked():
+    with pytest.raises(ModelError, match=r"entry \(0, 0\).*no transform"):
+        SemiMarkovQueue.from_counts([[(7 + 4 * z - z**2) / 10]], z, z)

@@ -202,3 +202,26 @@ def test_a_busy_period_is_another_queues_service():
     wait = SemiMarkovQueue(mu, [[1]], busy).waiting_time().mean()
     idle = 1 - lam * G.mean()
     assert check(mu * G.moment(2) / (2 * idle**2 * (idle - mu * G.mean())), wait) == "proved"
+
+
+@pytest.mark.parametrize(
+    ("value", "kind", "frozen"),
+    [
+        (st.BetaBinomial("N", 5, 2.5, 1.5), CountLaw, stats.betabinom(5, 2.5, 1.5)),
+        (stats.binom(4, 0.5), TimeLaw, stats.binom(4, 0.5)),
+        (st.Binomial("N", 4, 0.5) / 2, TimeLaw, stats.norm(1, 0.5)),
+        (1 + 2 * st.Binomial("N", 4, 0.5), CountLaw, stats.norm(5, 2)),
+        (stats.triang(1, 0.1, 0.3 - 0.1), TimeLaw, stats.beta(2, 1, 0.1, 0.2)),
+        (st.Kumaraswamy("X", 1, 3), TimeLaw, stats.beta(1, 3)),
+        (stats.truncnorm(-2, 1e6, 2, 1), TimeLaw, stats.truncnorm(-2, np.inf, 2, 1)),
+    ],
+)
+def test_edge_cases_of_the_families_keep_their_mean_and_variance(value, kind, frozen):
+    law = require_law(value, kind, "law")
+    found = evaluate([law.mean(), law.variance()], digits=12)
+    assert list(map(float, found)) == pytest.approx(list(map(float, frozen.stats())))
+
+
+def test_a_variable_is_no_rate():
+    with pytest.raises(ModelError, match=r"random variable.*SingleServerQueue"):
+        SemiMarkovQueue(st.Exponential("X", 1), [[1]], Gamma(2, 8))

@@ -8,7 +8,16 @@ import sympy as sp
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from symbolic import MAP, Discrete, Exponential, Mixture, ModelError, PhaseType, SemiMarkovQueue
+from symbolic import (
+    MAP,
+    Discrete,
+    Empirical,
+    Exponential,
+    Mixture,
+    ModelError,
+    PhaseType,
+    SemiMarkovQueue,
+)
 
 E = Exponential(2)
 THIRD = sp.Rational(1, 3)
@@ -173,3 +182,45 @@ def test_a_zero_that_a_fit_left_just_below_zero():
     assert fit(-2.2e-16) == fit(0)
     with pytest.raises(ModelError, match="negative"):
         fit(-1e-9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[0.1 0.2\n 0.3 0.4]",
+        "[1] 0.1 0.2 0.3\n[4] 0.4",
+        "array([0.1, 0.2,\n       0.3, 0.4], dtype=float32)",
+        "alpha = [0.1, 0.2, ...\n 0.3, 0.4];",
+        "{1.*^-1, 0.2, 0.3, 0.4}",
+    ],
+)
+def test_a_vector_may_be_wrapped(text):
+    assert PhaseType(text, -np.eye(4)) == PhaseType([0.1, 0.2, 0.3, 0.4], -np.eye(4))
+
+
+@pytest.mark.parametrize(
+    "show", [repr, lambda x: repr(x.view(np.matrix)), lambda _: "T = [-2, 1; 0, -3];"]
+)
+def test_a_matrix_may_keep_its_name_or_its_call(show):
+    T = np.array([[-2.0, 1], [0, -3]])
+    assert PhaseType([1, 0], show(T)) == PhaseType([1, 0], T)
+
+
+def test_dust_is_measured_against_the_whole_row():
+    dust = -1.1102e-16
+    assert PhaseType(f"1 {dust}", [[-1, 1], [dust, -2]]) == PhaseType([1, 0], [[-1, 1], [0, -2]])
+    hidden = [[-2, 2], [0, -3]]
+    assert MAP(hidden, [[0.0, dust], [1, 2]]) == MAP(hidden, [[0, 0], [1, 2]])
+
+
+def test_an_atom_that_may_be_rounding_is_kept_with_a_warning():
+    with pytest.warns(UserWarning, match="atom at zero"):
+        assert PhaseType([0.1111] * 9, -np.eye(9)).mean() == sp.Rational(9999, 10000)
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_points_and_samples_may_be_a_matrix_with_one_row():
+    law = Exponential(1)
+    assert law.sf(np.matrix([1, 2])) == law.sf([1, 2])
+    assert law.quantile(np.matrix([0.5, 0.9])) == law.quantile([0.5, 0.9])
+    assert Empirical(np.matrix([1, 2, 3.0])) == Empirical([1, 2, 3])

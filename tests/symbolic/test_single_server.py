@@ -31,6 +31,7 @@ from symbolic import (
     UnstableQueueError,
 )
 from symbolic import SingleServerQueue as Queue
+from symbolic.queues.single_server import SingleServerQueue
 from tests.chains import Chain, assert_close, assert_count_has_law, assert_digits, stationary
 
 lam, mu = sp.symbols("lambda mu", positive=True)
@@ -301,3 +302,8 @@ def test_a_long_chain_gives_by_its_scalar_equation_what_its_matrix_gives(is_serv
         for x in (short, long)
     )
     assert list(map(float, ours)) == pytest.approx(list(map(float, theirs)), rel=1e-11)
+
+
+def test_nobody_is_present_if_nobody_needs_service():
+    queue = SingleServerQueue(MAP([[-3, 1], [1, -2]], [[2, 0], [0, 1]]), Deterministic(0))
+    assert evaluate(queue.queue_length().variance()) == 0
