@@ -107,11 +107,14 @@ class WhereList:
             if node in self._skip:
                 continue
             if isinstance(getattr(node, "subject", None), NamedTransform):
-                keys += [node.subject, *self._keys(node.args[-1])]
+                keys += [
+                    node.subject,
+                    *self._keys(node.at if isinstance(node, Transform) else sp.S.Zero),
+                ]
             elif isinstance(node, Solution | DerivativeAt):
                 inner = (x for x in distinct_parts(node) if isinstance(x, Solution))
                 keys += [x.source for x in list(inner)[:1]] + self._keys(
-                    node.args[2 if isinstance(node, Solution) else 1]
+                    node.argument if isinstance(node, Solution) else node.point
                 )
             elif isinstance(node, Named) or (_is_implicit(node) and self._value(node) is not None):
                 keys.append(node)

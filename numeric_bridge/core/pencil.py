@@ -111,7 +111,7 @@ class Pencil:
             if all(
                 c.is_Rational and c.p.bit_length() < c.q.bit_length() + 1000 for c in table.args
             ):
-                return np.array([c.p / c.q for c in table.args[1:]]).reshape(table.shape)
+                return np.array([c.p / c.q for c in table.entries]).reshape(table.shape)
             return balls.to_floats(np.array(table.numbers(calculus), dtype=object))
 
         return calculus.remember(("floats", table), floats)

@@ -56,6 +56,10 @@ class Table(Structure):
         width = int(self.width)
         return (len(self.args) - 1) // width, width
 
+    @property
+    def entries(self) -> tuple[sp.Expr, ...]:
+        return tuple(self.args[1:])
+
     def tolist(self) -> list[list[sp.Expr]]:
         args, width = self.args, int(self.width)
         return [list(args[i : i + width]) for i in range(1, len(args), width)]
@@ -77,7 +81,7 @@ class Table(Structure):
 
         def convert() -> list[list[Any]]:
             atom, number = calculus.atom, calculus.number
-            distinct = {id(c): c for c in self.args[1:]}
+            distinct = {id(c): c for c in self.entries}
             values = {key: atom(c) if c.is_Rational else number(c) for key, c in distinct.items()}
             return [[values[id(c)] for c in row] for row in self.tolist()]
 
@@ -137,7 +141,7 @@ class Layered(Structure):
 
     @cached_property
     def layers(self) -> list[tuple[tuple[sp.Expr, ...], Any]]:
-        return [(layer[0].args, layer[1]) for layer in self.args[1:]]
+        return [(factors.args, table) for factors, table in self.args[1:]]
 
     @cached_property
     def functions(self) -> list[sp.Expr]:

@@ -49,12 +49,14 @@ class Written(Working):
 class Notation(Named):
     """A name of the field, such as ρ. `meaning` is a clause in LaTeX that says what it is."""
 
+    clause: Str = field(3)
+
     def __new__(cls, text: Any, tex: Any, definition: sp.Expr, meaning: Any = "") -> Notation:
         return sp.Expr.__new__(cls, Str(str(text)), Str(str(tex)), definition, Str(str(meaning)))
 
     @property
     def meaning(self) -> str:
-        return str(self.args[3].name)
+        return str(self.clause.name)
 
 
 def named_solution(calculus: Any, solution: sp.Expr, value: Any) -> Any:
