@@ -30,6 +30,7 @@ from symbolic.display.labels import (
 )
 from symbolic.display.namesakes import with_number
 from symbolic.equations.matrix import Zero
+from symbolic.variables.quantities import Transform
 
 LONGEST_FORMULA = 600
 """In operations: about half a page."""
