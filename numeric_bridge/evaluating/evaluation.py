@@ -58,6 +58,8 @@ def _numbers(quantity: Any, subs: Mapping[Any, Any] | None, digits: int) -> Any:
     with proofs.demanded(False):
         values, laws = substitution.read(subs, given)
         expressions = substitution.without_general_laws(given, laws)
+        for source in substitution.sources(given):
+            substitution.require_source(source, values, laws)
     with balls.LOCK:
         return reshape(_evaluate(given, expressions, values, laws, goal))
 
@@ -121,6 +123,7 @@ class Lambdified:
             raise ModelError(f"symbols must be distinct, not {list(self.symbols)}")
         self.expressions = substitution.without_general_laws(self.given, {})
         substitution.require_values(self.expressions, dict.fromkeys(self.keys))
+        self.sources = substitution.sources(self.given)
         self.reciprocals = {x: 1 / x for x in self.keys}
         self.starts: dict[Any, Any] = {}
         has_moments = any(isinstance(x, MomentSymbol) for x in self.keys)
@@ -149,6 +152,8 @@ class Lambdified:
 
     def compute(self, values: dict[sp.Symbol, sp.Expr]) -> list[Any]:
         """Reuse the equations and expansions in symbols, and the last call's zeros as a start."""
+        for source in self.sources:
+            substitution.require_source(source, values, {})
         if self.is_generic and all(x.is_Rational and x.p > 0 for x in values.values()):
             # Rebuilding the models checks their parameters.
             # SymPy's own inverse of a new number would take a fifth of the call.

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
 from symbolic.algebra.tidy import nodes_in
 from symbolic.calculus.validity import require_at, require_moments
-from symbolic.core import inputs
+from symbolic.core import constraints, inputs
+from symbolic.core.derivative import derivative_at
 from symbolic.core.nodes import Node
 from symbolic.core.open_laws import MomentSymbol, general_laws
-from symbolic.core.structures import Structure, distinct_parts, symbols_in
+from symbolic.core.structures import Part, Structure, distinct_parts, symbols_in
 from symbolic.errors import ModelError
-from symbolic.laws.base import Law
+from symbolic.laws.base import Law, require_convergence
 from symbolic.laws.general import specialise
-from symbolic.variables.quantities import Moment, Variance
+from symbolic.variables.quantities import Moment, Transform, Variance
 
 _ASSUMPTIONS = ("positive", "nonnegative", "negative", "integer", "real")
 
@@ -46,7 +48,34 @@ def _expression(item: Any) -> sp.Expr:
     if not isinstance(item, sp.Expr):
         return inputs.number(item, "quantity", real=False)
     floats = {x: inputs.number(x, "quantity") for x in distinct_parts(item) if x.is_Float}
-    return item.xreplace(floats) if floats else item
+    item = item.xreplace(floats) if floats else item
+    return _differentiated(item, sp.diff)
+
+
+@lru_cache(maxsize=4096)
+def _has_derivative(expr: sp.Basic) -> bool:
+    if isinstance(expr, sp.Derivative | sp.Subs):
+        return True
+    return not isinstance(expr, Part) and any(map(_has_derivative, expr.args))
+
+
+def _differentiated(expr: sp.Basic, diff: Callable[..., sp.Expr]) -> Any:
+    """With SymPy's unevaluated derivatives taken, since no value can stand for their variable."""
+    if not _has_derivative(expr):
+        return expr
+    args = tuple(_differentiated(x, diff) for x in expr.args)
+    if isinstance(expr, sp.Derivative):
+        return diff(*args)
+    if isinstance(expr, sp.Subs) and not args[0].has(sp.Derivative):
+        return args[0].subs(dict(zip(expr.variables, args[2], strict=True)), simultaneous=True)
+    return expr if args == expr.args else expr.func(*args)
+
+
+def _as_node(body: sp.Expr, *steps: sp.Tuple) -> sp.Expr:
+    """A derivative that SymPy cannot take, as of an order that is still a symbol."""
+    for variable, order in steps:
+        body = derivative_at(body, inputs.symbol(variable, "a derivative's variable"), variable, order)
+    return body
 
 
 def _symbols(expressions: list[sp.Expr]) -> frozenset[sp.Symbol]:
@@ -104,7 +133,7 @@ def without_general_laws(expressions: list[sp.Expr], laws: Mapping[Law, Any]) ->
     if laws:
         expressions = [specialise(x, laws) for x in expressions]
     if not general_laws(sp.Tuple(*expressions)):
-        return expressions
+        return [_differentiated(x, _as_node) for x in expressions]
     results = []
     for expr in expressions:
         left = general_laws(expr)
@@ -118,7 +147,7 @@ def without_general_laws(expressions: list[sp.Expr], laws: Mapping[Law, Any]) ->
                 f"the general law {name} has no value; give it a concrete law in subs, "
                 f"such as {{{type(min(left, key=str)).__name__}({name!r}): law}}"
             )
-        results.append(formula)
+        results.append(_differentiated(formula, _as_node))
     return results
 
 
@@ -131,6 +160,20 @@ def require_conditions(
         for node in unconditional_nodes(specialise(expr, laws) if laws else expr):
             if general_laws(node):
                 require_at(node, values)
+
+
+def sources(expressions: list[sp.Expr]) -> list[sp.Basic]:
+    """Of those that are a law's formula, just as the law gave it out."""
+    return [x for x in dict.fromkeys(map(constraints.source_of, expressions)) if x is not None]
+
+
+def require_source(
+    source: sp.Basic, values: Mapping[sp.Symbol, sp.Expr], laws: Mapping[Law, Any]
+) -> None:
+    """Raise if a formula of this source means nothing at these values. Some may be missing."""
+    concrete = (specialise(source, laws) if laws else source).xreplace(values)
+    if isinstance(concrete, Transform):
+        require_convergence(concrete)
 
 
 def require_values(expressions: list[sp.Expr], values: Mapping[sp.Symbol, Any]) -> None:

@@ -10,7 +10,8 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -29,7 +30,8 @@ class Fact(NamedTuple):
 
 
 _NOTED: ContextVar[list[Fact] | None] = ContextVar("noted", default=None)
-_LAW_OF_FORMULA: OrderedDict[sp.Expr, sp.Basic] = OrderedDict()
+_GIVEN_OUT: OrderedDict[int, tuple[sp.Basic, sp.Basic]] = OrderedDict()
+"""Formulas and their sources, by the identity of the formula."""
 
 
 def note(margin: sp.Expr, *, strict: bool = False) -> None:
@@ -52,19 +54,37 @@ def noting() -> Iterator[list[Fact]]:
         _NOTED.reset(token)
 
 
-def remembered(formula: sp.Expr, law: sp.Basic) -> sp.Expr:
-    """The formula, which a law has just given out as plain SymPy.
+def remembered(formula: sp.Expr, source: sp.Basic) -> sp.Expr:
+    """The formula, to be given out as plain SymPy, which has no room for its conditions.
 
-    It has no room for the law's constraints, so `check` looks the law up here.
+    They are those of `source`: a law, a model or a node, which refuses the values that break them.
     """
-    if not formula.is_Atom:
-        _LAW_OF_FORMULA[formula] = law
-        _LAW_OF_FORMULA.move_to_end(formula)
-        if len(_LAW_OF_FORMULA) > _FORMULAS_KEPT:
-            _LAW_OF_FORMULA.popitem(last=False)
+    if formula.is_number:
+        return formula
+    if isinstance(formula, sp.Expr):
+        formula = _own_copy(formula, source)
+    _GIVEN_OUT[id(formula)] = formula, source
+    _GIVEN_OUT.move_to_end(id(formula))
+    if len(_GIVEN_OUT) > _FORMULAS_KEPT:
+        _GIVEN_OUT.popitem(last=False)
     return formula
 
 
-def formulas_given_out() -> list[tuple[sp.Expr, sp.Basic]]:
-    """The latest formulas, each with its law."""
-    return list(_LAW_OF_FORMULA.items())
+@lru_cache(maxsize=_FORMULAS_KEPT)
+def _own_copy(formula: sp.Expr, source: sp.Basic) -> sp.Expr:
+    """An equal object for each source. SymPy's cache would share one with what a user types."""
+    copy = object.__new__(type(formula))
+    state: Any = object.__getstate__(formula)
+    for name, value in ((state[0] or {}) | state[1]).items():
+        setattr(copy, name, value)
+    return copy
+
+
+def source_of(formula: sp.Basic) -> sp.Basic | None:
+    """The source of this very object. An equal formula may mean something else."""
+    return _GIVEN_OUT.get(id(formula), (None, None))[1]
+
+
+def formulas_given_out() -> list[tuple[sp.Basic, sp.Basic]]:
+    """The latest formulas, each with its source. The newest is last."""
+    return list(_GIVEN_OUT.values())

@@ -9,12 +9,15 @@ from typing import Any, Self, TypeVar
 import sympy as sp
 
 from symbolic.algebra.factoring import factored
-from symbolic.core import constraints, inputs, limits
+from symbolic.core import constraints, engines, inputs, limits
+from symbolic.core.nodes import Node
+from symbolic.core.open_laws import general_laws
 from symbolic.core.structures import Argument, S, Z, symbols_in
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
+from symbolic.errors import ModelError
 from symbolic.laws.traits import Traits
-from symbolic.variables.quantities import FactorialMoment, Moment
+from symbolic.variables.quantities import FactorialMoment, Moment, Transform
 from symbolic.variables.random_variable import NO_EVENT, RandomVariable
 
 
@@ -44,7 +47,8 @@ class Law(RandomVariable):
         if inputs.is_sequence(x):
             return _above("matrix_argument:transform_at_matrix")(self.argument, self.expression, x)
         point = inputs.number(x, "x", real=False) if not isinstance(x, sp.Add) else x
-        return sp.S.One if point == self.argument.regular_point else self._own(self.formula(point))
+        is_regular = point == self.argument.regular_point
+        return sp.S.One if is_regular else self._own_at(point, self.formula(point))
 
     def moment(self, k: Any) -> sp.Expr:
         # A recursion needs a few moments beyond the highest that users may ask for.
@@ -62,7 +66,19 @@ class Law(RandomVariable):
 
     def _own(self, formula: sp.Expr) -> sp.Expr:
         """A formula is plain SymPy, so the constraints on its symbols are kept beside it."""
-        return constraints.remembered(formula, self) if symbols_in(self) else formula
+        is_open = symbols_in(self) and not isinstance(formula, Node)
+        return constraints.remembered(formula, self) if is_open else formula
+
+    def _own_at(self, point: sp.Expr, formula: sp.Expr) -> sp.Expr:
+        """Where the transform diverges its formula goes on. Its node, which refuses, is given."""
+        if isinstance(formula, Transform) or not symbols_in(point).isdisjoint((S, Z)):
+            return self._own(formula)
+        node = Transform(self, point)
+        try:
+            require_convergence(node)
+        except (ModelError, ArithmeticError):
+            return node
+        return constraints.remembered(formula, node)
 
     @property
     def notation(self) -> tuple[Label, Label]:
@@ -76,6 +92,18 @@ class Law(RandomVariable):
         text = ", ".join(f"{key}={x}" if key else str(x) for key, x in pairs)
         tex = r",\ ".join((rf"\text{{{key}}}=" if key else "") + latex(x) for key, x in pairs)
         return Label(f"{name}({text})", rf"\operatorname{{{name}}}\left({tex}\right)")
+
+
+def require_convergence(node: Transform) -> None:
+    """Raise if a law's transform diverges. While a symbol or a law is open, nothing is said."""
+    if symbols_in(node):
+        return
+    if node.at.is_number:
+        depth = 1 - abs(node.at) if node.subject.argument == Z else sp.re(node.at)
+        if depth.is_nonnegative:
+            return
+    if not general_laws(node):
+        engines.evaluate(node, digits=1)
 
 
 @lru_cache(maxsize=1024)

@@ -79,7 +79,7 @@ class _Sum(Law):
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
         if not k.is_Integer:
             return super().raw_moment(k)
-        first, second = self.args
+        first, second = self.first, self.second
         if sp.oo in (first.moment(k), second.moment(k)):
             return sp.oo
         terms = (sp.binomial(k, j) * first.moment(j) * second.moment(k - j) for j in range(k + 1))

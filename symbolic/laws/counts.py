@@ -48,7 +48,7 @@ class Geometric(CountLaw):
         return Traits((sp.S.One, sp.oo), decay=sp.log(self.average / (self.average - 1)))
 
     def mean(self) -> sp.Expr:
-        return self.average
+        return self._own(self.average)
 
 
 class Binomial(CountLaw):
@@ -69,7 +69,7 @@ class Binomial(CountLaw):
     def traits(self) -> Traits:
         if self.p in (0, 1) or self.n == 0:
             return Traits.of_atoms([(self.n * self.p, sp.S.One)])
-        n, p = self.args
+        n, p = self.n, self.p
         if not n.is_Integer or n > limits.STATES:
             return Traits((sp.S.Zero, n), decay=sp.oo)
         chances = (sp.binomial(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1))
