@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 import sympy as sp
@@ -10,51 +11,78 @@ from sympy.core.function import AppliedUndef
 
 from derivations.checking.comparisons import Comparison, Point, compare
 from numeric_bridge import PrecisionError, evaluate
+from numeric_bridge.evaluating.substitution import require_source
 from symbolic import ModelError
 from symbolic.algebra.tidy import nodes_in
+from symbolic.calculus.validity import Provided
 from symbolic.core import constraints
-from symbolic.core.nodes import Node
-from symbolic.core.open_laws import general_laws, law_of
+from symbolic.core.nodes import Named, Node
+from symbolic.core.open_laws import MomentSymbol, general_laws, law_of
 from symbolic.core.structures import Structure, distinct_parts, symbols_in
+from symbolic.laws.fitted import LawTransform
 from symbolic.variables.quantities import Transform
 
 
-def owners(expr: sp.Basic) -> list[Structure]:
-    """The laws and queues that gave out a formula or an equation in the expression.
+def origins(compared: sp.Tuple) -> tuple[list[Any], list[Any]]:
+    """The sources of the plain formulas in a claim, and those that may have had a hand in it.
 
-    A formula is only traced to its law where no quantity speaks for that law's symbols.
+    SymPy merges a formula with what is around it, so that E[U] − a shows no trace of the law U.
+    Unless a side is the very object that was given out, a formula is only traced to its source
+    where no model in the claim speaks for the symbols.
     """
-    parts = set(distinct_parts(expr))
-    loose = symbols_in(expr) - symbols_in(sp.Tuple(*nodes_in(expr)))
-    return list(
-        dict.fromkeys(
-            owner
-            for given, owner in constraints.formulas_given_out()
-            if owner not in parts
-            and (isinstance(given, Structure) or not loose.isdisjoint(symbols_in(owner)))
-            and _occurs(given, parts)
-        )
-    )
+    parts = set(distinct_parts(compared))
+    guards = (x for x in parts if isinstance(x, Node) and not isinstance(x, Named | LawTransform))
+    known = {x: source for x in compared if (source := constraints.source_of(x)) is not None}
+    unknown = (x for x in compared if x not in known and not isinstance(x, MomentSymbol))
+    loose = symbols_in(sp.Tuple(*unknown)) - symbols_in(sp.Tuple(*guards))
+    loose -= {x for x in loose if isinstance(x, MomentSymbol) and x.law_and_order[0] in parts}
+    suspects = []
+    for formula, source in reversed(constraints.formulas_given_out()):
+        is_loose = not loose.isdisjoint(symbols_in(source))
+        if (is_loose or isinstance(formula, Structure)) and _occurs(formula, parts):
+            known.setdefault(formula, source)
+        if is_loose and _may_hide(formula, source, compared):
+            suspects.append(source)
+    owners = [x for x in dict.fromkeys(known.values()) if x not in parts]
+    return owners, [x for x in dict.fromkeys(suspects) if x not in owners]
+
+
+def _may_hide(formula: sp.Basic, source: sp.Basic, compared: sp.Basic) -> bool:
+    """A model's equation, and a general law's transform, stay in sight whatever is done to them."""
+    if isinstance(source, Provided):
+        return symbols_in(formula) <= symbols_in(compared)
+    return not isinstance(formula, Structure | AppliedUndef)
 
 
 def _occurs(formula: sp.Basic, parts: set[sp.Basic]) -> bool:
-    """SymPy merges a sum or a product into the one around it."""
+    """SymPy merges a sum or a product into the one around it. A symbol alone shows nothing."""
     if formula in parts or not (formula.is_Add or formula.is_Mul):
-        return formula in parts
+        return formula in parts and not formula.is_Symbol
     own = {x for x in formula.args if not (formula.is_Mul and x.is_Number)}
     return len(own) > 1 and any(x.func is formula.func and own <= set(x.args) for x in parts)
 
 
-class Admission:
-    """`expr` holds all that is compared, with the owners of its formulas."""
+def fault_of(source: Any, point: Mapping[Any, Any]) -> str | None:
+    """Why the formulas of a source mean nothing at a point, if that is so."""
+    numbers = {x: value for x, value in point.items() if isinstance(x, sp.Symbol)}
+    laws = {x: law for x, law in point.items() if x not in numbers and x in general_laws(source)}
+    try:
+        require_source(source, numbers, laws)
+    except (ModelError, PrecisionError) as error:
+        return str(error)
+    return None
 
-    def __init__(self, expr: sp.Basic, conditions: list[Comparison]) -> None:
+
+class Admission:
+    """`expr` holds all that is compared, and the points must suit the `sources` of its formulas."""
+
+    def __init__(self, expr: sp.Basic, conditions: list[Comparison], sources: list[Any]) -> None:
         self.conditions, self.obstacle = conditions, "no point meets the conditions"
         parts = list(distinct_parts(expr))
-        models = (x for x in parts if hasattr(x, "load") or x in expr.args)
-        self.structures = [x for x in models if isinstance(x, Structure)]
+        self.models = [x for x in parts if isinstance(x, Structure) and hasattr(x, "load")]
+        self.sources = [x for x in sources if x not in self.models]
         origins = dict.fromkeys(x.origin for x in parts if getattr(x, "origin", None) is not None)
-        origins |= dict.fromkeys(x for x in expr.args if hasattr(x, "load"))
+        origins |= dict.fromkeys(x for x in sources if hasattr(x, "load"))
         self.idle_shares = [1 - x.load() for x in origins if hasattr(x, "load")]
         self.probes = [x.moment(0) for x in origins if not hasattr(x, "load")]
         """Quantities that have a value just where an equation without a load has its solution."""
@@ -78,15 +106,14 @@ class Admission:
         return True
 
     def is_valid(self, point: Point) -> bool:
-        """Whether the laws and models can be built."""
+        """Whether the laws and models can be built, and the plain formulas have their meaning."""
         numbers = {x: value for x, value in point.items() if isinstance(x, sp.Symbol)}
-        try:
-            for structure in self.structures:
-                structure.xreplace(numbers)
-        except ModelError as error:
-            self.obstacle = str(error)
-            return False
-        return True
+        faults = chain(
+            (fault_of(x, numbers) for x in self.models), (fault_of(x, point) for x in self.sources)
+        )
+        fault = next(filter(None, faults), None)
+        self.obstacle = fault or self.obstacle
+        return fault is None
 
     def depends_on(self, key: Any) -> bool:
         """Whether a symbol or a general law has a say in stability."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -10,14 +11,18 @@ from typing import Any
 import sympy as sp
 
 from derivations.checking import comparisons as read
+from derivations.checking.admission import fault_of
 from derivations.checking.comparisons import DIGITS as DIGITS
-from derivations.checking.comparisons import Comparison, Outcome
-from derivations.checking.proof import SECONDS, Attempt, attempt_proof
+from derivations.checking.comparisons import Outcome
+from derivations.checking.proof import SECONDS, Attempt, attempt_proof, portable
 from derivations.checking.search import Search
 from derivations.checking.verdict import AGREES, PROVED, REFUTED, UNDECIDED, Verdict
 from derivations.reading.claims import read_claim
+from symbolic import ModelError
+from symbolic.calculus.validity import conditions_of
 from symbolic.conditions.facts import Condition, Reason, constraints_of
-from symbolic.core import inputs
+from symbolic.core import constraints, inputs
+from symbolic.core.nodes import Node
 from symbolic.display.labels import label
 
 _FEWEST_POINTS = 3
@@ -57,21 +62,54 @@ def check(
     read.require_same_symbols(comparisons + conditions)
     seconds = float(inputs.nonnegative(proof_seconds, "proof_seconds"))
     given = read.given_points(points, read.sides(comparisons + conditions))
-    verdict = _decide(Search(comparisons, conditions, given), conditions, seconds)
+    with constraints.privately():
+        search = Search(comparisons, conditions, given)
+        verdict = _beyond_doubt(_decide(search, seconds), search)
     return replace(verdict, read=reading.shown)
 
 
-def _decide(search: Search, conditions: list[Comparison], seconds: float) -> Verdict:
+def _beyond_doubt(verdict: Verdict, search: Search) -> Verdict:
+    """A counterexample must also suit the laws whose formulas may be hidden in the claim.
+
+    The search is repeated under each that it does not suit, together with the earlier ones where
+    some point suits them all.
+    """
+    suspects, heeded = list(search.suspects), list[Any]()
+    while verdict == REFUTED:
+        faults = ((x, fault_of(x, verdict.parameters)) for x in suspects)
+        suspect, fault = next((x for x in faults if x[1]), (None, None))
+        if suspect is None:
+            break
+        suspects.remove(suspect)
+        for limits in ([*heeded, suspect], [suspect])[: 1 + bool(heeded)]:
+            again = _decide(search.within(limits), 0)
+            if again:
+                point = ", ".join(f"{key} = {x}" for key, x in verdict.parameters.items())
+                return Verdict(
+                    UNDECIDED,
+                    f"it fails at {point}, but it may contain a formula of a law or a queue that "
+                    f"excludes this point ({fault}), and otherwise it holds. If so, give that "
+                    "condition in where; if not, give this point in points",
+                )
+            if again == REFUTED:
+                verdict, heeded = again, limits
+                break
+    return verdict
+
+
+def _decide(search: Search, seconds: float) -> Verdict:
     ordinary = search.ordinary()
     # One admissible point refutes most slips, and shows that a proof is not about nothing.
     found = _until_failure(islice(ordinary, max(1, len(search.given))))
-    proof, stated = Attempt(), _stated(search, conditions)
+    proof = Attempt()
     if found and found[-1].holds:
         if seconds and all(each.operator == "==" for each in search.comparisons):
             differences = [each.claimed - each.derived for each in search.comparisons]
-            proof = attempt_proof(differences, conditions, seconds)
+            proof = attempt_proof(differences, search.conditions, seconds)
         if proof.succeeded:
-            listed = tuple({x.label.text: x for x in (*proof.conditions, *stated)}.values())
+            listed = tuple(
+                {x.label.text: x for x in (*proof.conditions, *_stated(search))}.values()
+            )
             return _verdict(PROVED, "the closed forms are identical", found[0], conditions=listed)
         found += _until_failure(ordinary)
     is_enough = len(found) >= min(_FEWEST_POINTS, search.tried) and not search.missed_a_given
@@ -84,7 +122,8 @@ def _decide(search: Search, conditions: list[Comparison], seconds: float) -> Ver
     if found and is_enough:
         places = f"{len(found)} admissible points" if len(found) > 1 else "its one point"
         reason = f"it holds to {DIGITS} digits at {places}"
-        return _verdict(AGREES, reason, found[0], conditions=stated)
+        reason += f" ({search.passed_over} more gave no value)" * bool(search.passed_over)
+        return _verdict(AGREES, reason, found[0], conditions=_stated(search))
     obstacle = search.admits.obstacle
     return Verdict(UNDECIDED, f"{len(found)} of {search.tried} points gave values: {obstacle}")
 
@@ -102,9 +141,13 @@ def _verdict(word: str, reason: str, example: Outcome, **details: Any) -> Verdic
     return Verdict(word, reason, example.point, example.claimed, example.derived, **details)
 
 
-def _stated(search: Search, conditions: list[Comparison]) -> tuple[Condition, ...]:
-    """What `where` asks, and the laws whose formulas stand in the claim."""
-    relations = (sp.Rel(x.claimed, x.derived, x.operator, evaluate=False) for x in conditions)
-    given = [Condition(Reason.PARAMETER, words=label(x)) for x in relations if x.lhs != x.rhs]
-    facts = constraints_of(sp.Tuple(*search.owners))
-    return (*given, *(Condition(Reason.PARAMETER, fact) for fact in facts))
+def _stated(search: Search) -> tuple[Condition, ...]:
+    """What `where` asks, and the sources of the plain formulas in the claim."""
+    asked = (sp.Rel(x.claimed, x.derived, x.operator, evaluate=False) for x in search.conditions)
+    stated = [Condition(Reason.PARAMETER, words=label(x)) for x in asked if x.lhs != x.rhs]
+    stated += [Condition(Reason.PARAMETER, x) for x in constraints_of(sp.Tuple(*search.owners))]
+    for node in (x for x in search.owners if isinstance(x, Node)):
+        with suppress(ModelError):
+            found = (x for x in conditions_of(node) if x.fact and x.reason is not Reason.SIGN)
+            stated += map(portable, found)
+    return tuple({x.label.text: x for x in stated}.values())

@@ -16,6 +16,7 @@ from numeric_bridge.evaluating import substitution
 from symbolic import ModelError
 from symbolic.core import inputs
 from symbolic.core.structures import symbols_in
+from symbolic.variables.quantities import Quantile
 
 DIGITS = 30
 _GUARD_DIGITS = 5
@@ -29,6 +30,14 @@ class Comparison:
     operator: str
     derived: sp.Expr
 
+    @property
+    def is_strict(self) -> bool:
+        return self.operator in ("<", ">", "!=")
+
+    @property
+    def is_inequality(self) -> bool:
+        return self.operator not in ("==", "!=")
+
 
 class Outcome(NamedTuple):
     """The first comparison that fails at a point, or the first of all if they all hold."""
@@ -38,6 +47,8 @@ class Outcome(NamedTuple):
     point: Point
     claimed: Any
     derived: Any
+    slack: Any = mpmath.inf
+    """How far the tightest inequality is from failing, as a share of its sides."""
 
 
 def comparisons_of(claim: Any, quantity: Any) -> list[Comparison]:
@@ -93,13 +104,30 @@ def given_points(points: Any, expressions: list[sp.Expr]) -> list[Point]:
     return [values | laws for values, laws in (substitution.read(x, expressions) for x in typed)]
 
 
-def compare(comparisons: list[Comparison], point: Point) -> Outcome:
+def compare(comparisons: list[Comparison], point: Point, *, is_remote: bool = False) -> Outcome:
+    """Far out the sides may differ by less than any precision shows, so a tie there needs proof."""
     values = evaluate(sides(comparisons), point, DIGITS + _GUARD_DIGITS)
     derived, claimed = values[: len(comparisons)], values[len(comparisons) :]
+    slack = mpmath.inf
     for each, a, b in zip(comparisons, claimed, derived, strict=True):
-        if not _holds(each, a, b, point):
-            return Outcome(False, each, point, a, b)
-    return Outcome(True, comparisons[0], point, claimed[0], derived[0])
+        failure = Outcome(False, each, point, a, b)
+        if is_remote and each.is_strict and _are_close(a, b):
+            is_atom = a == 0 and any(isinstance(x, Quantile) for x in (each.claimed, each.derived))
+            if is_atom or (a == b == 0 and is_enclosed(failure)):
+                return failure
+        elif not _holds(each, a, b, point):
+            return failure
+        if each.is_inequality and a != b and mpmath.isfinite(a - b):
+            # Against 0 there is no share, and the size itself must do.
+            slack = min(slack, abs(a - b) / (abs(a) + abs(b) + (not a * b)))
+    return Outcome(True, comparisons[0], point, claimed[0], derived[0], slack)
+
+
+def _are_close(claimed: Any, derived: Any) -> bool:
+    gap = mpmath.fsub(claimed, derived, dps=2 * DIGITS)
+    return bool(
+        mpmath.isfinite(gap) and abs(gap) * 10 ** (DIGITS + _GUARD_DIGITS - 2) <= abs(derived)
+    )
 
 
 def _holds(comparison: Comparison, claimed: Any, derived: Any, point: Point) -> bool:
@@ -107,11 +135,11 @@ def _holds(comparison: Comparison, claimed: Any, derived: Any, point: Point) -> 
         gap = 0 if claimed == derived else claimed if mpmath.isinf(claimed) else -derived
     else:
         gap = mpmath.fsub(claimed, derived, dps=2 * DIGITS)
-        if abs(gap) * 10 ** (DIGITS + _GUARD_DIGITS - 2) <= abs(derived):
+        if _are_close(claimed, derived):
             # Within the digits at hand, a strict relation needs the difference itself.
-            strict = comparison.operator in ("<", ">", "!=")
-            gap = evaluate(comparison.claimed - comparison.derived, point, 5) if strict else 0
-    if comparison.operator in ("==", "!="):
+            difference = comparison.claimed - comparison.derived
+            gap = evaluate(difference, point, 5) if comparison.is_strict else 0
+    if not comparison.is_inequality:
         return bool(gap == 0) == (comparison.operator == "==")
     if mpmath.im(gap):
         raise ModelError("an inequality compares complex values")

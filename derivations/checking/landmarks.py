@@ -9,21 +9,33 @@ from typing import Any
 import sympy as sp
 from sympy.core.relational import Relational
 
+from symbolic.algebra.tidy import nodes_in
 from symbolic.calculus.exact import is_explicit
 from symbolic.conditions.signs import in_order
 from symbolic.core.structures import Argument, S, Structure, Z, distinct_parts, symbols_in
 from symbolic.laws.base import Law
 from symbolic.variables.measures import Characteristic, Measure
-from symbolic.variables.quantities import Probability
+from symbolic.variables.quantities import Probability, Quantile, TailParameter
 
 _ORDINARY_SIZE = 4
 """Numbers within this factor of 1 set no scale of their own."""
-_MOST_SCALES, _MOST_DELAYS = 3, 3
+_MOST_SCALES, _MOST_DELAYS, _MOST_BITS = 3, 3, 64
 _CORNERS = (sp.Abs, sp.Max, sp.Min, sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling)
 
 
 def has_corners(expr: sp.Basic) -> bool:
-    return any(isinstance(x, _CORNERS) for x in _free_parts(expr))
+    """A quantile leaves 0 or jumps, a tail changes its pole, and a quantity passes a step."""
+    return any(
+        isinstance(x, (*_CORNERS, Quantile, TailParameter))
+        or (isinstance(x, Probability) and bool(nodes_in(x.at)))
+        for x in _free_parts(expr)
+    )
+
+
+def finest_bits(expr: sp.Basic) -> int:
+    """The length of the longest number. A bound such as 10⁹ or 0.999999 fails only that far out."""
+    numbers = _numbers(distinct_parts(expr))
+    return min(max((max(x.p, x.q).bit_length() for x in numbers), default=1), _MOST_BITS)
 
 
 def _free_parts(expr: sp.Basic) -> list[sp.Basic]:

@@ -57,10 +57,10 @@ def _attempt(differences: Sequence[sp.Expr], where: Sequence[Comparison]) -> Att
         succeeded = all(_vanishes(calculus, each, premises, _DEEPEST_CASE) for each in differences)
     conditions = calculus.conditions
     forks = (x for x in conditions.forks if is_explicit(x))
-    return Attempt(succeeded, tuple(map(_portable, conditions.listed())), tuple(forks))
+    return Attempt(succeeded, tuple(map(portable, conditions.listed())), tuple(forks))
 
 
-def _portable(condition: Condition) -> Condition:
+def portable(condition: Condition) -> Condition:
     """Without the models in it, which need not pickle."""
     is_plain = condition.fact is not None and is_explicit(condition.fact.margin)
     return Condition(condition.reason, condition.fact if is_plain else None, condition.label)
@@ -70,7 +70,7 @@ def _premises(where: Sequence[Comparison]) -> Iterator[Fact]:
     """The inequalities in symbols and loads. Others only restrict the points."""
     for each in where:
         is_cheap = all(isinstance(x, Characteristic) for x in nodes_in(each.claimed - each.derived))
-        if is_cheap and each.operator not in ("==", "!="):
+        if is_cheap and each.is_inequality:
             with suppress(ModelError):
                 margin = Exact().formula(each.claimed - each.derived)
                 if size(margin) <= _LONGEST_PREMISE:

@@ -1,8 +1,11 @@
-"""The hunt for a counterexample: ordinary points, then both sides of each cut, then extremes."""
+"""The hunt for a counterexample: ordinary points, then both sides of each cut, then extremes.
+
+An inequality is also followed from its tightest point, the way in which it grows tighter.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice, product, zip_longest
@@ -12,13 +15,14 @@ import mpmath
 import sympy as sp
 
 from derivations.checking import landmarks, sampling
-from derivations.checking.admission import Admission, owners
+from derivations.checking.admission import Admission, origins
 from derivations.checking.comparisons import Comparison, Outcome, Point, compare, sides
 from derivations.checking.trial_laws import EXTREME, WILD, Temper
 from numeric_bridge import PrecisionError, evaluate
 from numeric_bridge.evaluating.confirmation import NoValue
 from symbolic import ModelError
 from symbolic.calculus.exact import is_explicit
+from symbolic.conditions.facts import constraints_of
 from symbolic.core import budget
 from symbolic.core.structures import S, distinct_parts, symbols_in
 from symbolic.variables.measures import Characteristic, Measure
@@ -27,9 +31,13 @@ from symbolic.variables.quantities import Probability, Quantile, TailParameter
 _ENOUGH_POINTS, _POINTS_IF_ROUGH, _WILD_POINTS_IF_ROUGH = 4, 24, 2
 _ATTEMPTS, _ATTEMPTS_AT_A_CUT, _ATTEMPTS_WITH_WILD_LAWS = 400, 8, 40
 _MOST_FAILURES, _MOST_REFUSALS = 3, 100
-_SECONDS_AT_AN_UNUSUAL_POINT = 10
-_FAR, _VERY_FAR = 2**7, 2**24
-_NEAR_EDGE, _VERY_NEAR_EDGE = 0.03, 1e-6
+_SECONDS_AT_AN_UNUSUAL_POINT, _SECONDS_AT_A_REMOTE_POINT = 10, 4
+_FAR_BITS, _REMOTE_BITS, _BITS_PAST_A_NUMBER = 7, 24, 12
+_BITS_PER_WHOLE_BIT = 3
+_EDGE_BITS = 2
+"""An edge is approached to so many bits fewer than a dial is turned by."""
+_STEPS_OF_A_DESCENT, _MOST_TURNS, _MOST_DESCENT_POINTS = 9, 3, 40
+_LIGHTER = [sp.Rational(1, 16**k) for k in range(3)]
 _SCALE_OF_A_TIME = 16
 """A time's point is drawn in units of E[X²]/E[X], if that is further than this from 1."""
 
@@ -38,22 +46,33 @@ class Search:
     """Its iterators give outcomes at admissible points. The caller stops at a failure."""
 
     def __init__(
-        self, comparisons: list[Comparison], conditions: list[Comparison], given: list[Point]
+        self,
+        comparisons: list[Comparison],
+        conditions: list[Comparison],
+        given: list[Point],
+        limits: Sequence[Any] = (),
     ) -> None:
-        self.comparisons, self.given = comparisons, given
+        self.comparisons, self.conditions, self.given = comparisons, conditions, given
+        self.fixed = {key for point in given for key in point}
         compared = sp.Tuple(*sides(comparisons + conditions))
-        self.owners = owners(compared)
+        self.owners, suspects = origins(compared)
+        chosen = symbols_in(compared) - self.fixed
+        self.suspects = [x for x in suspects if not chosen.isdisjoint(symbols_in(x))]
         self.expr = sp.Tuple(*compared, *self.owners)
-        self.space, self.admits = sampling.Space(self.expr), Admission(self.expr, conditions)
+        self.space = sampling.Space(self.expr)
+        self.admits = Admission(self.expr, conditions, [*self.owners, *limits])
         self.is_smooth = all(x.operator == "==" for x in comparisons)
         """Analytic functions that agree at a random point agree all around it; others need not."""
         self.is_smooth &= not landmarks.has_corners(sp.Tuple(*sides(comparisons)))
         self.is_costly = any(map(_needs_inversion, distinct_parts(compared)))
-        self.is_thorough = not self.is_costly and not self.is_smooth
-        self.conditions = conditions
-        self.fixed = {key for point in given for key in point}
         self.visited: list[Point] = []
-        self.tried, self.missed_a_given = 0, False
+        self.slacks: list[Any] = []
+        """Of the visited points."""
+        self.tried, self.passed_over, self.missed_a_given = 0, 0, False
+
+    def within(self, limits: Sequence[Any]) -> Search:
+        """A new search, at the points that suit these sources of formulas too."""
+        return Search(self.comparisons, self.conditions, self.given, limits)
 
     def ordinary(self) -> Iterator[Outcome]:
         wanted = max(_ENOUGH_POINTS if self.is_smooth else _POINTS_IF_ROUGH, len(self.given))
@@ -73,15 +92,26 @@ class Search:
                 return
 
     def unusual(self, forks: Iterable[sp.Expr]) -> Iterator[Outcome]:
-        """A point here that gives no value is passed over, and a few of them end the search."""
-        failures = 0
-        for candidates in self._unusual_candidates(forks):
+        ordinary = len(self.visited)
+        yield from self._tried(self._unusual_candidates(forks), are_remote=False)
+        if not self.is_smooth:
+            tightest = min(range(ordinary), key=self.slacks.__getitem__)
+            for groups in (self._remote_candidates(), self._descent(tightest)):
+                yield from self._tried(groups, are_remote=True)
+
+    def _tried(self, groups: Iterable[Iterable[Point]], *, are_remote: bool) -> Iterator[Outcome]:
+        """The first admissible point of each group. A few that give no value end a costly stage."""
+        seconds = _SECONDS_AT_A_REMOTE_POINT if are_remote else _SECONDS_AT_AN_UNUSUAL_POINT
+        last = self.passed_over + _MOST_FAILURES
+        for candidates in groups:
             for point in filter(self.admits, candidates):
+                if point in self.visited:
+                    break
                 try:
-                    with budget.within(_SECONDS_AT_AN_UNUSUAL_POINT):
-                        outcome = self._compare(point)
-                except (NoValue, PrecisionError, TimeoutError):
-                    failures += 1
+                    with budget.within(seconds):
+                        outcome = self._compare(point, is_remote=are_remote)
+                except (NoValue, ArithmeticError, budget.OverBudget):
+                    self.passed_over += 1
                     break
                 except ModelError:
                     continue
@@ -92,29 +122,54 @@ class Search:
                 ):
                     yield outcome
                 break
-            if self.is_costly and failures >= _MOST_FAILURES:
+            if self.is_costly and self.passed_over >= last:
                 return
 
     def _unusual_candidates(self, forks: Iterable[sp.Expr]) -> Iterator[Iterable[Point]]:
-        """Groups of points, of which the first that is admissible is tried."""
         yield from self._across_cuts(forks)
-        yield from self._extremes(self.visited[0], every_dial=not self.is_smooth)
+        yield from self._extremes(self.visited[0], _FAR_BITS, every_dial=not self.is_smooth)
         yield from () if self.is_smooth else self._on_closed_edges()
-        if any(law not in self.fixed for law in self.space.laws):
-            for temper in WILD + EXTREME * self.is_thorough:
-                stream, before = (
-                    self._candidates(_ATTEMPTS_WITH_WILD_LAWS, temper),
-                    len(self.visited),
-                )
-                yield from [stream] * (1 if self.is_smooth else _WILD_POINTS_IF_ROUGH)
-                if self.is_thorough and temper in WILD[:2] and len(self.visited) > before:
-                    yield from self._extremes(self.visited[-1], every_dial=False)
+        for temper in WILD if self._drawn_laws() else ():
+            stream = self._candidates(_ATTEMPTS_WITH_WILD_LAWS, temper)
+            yield from [stream] * (1 if self.is_smooth else _WILD_POINTS_IF_ROUGH)
 
-    def _compare(self, point: Point) -> Outcome:
-        outcome = compare(self.comparisons, point)
+    def _remote_candidates(self) -> Iterator[Iterable[Point]]:
+        """Ever further out, as far as the claim's own numbers suggest; then extreme laws."""
+        start, laws = self.visited[0], self._drawn_laws()
+        bits = max(_REMOTE_BITS, landmarks.finest_bits(self.expr) + _BITS_PAST_A_NUMBER)
+        for reach in (2 * _FAR_BITS, bits) if self.is_costly else (bits,):
+            yield from self._extremes(start, reach, every_dial=True)
+        for temper in WILD + EXTREME if laws else ():
+            stream = self._candidates(_ATTEMPTS_WITH_WILD_LAWS, temper)
+            if temper in EXTREME:
+                yield from [stream] * _WILD_POINTS_IF_ROUGH
+            elif temper in WILD[:2] and (wild := next(filter(self.admits, stream), None)):
+                yield from self._extremes(wild, bits, every_dial=False)
+            # What compares two laws may fail only where they are unlike.
+            for law in laws if len(laws) > 1 else ():
+                alone = self.space.tempered(start, law, temper)
+                yield map(partial(self.space.scaled, alone, law), _LIGHTER)
+
+    def _descent(self, best: int) -> Iterator[Iterable[Point]]:
+        """Each dial is turned while that makes the slack less, and then by a smaller step."""
+        last = len(self.visited) + _MOST_DESCENT_POINTS
+        turns = list(product(self._dials(), (1, -1))) if self.slacks[best] < mpmath.inf else []
+        for step, (dial, direction) in product(range(_STEPS_OF_A_DESCENT), turns):
+            factor = (1 + sp.Rational(3, 2**step)) ** direction
+            for _ in range(_MOST_TURNS):
+                if (following := len(self.visited)) >= last:
+                    return
+                yield [self.space.scaled(self.visited[best], dial, factor)]
+                if not any(x < self.slacks[best] for x in self.slacks[following:]):
+                    break
+                best = following
+
+    def _compare(self, point: Point, *, is_remote: bool = False) -> Outcome:
+        outcome = compare(self.comparisons, point, is_remote=is_remote)
         if not outcome.holds:
             self.admits.require_convergence(point)
         self.visited.append(point)
+        self.slacks.append(outcome.slack)
         return outcome
 
     def _candidates(self, attempts: int, temper: Temper = Temper.MILD) -> Iterator[Point]:
@@ -146,7 +201,7 @@ class Search:
         """One symbol is moved across, and if that is not admissible, a second one after it."""
         for start in self.visited[:_ATTEMPTS_AT_A_CUT]:
             yield from self.space.across(start, cut, side, free)
-        others = [x for x in self._dials() if x not in symbols_in(cut)]
+        others = [x for x in self._dials() if x not in symbols_in(cut) | self.space.whole]
         for moved in islice(self.space.across(self.visited[0], cut, side, free), 2):
             change = next(moved[x] / y for x, y in self.visited[0].items() if moved[x] != y)
             if change.is_finite and change != 0 and self.admits.is_valid(moved):
@@ -154,38 +209,42 @@ class Search:
                 yield from (self.space.scaled(moved, x, f) for x in others for f in factors)
 
     def _on_closed_edges(self) -> Iterator[Iterable[Point]]:
-        """Where a symbol that is declared nonnegative is 0, or a weak condition is an equality."""
+        """Where a symbol that is declared nonnegative is 0, or a weak constraint is just met."""
         weak = [x.claimed - x.derived for x in self.conditions if x.operator in ("<=", ">=")]
         weak += [x for x in self._dials() if getattr(x, "is_nonnegative", 0) and not x.is_positive]
+        weak += [x.margin for x in constraints_of(self.expr) if not x.strict]
         free = set(self.visited[0]) - self.fixed
         return (self.space.across(self.visited[0], x, 0, free) for x in weak if is_explicit(x))
 
     def _dials(self) -> list[Any]:
-        """What can be scaled: the symbols that are not whole, and the laws that were drawn."""
-        start, whole = self.visited[0], self.space.whole
-        free = (x for x in start if x not in self.fixed and x not in whole)
+        """What can be scaled: the symbols and the laws that were drawn."""
+        start, held = self.visited[0], self.fixed | self.space.forced
+        free = (x for x in start if x not in held)
         return [x for x in free if isinstance(x, sp.Symbol) or start[x] in self.space.drawn]
 
-    def _extremes(self, start: Point, *, every_dial: bool) -> Iterator[Iterable[Point]]:
+    def _drawn_laws(self) -> list[Any]:
+        return [x for x in self._dials() if not isinstance(x, sp.Symbol)]
+
+    def _extremes(self, start: Point, bits: int, *, every_dial: bool) -> Iterator[Iterable[Point]]:
         """Each dial far up and down, or else just one that takes the load near 1 and near 0."""
         for dial in self._dials():
-            if every_dial or (dial not in self.space.shares and self.admits.depends_on(dial)):
-                ends = [end for side in (1, -1) for end in self._ends(start, dial, side)]
-                if every_dial or any(is_edge for _, is_edge in ends):
+            is_whole = dial in self.space.whole
+            if every_dial:
+                # An order or a number of steps costs time in proportion.
+                reach = min(bits, _REMOTE_BITS) // _BITS_PER_WHOLE_BIT if is_whole else bits
+                yield from ([self._end(start, dial, side, reach)[0]] for side in (1, -1))
+            elif not is_whole and dial not in self.space.shares and self.admits.depends_on(dial):
+                ends = [self._end(start, dial, side, bits) for side in (1, -1)]
+                if any(is_edge for _, is_edge in ends):
                     yield from ([point] for point, _ in ends)
-                    if not every_dial:
-                        return
+                    return
 
-    def _ends(self, start: Point, dial: Any, direction: int) -> Iterator[tuple[Point, bool]]:
+    def _end(self, start: Point, dial: Any, direction: int, bits: int) -> tuple[Point, bool]:
         def moved(factor: sp.Expr) -> Point:
             return self.space.scaled(start, dial, factor**direction)
 
-        gap = _VERY_NEAR_EDGE if self.is_thorough else _NEAR_EDGE
-        for farthest in (_FAR, _VERY_FAR)[: 1 + self.is_thorough]:
-            point, is_edge = sampling.edge(moved, partial(self.admits, probing=True), farthest, gap)
-            yield point, is_edge
-            if is_edge:
-                return
+        gap = sp.Rational(2**_EDGE_BITS, 2**bits)
+        return sampling.edge(moved, partial(self.admits, probing=True), 2**bits, gap)
 
 
 def _needs_inversion(part: sp.Basic) -> bool:

@@ -20,13 +20,14 @@ from symbolic import (
     Geometric,
     Lomax,
     Mixture,
+    RandomSum,
 )
 
 Family = Callable[[sp.Expr], Any]
 """A law for each scale, with one shape."""
 
 _RARE, _VERY_RARE = sp.Rational(1, 2**11), sp.Rational(1, 2**30)
-_LARGE_COUNT, _HUGE_COUNT = 24, 200
+_LARGE_COUNT, _LARGEST_SCALE_OF_A_TABLE = 24, 4
 
 
 class Temper(Enum):
@@ -61,10 +62,12 @@ def family(
     if kind == "count":
         return _counts(temper, generator, is_batch=is_batch)
     p = fraction(generator)
-    other = generator.choice([Drift(p / 4), GammaProcess(p / 4)])
+    other = generator.choice([Drift, GammaProcess])
     rate, jumps = fraction(generator), _times(temper, generator, finite_moments)
     if temper is Temper.MILD:
-        return lambda scale: CompoundPoisson(rate, jumps(scale)) + other
+        return lambda scale: (
+            CompoundPoisson(rate, jumps(scale)) + other(p * min(4 * scale, sp.S.One / 4))
+        )
     if temper is Temper.LATTICE and generator.random() < 1 / 2:
         return lambda scale: Drift(p * scale)
     return lambda scale: CompoundPoisson(rate, jumps(scale))
@@ -119,11 +122,16 @@ def _counts(temper: Temper, generator: random.Random, *, is_batch: bool) -> Fami
     least, step = int(is_batch), generator.choice([1, 2, 3])
 
     def law(scale: sp.Expr) -> Any:
+        if scale > _LARGEST_SCALE_OF_A_TABLE:
+            return Geometric(1 + size * scale)
         p = size * min(scale, sp.S.One)
         if temper is Temper.VERY_VARIABLE:
             return Discrete({least: 1 - p / _LARGE_COUNT, _LARGE_COUNT: p / _LARGE_COUNT})
         if temper in (Temper.MOST_VARIABLE, Temper.SKEWED):
-            return Discrete({least: 1 - p * _RARE, _HUGE_COUNT: p * _RARE})
+            seldom = Discrete({0: 1 - p * _VERY_RARE, 1: p * _VERY_RARE})
+            long = 1 / (sp.sqrt(_VERY_RARE) if temper is Temper.SKEWED else _VERY_RARE)
+            usual = Discrete({least: 1 - p, least + 1: p})
+            return usual + RandomSum(seldom, Geometric(long))
         if temper in (Temper.LATTICE, Temper.TWO_VALUES):
             return Discrete({step: 1} if is_batch else {0: 1 - p / step, step: p / step})
         if temper in (Temper.ATOM_AT_ZERO, Temper.MOSTLY_ZERO):

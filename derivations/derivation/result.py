@@ -12,9 +12,10 @@ from derivations.derivation.steps import NOTEBOOK_LINE, Step, room_for
 from derivations.derivation.where import LONGEST_FORMULA, WhereList, shown
 from symbolic import ModelError
 from symbolic.algebra.tidy import all_nodes, nodes_in, size, unfolded
+from symbolic.calculus.validity import provided
 from symbolic.closed_forms.results import Forms
 from symbolic.conditions.facts import Condition, Reason
-from symbolic.core import inputs
+from symbolic.core import constraints, inputs
 from symbolic.core.nodes import Named
 from symbolic.core.structures import Structure
 from symbolic.display.breaking import LINE
@@ -37,6 +38,8 @@ def one_quantity(quantity: Any, caller: str) -> sp.Expr:
 def result_step(forms: Forms, name: Label | None = None) -> Step:
     """The author's form, with its conditions and its "where" list."""
     name, form = name or label(forms.quantity), forms.authors
+    if (region := provided(sp.S.One, forms.conditions)) != 1:
+        constraints.remembered(form, region)
     where, load = WhereList([form], context=forms.quantity), forms.load
     bounds = [x for x in forms.conditions if forms.bounds_the_load(x)]
     if any(x.fact and (nodes_in(x.fact.margin) or size(x.fact.margin) > _SHORT) for x in bounds):

@@ -14,7 +14,8 @@ from numeric_bridge.core.problem import Problem
 from numeric_bridge.errors import BelowResolution, PrecisionError
 from numeric_bridge.evaluating import substitution
 from numeric_bridge.evaluating.confirmation import NoValue, bits_for, confirm
-from symbolic.core import inputs
+from symbolic.algebra.tidy import nodes_in
+from symbolic.core import constraints, inputs
 from symbolic.core.open_laws import MomentSymbol
 from symbolic.errors import ModelError
 
@@ -33,7 +34,7 @@ def evaluate(quantity: Any, subs: Mapping[Any, Any] | None = None, digits: int =
     >>> evaluate(queue.waiting_time().cdf(1), digits=25)
     mpf('0.2459603111156949663800127')
     """
-    with proofs.demanded(False):
+    with proofs.demanded(False), constraints.privately():
         return _numbers(quantity, subs, digits)
 
 
@@ -48,7 +49,7 @@ def enclose(quantity: Any, subs: Mapping[Any, Any] | None = None, digits: int = 
     >>> 16.57 < interval < 16.58, interval.delta < 1e-9
     (True, True)
     """
-    with proofs.demanded():
+    with proofs.demanded(), constraints.privately():
         return _numbers(quantity, subs, digits)
 
 
@@ -79,7 +80,12 @@ def _evaluate(
     substitution.require_values(expressions, values)
     if any(isinstance(x, MomentSymbol) for x in values):
         substitution.require_conditions(given, values, laws)
-    concrete = [x.xreplace(values) for x in expressions] if values else expressions
+    try:
+        concrete = [x.xreplace(values) for x in expressions] if values else expressions
+    except OverflowError:
+        # SymPy fails at the exact root of a long number. The balls can take the values themselves.
+        nodes = {x: x.xreplace(values) for x in nodes_in(sp.Tuple(*expressions))}
+        return confirm(Problem([x.xreplace(nodes) for x in expressions], goal, values=values))
     for before, after in zip(given, concrete, strict=True):
         _require_finite(before, substitution.swallowed(before, after, values, laws))
     if not concrete:

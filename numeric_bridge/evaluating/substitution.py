@@ -74,7 +74,9 @@ def _differentiated(expr: sp.Basic, diff: Callable[..., sp.Expr]) -> Any:
 def _as_node(body: sp.Expr, *steps: sp.Tuple) -> sp.Expr:
     """A derivative that SymPy cannot take, as of an order that is still a symbol."""
     for variable, order in steps:
-        body = derivative_at(body, inputs.symbol(variable, "a derivative's variable"), variable, order)
+        body = derivative_at(
+            body, inputs.symbol(variable, "a derivative's variable"), variable, order
+        )
     return body
 
 

@@ -30,6 +30,7 @@ class Fact(NamedTuple):
 
 
 _NOTED: ContextVar[list[Fact] | None] = ContextVar("noted", default=None)
+_IS_PRIVATE: ContextVar[bool] = ContextVar("private", default=False)
 _GIVEN_OUT: OrderedDict[int, tuple[sp.Basic, sp.Basic]] = OrderedDict()
 """Formulas and their sources, by the identity of the formula."""
 
@@ -59,15 +60,25 @@ def remembered(formula: sp.Expr, source: sp.Basic) -> sp.Expr:
 
     They are those of `source`: a law, a model or a node, which refuses the values that break them.
     """
-    if formula.is_number:
-        return formula
     if isinstance(formula, sp.Expr):
+        if formula.is_number or _IS_PRIVATE.get():
+            return formula
         formula = _own_copy(formula, source)
     _GIVEN_OUT[id(formula)] = formula, source
     _GIVEN_OUT.move_to_end(id(formula))
     if len(_GIVEN_OUT) > _FORMULAS_KEPT:
         _GIVEN_OUT.popitem(last=False)
     return formula
+
+
+@contextmanager
+def privately() -> Iterator[None]:
+    """The formulas that laws give out in the block reach no user, and are not remembered."""
+    token = _IS_PRIVATE.set(True)
+    try:
+        yield
+    finally:
+        _IS_PRIVATE.reset(token)
 
 
 @lru_cache(maxsize=_FORMULAS_KEPT)

@@ -5,7 +5,7 @@ import pickle
 import pytest
 import sympy as sp
 
-from derivations import check
+from derivations import check, derive
 from numeric_bridge import evaluate
 from symbolic import (
     BulkServiceQueue,
@@ -13,10 +13,12 @@ from symbolic import (
     Discrete,
     Exponential,
     General,
+    GeneralCount,
     Geometric,
     IterationEquation,
     MatrixEquation,
     Mixture,
+    ModelError,
     SemiMarkovQueue,
     Uniform,
 )
@@ -33,6 +35,8 @@ def mg1(rate, law, batch=None):
 
 WAIT, RHO = mg1(lam, G).waiting_time().mean(), lam * G.mean()
 MM1 = mg1(lam, Exponential(mu))
+UNIT = mg1(lam, Exponential(1))
+V, B = General("V"), GeneralCount("B")
 
 
 def test_a_proof_states_its_conditions():
@@ -74,10 +78,90 @@ def test_points_pass_the_delays_and_the_batch_sizes():
         MM1.queue_length().mean() > 10**-5,
         mg1(half + sp.Symbol("theta", real=True), Exponential(1)).waiting_time().mean() >= 1,
         mg1(half, Deterministic(sp.Symbol("c", nonnegative=True))).waiting_time().mean() > 0,
+        WAIT <= 10**12,
+        V.moment(2) / V.mean() ** 2 <= 100 * G.moment(2) / G.mean() ** 2,
+        B.mean() <= 100,
+        mg1(half, Exponential(1)).queue_length().sf(k) >= 10**-20,
+        mg1(half / 2, Mixture([(p, Exponential(1)), (1 - p, Exponential(2))])).load() < half / 2,
     ],
 )
 def test_a_bound_that_fails_only_at_an_extreme(bound):
     assert check(bound) == "refuted"
+
+
+def test_a_quantile_leaves_zero_at_the_load_that_its_level_sets():
+    # P(W = 0) = 1 − λ, whatever the service law.
+    wait, fixed = UNIT.waiting_time(), mg1(lam, Deterministic(1)).waiting_time()
+    assert check(sp.log(1000 * lam) / (1 - lam), wait.quantile(0.999)).parameters[lam] < 0.001
+    assert 1 - 1e-9 < check(0, wait.quantile(1e-9)).parameters[lam] < 1
+    assert 0.99 < check(0, fixed.quantile(0.01)).parameters[lam] < 1
+
+
+def test_a_corner_that_is_no_rational_function():
+    x = sp.Symbol("unrelated", positive=True)
+    assert 930 < check(sp.Max(x * sp.exp(-x / 1000), 367), 367).parameters[x] < 1071
+
+
+def test_bounds_on_a_distribution():
+    # P(X > 10) = λ¹¹, and P(X = 10) = (1 − λ)λ¹⁰ is at most 0.03505, at λ = 10/11.
+    length = UNIT.queue_length()
+    assert check(length.sf(10) <= 0.9).parameters[lam] ** 11 > 0.9
+    assert 0.9 < check(length.pmf(10) <= 0.035).parameters[lam] < 0.92
+    assert check(length.pmf(10) <= 0.0351) == "agrees"
+
+
+def test_sides_that_only_approach_each_other_are_no_tie():
+    wait = mg1(half, Exponential(1)).waiting_time()
+    assert check(1 + wait.sf(t + 1) < 1 + wait.sf(t)) == "agrees"
+    assert check(mg1(lam, Deterministic(1)).waiting_time().quantile(0.9999) > 0) == "refuted"
+
+
+def test_the_parameters_inside_a_point_are_not_whole():
+    verdict = check(MM1.queue_length().sf(MM1.queue_length().mean()) >= 0.1)
+    assert verdict.parameters[lam] / verdict.parameters[mu] < 0.1
+
+
+def test_a_formula_brings_the_conditions_of_its_source():
+    assert repr(check(Exponential(mu).transform(-a) >= 1)).endswith("for a < mu")
+    assert repr(check(mu / (mu - a), Exponential(mu).transform(-a))).endswith("for a < mu")
+    assert repr(check(Geometric(a).mean() >= 1)).endswith("for a >= 1")
+    assert repr(check(Discrete({0: 1 - p, 1: p}).mean() <= 1)).endswith("for p <= 1")
+    assert repr(check(derive(WAIT).result >= 0)).endswith("for lambda*E[G] < 1")
+    point = check(Exponential(mu).transform(-a) <= 1000).parameters
+    assert 0.999 < point[a] / point[mu] < 1
+
+
+def test_a_formula_that_has_lost_its_law_is_not_refuted_outside_it():
+    low, high = sp.symbols("low high", positive=True)
+    assert check(high >= low) == "refuted"
+    excess = Uniform(low, high).mean() - low
+    assert check(excess >= 0) == "undecided" and check(excess >= 0, where=low < high) == "agrees"
+    assert check(excess >= 0, points=[{low: 2, high: 1}]) == "refuted"
+    point = check(excess >= low / 1000).parameters
+    assert point[low] < point[high]
+
+
+def test_laws_that_exclude_each_other_leave_a_claim_refutable():
+    x = sp.Symbol("shared", positive=True)
+    assert Uniform(x, 1).mean() == Uniform(1, x).mean()
+    assert check(x**2 <= x / 2) == "refuted"
+
+
+def test_the_moments_that_a_point_leaves_out_are_those_of_a_law():
+    wait, two = mg1(lam, G).waiting_time(), [{G.mean(): 1, G.moment(2): 2}]
+    assert check([WAIT >= 0, wait.variance() >= 0], points=two) == "agrees"
+    assert check(wait.moment(2) <= 100, points=[{lam: half} | two[0]]).parameters[G.moment(3)] > 4
+    fixed = mg1(lam, Deterministic(1)).waiting_time()
+    assert check(wait.moment(2) <= fixed.moment(2), points=[{G.mean(): 1, G.moment(2): 1}])
+
+
+def test_a_derivative_that_sympy_has_not_taken():
+    mean, slope = UNIT.waiting_time().mean(), sp.Derivative(UNIT.waiting_time().mean(), lam)
+    assert evaluate(slope, {lam: half}) == evaluate(sp.Subs(slope, lam, half)) == 4
+    assert evaluate(sp.Derivative(mean, (lam, k)), {lam: half, k: 2}) == 16
+    assert check(1 / (1 - lam) ** 2, slope) == "proved" and check(slope >= 2) == "refuted"
+    with pytest.raises(ModelError, match="function f"):
+        evaluate(sp.Derivative(sp.Function("f")(lam), lam), {lam: half})
 
 
 def test_a_counterexample_is_admissible():

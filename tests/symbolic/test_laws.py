@@ -2,7 +2,7 @@ import mpmath
 import pytest
 import sympy as sp
 
-from numeric_bridge import evaluate
+from numeric_bridge import enclose, evaluate, lambdify
 from symbolic import (
     CompoundPoisson,
     Deterministic,
@@ -23,6 +23,7 @@ from symbolic import (
     LogNormal,
     Lomax,
     Mixture,
+    ModelError,
     PhaseType,
     Subordinated,
     Uniform,
@@ -30,6 +31,7 @@ from symbolic import (
 )
 
 s, z = sp.symbols("s z")
+a, b = sp.symbols("a b", positive=True)
 exp, inf = mpmath.exp, mpmath.inf
 
 DENSITIES = [
@@ -119,3 +121,61 @@ def test_a_typed_ratio_has_the_traits_of_the_named_law():
     named = Mixture([(0.25, Deterministic(0)), (0.75, Exponential(2) + Exponential(3))])
     assert FromLST(named.transform(s), s).traits == named.traits
     assert FromPGF((z + z**3) / 2, z).traits == Discrete({1: 0.5, 3: 0.5}).traits
+
+
+@pytest.mark.parametrize(
+    ("law", "inside", "value", "outside"),
+    [
+        (Exponential(1), "-1/2", 2, -3),
+        (Exponential(1), "-3/4", 4, -1),
+        (Geometric(2), "3/2", 3, -2),
+        (FromPGF(sp.log(1 - z / 2) / sp.log(sp.S.Half), z), "3/2", 2, 3),
+        (GammaProcess(1), "-1/2", 2, -2 + 1j),
+        (Lomax(3, 1), 0, 1, -1),
+    ],
+    ids=str,
+)
+def test_a_transform_has_no_value_where_it_diverges(law, inside, value, outside):
+    assert evaluate(law.transform(inside)) == evaluate(law.transform(s), {s: inside}) == value
+    for quantity, subs in [(2 * law.transform(outside), {}), (law.transform(s), {s: outside})]:
+        with pytest.raises(ModelError, match="diverges"):
+            evaluate(quantity, subs)
+
+
+@pytest.mark.parametrize(
+    ("formula", "good", "value", "bad"),
+    [
+        (lambda: Geometric(a).variance(), 3, 6, "1/2"),
+        (lambda: Geometric(a).mean(), 3, 3, "1/2"),
+        (lambda: Discrete({0: 1 - a, 1: a}).variance(), "1/2", 0.25, 2),
+        (lambda: Discrete({0: 1 - a, 2: a}).factorial_moment(2), "1/2", 1, 2),
+        (lambda: Uniform(a, 3).mean(), 1, 2, 4),
+        (lambda: Exponential(a).transform(-1), 2, 2, "1/2"),
+        (lambda: FromLST((1 + a * s) / (1 + s) ** 2, s).variance(), "1/2", 1.75, "19/10"),
+    ],
+)
+def test_a_formula_keeps_to_its_law(formula, good, value, bad):
+    own = formula()
+    assert type(own).__module__.startswith("sympy") and evaluate(own, {a: good}) == value
+    for compute in (evaluate, enclose, lambda x, subs: lambdify(a, x)(subs[a])):
+        with pytest.raises(ModelError):
+            compute(own, {a: bad})
+
+
+def test_an_equal_formula_of_a_users_own_is_not_refused():
+    assert (Geometric(a).mean(), Geometric(a).variance()) == (a, a * (a - 1))
+    assert evaluate([a, a * (a - 1)], {a: 0.5}) == [0.5, -0.25]
+    assert evaluate(Exponential(1).transform(-s) - 1, {s: 3}) == -1.5
+
+
+def test_a_general_transform_diverges_with_the_law_that_it_is_given():
+    with pytest.raises(ModelError, match="diverges"):
+        evaluate(General("G").transform(-a), {a: 2, General("G"): Exponential(1)})
+
+
+def test_a_power_that_sympy_cannot_take_exactly():
+    shape, at = sp.Rational(28, 97), sp.Rational(212137556847659843584, 97)
+    with mpmath.workdps(40):
+        expected = (mpmath.mpf(at.p) / 59 + 1) ** (-mpmath.mpf(shape.p) / shape.q)
+        value = evaluate(Gamma(a, "59/97").transform(b), {a: shape, b: at})
+        assert abs(value / expected - 1) < 1e-29
