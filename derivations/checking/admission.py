@@ -23,7 +23,7 @@ from symbolic.laws.fitted import LawTransform
 from symbolic.variables.quantities import Transform
 
 
-def origins(compared: sp.Tuple) -> tuple[list[Any], list[Any]]:
+def sources_of(compared: sp.Tuple) -> tuple[list[Any], list[Any]]:
     """The sources of the plain formulas in a claim, and those that may have had a hand in it.
 
     SymPy merges a formula with what is around it, so that E[U] − a shows no trace of the law U.

@@ -107,9 +107,7 @@ def _decide(search: Search, seconds: float) -> Verdict:
             differences = [each.claimed - each.derived for each in search.comparisons]
             proof = attempt_proof(differences, search.conditions, seconds)
         if proof.succeeded:
-            listed = tuple(
-                {x.label.text: x for x in (*proof.conditions, *_stated(search))}.values()
-            )
+            listed = _stated(search, proof.conditions)
             return _verdict(PROVED, "the closed forms are identical", found[0], conditions=listed)
         found += _until_failure(ordinary)
     is_enough = len(found) >= min(_FEWEST_POINTS, search.tried) and not search.missed_a_given
@@ -141,8 +139,8 @@ def _verdict(word: str, reason: str, example: Outcome, **details: Any) -> Verdic
     return Verdict(word, reason, example.point, example.claimed, example.derived, **details)
 
 
-def _stated(search: Search) -> tuple[Condition, ...]:
-    """What `where` asks, and the sources of the plain formulas in the claim."""
+def _stated(search: Search, of_proof: Sequence[Condition] = ()) -> tuple[Condition, ...]:
+    """The conditions of the proof, of `where`, and of the sources of the plain formulas."""
     asked = (sp.Rel(x.claimed, x.derived, x.operator, evaluate=False) for x in search.conditions)
     stated = [Condition(Reason.PARAMETER, words=label(x)) for x in asked if x.lhs != x.rhs]
     stated += [Condition(Reason.PARAMETER, x) for x in constraints_of(sp.Tuple(*search.owners))]
@@ -150,4 +148,4 @@ def _stated(search: Search) -> tuple[Condition, ...]:
         with suppress(ModelError):
             found = (x for x in conditions_of(node) if x.fact and x.reason is not Reason.SIGN)
             stated += map(portable, found)
-    return tuple({x.label.text: x for x in stated}.values())
+    return tuple({x.label.text: x for x in (*of_proof, *stated)}.values())

@@ -213,7 +213,6 @@ def _changes_of_sign(
     formula: sp.Expr, x: sp.Symbol, turns: Iterable[float] = ()
 ) -> Iterator[float]:
     """In floats, since they only say where to look. Two that are close have a turn between them."""
-
     try:
         function = sp.lambdify(x, formula, "math", dummify=True)
     except (NotImplementedError, ValueError):

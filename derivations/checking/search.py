@@ -15,7 +15,7 @@ import mpmath
 import sympy as sp
 
 from derivations.checking import landmarks, sampling
-from derivations.checking.admission import Admission, origins
+from derivations.checking.admission import Admission, sources_of
 from derivations.checking.comparisons import Comparison, Outcome, Point, compare, sides
 from derivations.checking.trial_laws import EXTREME, WILD, Temper
 from numeric_bridge import PrecisionError, evaluate
@@ -55,7 +55,7 @@ class Search:
         self.comparisons, self.conditions, self.given = comparisons, conditions, given
         self.fixed = {key for point in given for key in point}
         compared = sp.Tuple(*sides(comparisons + conditions))
-        self.owners, suspects = origins(compared)
+        self.owners, suspects = sources_of(compared)
         chosen = symbols_in(compared) - self.fixed
         self.suspects = [x for x in suspects if not chosen.isdisjoint(symbols_in(x))]
         self.expr = sp.Tuple(*compared, *self.owners)
@@ -94,10 +94,16 @@ class Search:
     def unusual(self, forks: Iterable[sp.Expr]) -> Iterator[Outcome]:
         ordinary = len(self.visited)
         yield from self._tried(self._unusual_candidates(forks), are_remote=False)
-        if not self.is_smooth:
-            tightest = min(range(ordinary), key=self.slacks.__getitem__)
-            for groups in (self._remote_candidates(), self._descent(tightest)):
-                yield from self._tried(groups, are_remote=True)
+        if self.is_smooth:
+            return
+        start, missed = self.visited[0], self.passed_over
+        remote = partial(self._tried, are_remote=True)
+        bits = max(_REMOTE_BITS, landmarks.finest_bits(self.expr) + _BITS_PAST_A_NUMBER)
+        yield from remote(self._extremes(start, bits, every_dial=True))
+        if self.passed_over > missed:
+            yield from remote(self._extremes(start, 2 * _FAR_BITS, every_dial=True))
+        yield from remote(self._extreme_laws(bits))
+        yield from remote(self._descent(min(range(ordinary), key=self.slacks.__getitem__)))
 
     def _tried(self, groups: Iterable[Iterable[Point]], *, are_remote: bool) -> Iterator[Outcome]:
         """The first admissible point of each group. A few that give no value end a costly stage."""
@@ -133,12 +139,8 @@ class Search:
             stream = self._candidates(_ATTEMPTS_WITH_WILD_LAWS, temper)
             yield from [stream] * (1 if self.is_smooth else _WILD_POINTS_IF_ROUGH)
 
-    def _remote_candidates(self) -> Iterator[Iterable[Point]]:
-        """Ever further out, as far as the claim's own numbers suggest; then extreme laws."""
+    def _extreme_laws(self, bits: int) -> Iterator[Iterable[Point]]:
         start, laws = self.visited[0], self._drawn_laws()
-        bits = max(_REMOTE_BITS, landmarks.finest_bits(self.expr) + _BITS_PAST_A_NUMBER)
-        for reach in (2 * _FAR_BITS, bits) if self.is_costly else (bits,):
-            yield from self._extremes(start, reach, every_dial=True)
         for temper in WILD + EXTREME if laws else ():
             stream = self._candidates(_ATTEMPTS_WITH_WILD_LAWS, temper)
             if temper in EXTREME:
