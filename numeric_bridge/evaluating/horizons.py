@@ -27,7 +27,7 @@ from numeric_bridge.renewal.resolvent import Cut, Process
 from symbolic.algebra.tidy import freeze, nodes_in, replaced
 from symbolic.calculus.exact import is_explicit
 from symbolic.core.frame import Frame
-from symbolic.core.nodes import Node
+from symbolic.core.nodes import Named, Node, Shortcut
 from symbolic.core.structures import S, Z, distinct_parts, symbols_in
 from symbolic.laws.fitted import LawTransform
 from symbolic.renewal.counts import CountCovariance, CountMoment, MeanCount
@@ -41,8 +41,8 @@ _PROBES = (1.0137, 37.3)
 
 
 def note_scales(calculus: Balls, expr: sp.Expr) -> None:
-    """Of the quantities in a difference that has cancelled so far."""
-    problem, nodes = calculus.problem, list(_quantities(calculus, expr))
+    """Of the quantities in a difference that has cancelled so far, also inside other nodes."""
+    problem, nodes = calculus.problem, list(dict.fromkeys(_quantities(calculus, expr)))
     for node in nodes:
         calculus.note_scale(calculus.number(node))
         if isinstance(node, AfterSteps):
@@ -50,8 +50,7 @@ def note_scales(calculus: Balls, expr: sp.Expr) -> None:
         elif isinstance(node, Probability) and node.subject.argument == Z:
             problem.note_probe(rarest_path(calculus, node.subject.expression, Z) / 2)
     fading = [x for x in nodes if isinstance(x, Probability | CountMoment)]
-    expr = _unwrapped(expr) if fading else expr
-    if fading and expr not in fading and not _transforms_cancel(calculus, expr, fading):
+    if fading and not _transforms_cancel(calculus, _unwrapped(expr), fading):
         for node in fading:
             problem.note_decay(_horizon(calculus, node))
 
@@ -96,18 +95,18 @@ def _image(calculus: Balls, node: Probability | CountMoment, theta: float) -> An
     return frame(expr if node.kind == "cdf" else expr * (S if argument == S else 1 - Z))
 
 
-def _unwrapped(expr: sp.Expr) -> sp.Expr:
-    wrappers = (x for x in nodes_in(expr) if isinstance(x, Characteristic))
-    return replaced(expr, {x: _unwrapped(x.definition) for x in wrappers})
-
-
 def _quantities(calculus: Balls, expr: sp.Expr) -> Iterator[Node]:
-    """Those that were evaluated, with the ones that a model's characteristics are made of."""
-    for node in nodes_in(expr):
-        if node in calculus.constants.known:
-            yield node
-            if isinstance(node, Characteristic):
-                yield from _quantities(calculus, node.definition)
+    for part in distinct_parts(expr):
+        if isinstance(part, Node) and part in calculus.constants.known:
+            yield part
+            if isinstance(part, Characteristic):
+                yield from _quantities(calculus, part.definition)
+
+
+def _unwrapped(expr: sp.Expr) -> sp.Expr:
+    """With the definition in the place of each node that only stands for one."""
+    wrappers = (x for x in nodes_in(expr) if isinstance(x, Characteristic | Shortcut | Named))
+    return replaced(expr, {x: _unwrapped(x.definition) for x in wrappers})
 
 
 def _horizon(calculus: Balls, node: Probability | CountMoment) -> float:

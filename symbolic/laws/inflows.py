@@ -27,7 +27,7 @@ class Inflow(Law):
     def exponent(self, x: Any) -> sp.Expr:
         """The Laplace exponent φ(x)."""
         point = inputs.number(x, "x", real=False)
-        return sp.S.Zero if point == 0 else self.phi(point)
+        return sp.S.Zero if point == 0 else self._own_at(point, self.phi(point))
 
     def phi(self, x: sp.Expr) -> sp.Expr:
         raise NotImplementedError

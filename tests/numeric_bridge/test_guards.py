@@ -311,3 +311,10 @@ def test_a_density_that_swings_below_zero_is_refused():
 def test_the_entries_of_a_typed_kernel_are_checked():
     with pytest.raises(ModelError, match=r"entry \(0, 0\).*no transform"):
         SemiMarkovQueue.from_counts([[(7 + 4 * z - z**2) / 10]], z, z)
+
+
+def test_a_faded_difference_is_seen_through_a_shortcut():
+    queue = SemiMarkovQueue(half, [[0.7, 0.3], [0.4, 0.6]], Exponential(1))
+    late, later = (queue.departure_covariance(0, 1, 2, lag) for lag in (1000, 1001))
+    exact = sp.expand((late - later).doit())
+    assert_digits(late - later, lambda: mpmath.mpf(str(sp.N(exact, 30))), 10)
