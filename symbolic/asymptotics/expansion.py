@@ -13,11 +13,14 @@ from typing import Any
 import sympy as sp
 
 from symbolic.algebra.tidy import nodes_in, replaced, short, size, unfolded, vanishes
+from symbolic.asymptotics.moments import in_moments
 from symbolic.asymptotics.moving_zeros import MovingZeros
+from symbolic.calculus.branches import on_branches
 from symbolic.calculus.exact import Exact, is_explicit
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import BranchPoint, Frame, ParameterSeries
 from symbolic.core.nodes import Named, Node
+from symbolic.core.open_laws import MomentSymbol
 from symbolic.core.series import Series, ShortSeries
 from symbolic.core.structures import symbols_in
 from symbolic.equations.matrix import Unknown, Zero
@@ -110,7 +113,20 @@ def _derived(node: Node) -> tuple[Exact, sp.Expr]:
                     raise condition.reason.refusal(
                         "that is so on this side of the point; come from the other, as with dir='-'"
                     )
-    return calculus, formula
+    return calculus, on_branches(formula, STEP, partial(_sign_for_small_step, calculus))
+
+
+def _sign_for_small_step(calculus: Exact, margin: sp.Expr) -> int:
+    try:
+        series = _series(calculus, margin, None)
+        lead = series.terms.get(series.valuation, sp.S.Zero)
+    except BranchPoint:
+        lead = sp.limit(_by_sympy(calculus.formula(margin), STEP, 1, None), STEP, 0)
+        lead = lead if lead != 0 else sp.Dummy(real=True)
+    sign = int(sp.sign(lead)) if lead in (sp.oo, -sp.oo) else calculus.conditions.sign(lead)
+    if sign is None:
+        raise ClosedFormError("the formula's branch at this point depends on the other symbols")
+    return sign
 
 
 def expansion(node: Node, x: sp.Symbol, side: int, order: int | None) -> sp.Expr:
@@ -138,7 +154,7 @@ def tractable(node: Node, x: sp.Symbol) -> sp.Expr:
         calculus, formula = _derived(_moved(node, x, 1 / STEP))
         if is_explicit(formula := calculus.formula(formula)):
             return formula.xreplace({STEP: 1 / x})
-        expansion(node.xreplace({x: 1 / x}), x, 1, None)
+        expansion(_moved(node, x, 1 / x), x, 1, None)
         raise ClosedFormError(f"this limit needs an explicit formula for {node}")
     except ModelError as error:
         # `limit` swallows a ValueError, and with it the reason.
@@ -146,6 +162,9 @@ def tractable(node: Node, x: sp.Symbol) -> sp.Expr:
 
 
 def _moved(node: Node, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
+    is_shifted = isinstance(node, DerivativeAt) and node.order == 0 and node.curve.variable == x
+    if isinstance(x, MomentSymbol) and not is_shifted:
+        node = in_moments(node, x)
     moved = node.xreplace({x: value})
     while isinstance(moved, DerivativeAt) and moved.order == 0:
         moved = moved.curve.body.xreplace({moved.curve.variable: moved.point})

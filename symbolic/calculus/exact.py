@@ -231,11 +231,26 @@ class Exact(Calculus):
         if not isinstance(node, DerivativeAt):
             return node.closed_form(self, frame)
         variable, formula = node.curve.variable, self.formula(node.curve.body)
-        if node.point.is_number and not isinstance(variable, Argument):
-            self.conditions.assume_near(variable, node.point)
+        if node.point != variable and not isinstance(variable, Argument):
+            self.conditions.assume_near(variable, self.number(node.point))
         if any(variable in symbols_in(inner) for inner in nodes_in(formula)):
             return derivative_through_nodes(node, formula, self.formula)
-        return self.scalar_taylor(formula, variable, self.number(node.point), int(node.order))
+        return self._by_branch(formula, variable, self.number(node.point), int(node.order))
+
+    def _by_branch(self, formula: sp.Expr, x: sp.Symbol, at: sp.Expr, order: int) -> Any:
+        """A piecewise formula has its branches' derivatives, except where two of them meet."""
+        if not (formula.has(sp.Piecewise) and (folded := sp.piecewise_fold(formula)).is_Piecewise):
+            return self.scalar_taylor(formula, x, at, order)
+        branches = []
+        for value, test in folded.args:
+            for relation in sp.ordered(test.atoms(sp.Rel)):
+                if x in symbols_in(gap := relation.lhs - relation.rhs):
+                    refusal = ClosedFormError(f"the formula changes its branch at {x} = {at}")
+                    margin = gap.xreplace({x: at}) ** 2
+                    self.conditions.assume(margin, Reason.BRANCH, refusal=refusal)
+            if (there := test.xreplace({x: at})) != sp.false:
+                branches.append((self.scalar_taylor(value, x, at, order), there))
+        return sp.Piecewise(*branches)
 
     def formula(self, expr: sp.Expr) -> sp.Expr:
         """The closed form with no names left, in which a variable can be moved."""

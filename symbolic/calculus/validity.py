@@ -14,26 +14,40 @@ from symbolic.algebra.tidy import unfolded
 from symbolic.calculus.exact import Exact
 from symbolic.conditions.facts import Condition, Reason
 from symbolic.conditions.signs import NONNEGATIVE, POSITIVE, declared
+from symbolic.core import inputs
 from symbolic.core.constraints import Fact
 from symbolic.core.frame import Frame
 from symbolic.core.nodes import Node
 from symbolic.core.open_laws import MomentSymbol, OpenLaw
-from symbolic.core.structures import field
+from symbolic.core.structures import Structure, field
 from symbolic.display.labels import Label, written
 from symbolic.errors import ModelError
 
 
-@lru_cache(maxsize=256)
-def conditions_of(expr: sp.Expr) -> tuple[Condition, ...]:
-    """Where the closed form holds. It raises if that is nowhere.
+def conditions_of(expr: Any) -> tuple[Condition, ...]:
+    """Where the closed form holds, or those of a list all do. It raises if that is nowhere.
 
     >>> from symbolic import General, SemiMarkovQueue
     >>> queue = SemiMarkovQueue(sp.Symbol("x"), [[1]], General("G"))
     >>> conditions_of(queue.waiting_time().mean())
     (x*E[G] < 1, x > 0)
     """
+    return _conditions(*_quantities(expr))
+
+
+def _quantities(typed: Any) -> list[sp.Expr]:
+    if inputs.is_sequence(typed):
+        return [x for item in inputs.items_of(typed) for x in _quantities(item)]
+    if isinstance(typed, Structure):
+        raise ModelError(f"{typed} is not a quantity; ask it for one, such as .mean()")
+    return [typed if isinstance(typed, sp.Expr) else inputs.number(typed, "expr", real=False)]
+
+
+@lru_cache(maxsize=256)
+def _conditions(*quantities: sp.Expr) -> tuple[Condition, ...]:
     calculus = Exact(limited=False)
-    calculus.number(expr)
+    for quantity in quantities:
+        calculus.number(quantity)
     return calculus.conditions.listed()
 
 
@@ -121,6 +135,8 @@ class Provided(Node):
     formula: sp.Expr = field(0)
 
     def __new__(cls, formula: sp.Expr, *clauses: sp.Tuple) -> Any:
+        if isinstance(formula, Provided):
+            formula, clauses = formula.formula, tuple(dict.fromkeys(formula.clauses + clauses))
         still_open = []
         for clause, condition in zip(clauses, map(_condition, clauses), strict=True):
             assert condition.fact is not None
@@ -131,12 +147,20 @@ class Provided(Node):
         return sp.Expr.__new__(cls, formula, *still_open) if still_open else formula
 
     @property
+    def clauses(self) -> tuple[sp.Tuple, ...]:
+        return self.args[1:]
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        slope = self.formula.diff(symbol)
+        return slope if slope == 0 else Provided(slope, *self.clauses)
+
+    @property
     def label(self) -> Label:
         return written(r"\left(#0\right)", self.formula)
 
     def value(self, frame: Frame) -> Any:
         if isinstance(frame.calculus, Exact):
-            for reason, (margin, strict), *_ in map(_condition, self.args[1:]):  # type: ignore[misc]
+            for reason, (margin, strict), *_ in map(_condition, self.clauses):  # type: ignore[misc]
                 frame.calculus.conditions.assume(margin, reason, strict=strict)
         return frame(self.formula)
 

@@ -24,6 +24,7 @@ from symbolic.closed_forms.shortening import Shortener
 from symbolic.conditions.facts import Condition
 from symbolic.core.names import Notation
 from symbolic.core.nodes import Named, Shortcut
+from symbolic.core.structures import symbols_in
 from symbolic.equations.matrix import Unknown
 from symbolic.errors import ClosedFormError, ModelError
 from symbolic.laws.base import Law
@@ -164,9 +165,9 @@ class Forms:
         best = short(formula)
         if formula.has(sp.exp, sp.KroneckerDelta):
             best = min(sp.Add(*map(short, sp.Add.make_args(formula))), best, key=operations)
-        if not best.free_symbols or not self.calculus.models:
+        if not (symbols := symbols_in(best)) or not self.calculus.models:
             return best
-        point = next(admissible_points(self.calculus, best.free_symbols), None)
+        point = next(admissible_points(self.calculus, set(symbols)), None)
         return best if point is None else with_positive_factors(best, point)
 
 

@@ -201,7 +201,7 @@ class Search:
         if isinstance(part, Written) or (self.plain and isinstance(part, Named)):
             return size(part.definition)
         if self.plain and isinstance(part, Zero):
-            return self.names[part]
+            return self.names.get(part, 0)
         if self._is_moving_transform(part):
             # A reader takes in G(λ − λz) at a glance, and would rather see it twice than a split.
             return 0

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symbolic.algebra.tidy import nodes_in, short, size, unfolded
-from symbolic.conditions import region
+from symbolic.conditions import glimpses, region
 from symbolic.conditions.signs import Signs, declared, in_order
 from symbolic.core import constraints
 from symbolic.core.constraints import Fact
@@ -33,6 +33,7 @@ class Reason(Enum):
     STABILITY = "the queue is unstable"
     ZEROS = "the zeros and the unknowns do not match in number"
     CONVERGENCE = "it does not converge"
+    BRANCH = "its formula is another one there"
     SIGN = "a symbol with no declared sign is taken to be positive"
 
     def refusal(self, detail: str) -> ModelError:
@@ -90,7 +91,13 @@ class Conditions:
     def listed(self) -> tuple[Condition, ...]:
         """Stability first."""
         order = [Reason.STABILITY, *Reason]
-        return tuple(sorted(self.found, key=lambda x: order.index(x.reason)))
+        strict = {x.fact for x in self.found if x.fact and x.fact.strict}
+        needed = (
+            x
+            for x in self.found
+            if not x.fact or x.fact.strict or Fact(x.fact.margin) not in strict
+        )
+        return tuple(sorted(needed, key=lambda x: order.index(x.reason)))
 
     @staticmethod
     def written_out(expr: sp.Expr) -> sp.Expr:
@@ -147,16 +154,23 @@ class Conditions:
                 raise refusal or reason.refusal(self._never(condition))
             if self.implies(fact):
                 return
+            if glimpses.is_out_of_sight(fact, region.linked(self.facts, symbols_in(fact.margin))):
+                raise reason.refusal(
+                    f"it needs {condition.relation}, which holds at none of the values tried; "
+                    "substitute your own values first"
+                )
             self.facts.append(fact)
         self.found[condition] = None
 
     def assume_near(self, symbol: sp.Symbol, value: sp.Expr) -> None:
         """Require that the symbol can approach a value, as it must for a derivative there."""
-        for reason, fact, *_ in list(self.found):
-            if fact and symbol in symbols_in(fact.margin) and not nodes_in(fact.margin):
-                margin = fact.margin.xreplace({symbol: value})
-                if reason is not Reason.SIGN and not margin.has(sp.nan, sp.zoo):
-                    self.assume(margin, reason, strict=False)
+        known = [(x.reason, x.fact.margin) for x in self.found if x.fact]
+        if symbol.is_nonnegative or symbol.is_nonpositive:
+            known.append((Reason.PARAMETER, symbol if symbol.is_nonnegative else -symbol))
+        for reason, margin in known:
+            if symbol in symbols_in(margin) and not nodes_in(margin):
+                if not (there := margin.xreplace({symbol: value})).has(sp.nan, sp.zoo):
+                    self.assume(there, reason, strict=False)
 
     def state(self, words: Label, reason: Reason) -> None:
         """Require something that no inequality expresses."""

@@ -227,7 +227,7 @@ def _charts(facts: tuple[Fact, ...]) -> tuple[_Chart, ...]:
     return tuple(after) if len(after) <= _MOST_CHARTS else before
 
 
-def _linked(facts: Iterable[Fact], symbols: frozenset[sp.Symbol]) -> tuple[Fact, ...]:
+def linked(facts: Iterable[Fact], symbols: frozenset[sp.Symbol]) -> tuple[Fact, ...]:
     """The facts that share a symbol with these, directly or through one another."""
     facts = list(facts)
     while True:
@@ -247,10 +247,10 @@ def signs(expr: sp.Expr, facts: Iterable[Fact] = ()) -> Signs:
     >>> set(signs(b**2 - a**2, [Fact(1 - a / b)])), set(signs(sp.sqrt(1 + 4 * a) - 1))
     ({1}, {1})
     """
-    linked, found = _linked(facts, symbols_in(expr)), frozenset[int]()
-    if len(glimpses.seen(expr, linked)) > 1:
+    related, found = linked(facts, symbols_in(expr)), frozenset[int]()
+    if len(glimpses.seen(expr, related)) > 1:
         return ANY
-    for chart in _charts(linked):
+    for chart in _charts(related):
         found |= _in_chart(chart, expr)
         if found == ANY:
             break
@@ -259,18 +259,20 @@ def signs(expr: sp.Expr, facts: Iterable[Fact] = ()) -> Signs:
 
 def implies(facts: Iterable[Fact], last: Fact) -> bool:
     """Whether it is proved that `last` holds wherever the others do."""
-    linked = _linked(facts, symbols_in(last.margin))
-    if -1 in glimpses.seen(last.margin, linked):
+    related = linked(facts, symbols_in(last.margin))
+    if last in related:
+        return True
+    if -1 in glimpses.seen(last.margin, related):
         return False
-    return signs(last.margin, linked) <= (POSITIVE if last.strict else NONNEGATIVE)
+    return signs(last.margin, related) <= (POSITIVE if last.strict else NONNEGATIVE)
 
 
 def excludes(facts: Iterable[Fact], last: Fact) -> bool:
     """Whether it is proved that `last` never holds together with the others."""
-    linked = _linked(facts, symbols_in(last.margin))
-    if 1 in glimpses.seen(last.margin, linked):
+    related = linked(facts, symbols_in(last.margin))
+    if 1 in glimpses.seen(last.margin, related):
         return False
-    return implies(linked, last.negated) or not _charts((*linked, last))
+    return implies(related, last.negated) or not _charts((*related, last))
 
 
 def _in_chart(chart: _Chart, expr: sp.Expr, roots_left: int = _MOST_ROOTS) -> Signs:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -12,29 +13,28 @@ from sympy.core.symbol import Str
 
 from symbolic.core import engines
 from symbolic.core.frame import Frame
-from symbolic.core.open_laws import MomentSymbol, general_laws
+from symbolic.core.open_laws import MomentSymbol, all_moments, general_laws, law_of
 from symbolic.core.record import Action, Event
 from symbolic.core.structures import Part, distinct_parts, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.errors import ClosedFormError, ModelError
 
-_FURTHER_MOMENTS = 4
-"""A moment of order k needs a law's up to k + 1, and one more for each residual time in it."""
+_PASSING_ON = ("sympy.core.basic", "sympy.core.cache", "sympy.core.expr", "symbolic.")
 
 
-def _is_asked_by_solve() -> bool:
-    """`solve` hides what it cannot invert behind a dummy, and then finds no solution at all.
+def _is_asked_by(function: Callable[..., Any]) -> bool:
+    """Whether this function of SymPy is putting a dummy in, to see what an expression holds.
 
-    It has no hook for this, so the caller is the only sign.
+    `solve` then finds no solution and `diff` finds 0. They have no hook, so the caller is the sign.
     """
-    frame = inspect.currentframe()
-    while frame and frame.f_globals["__name__"].startswith(("sympy.core", "symbolic.")):
+    code, frame = function.__code__, inspect.currentframe()
+    while frame and frame.f_globals["__name__"].startswith(_PASSING_ON):
         frame = frame.f_back
     return (
         frame is not None
-        and frame.f_code.co_filename == sp.solve.__code__.co_filename
-        and (frame.f_code.co_qualname.partition(".")[0] == "solve")
+        and frame.f_code.co_filename == code.co_filename
+        and f"{frame.f_code.co_qualname}.".startswith(f"{code.co_qualname}.")
     )
 
 
@@ -68,12 +68,11 @@ class Node(Part, sp.Expr):
 
     @cached_property
     def _moments(self) -> frozenset[sp.Symbol]:
-        """The moments of its general laws, as far as its own order can reach."""
-        if not (laws := general_laws(self)):
-            return frozenset()
-        nodes = (x for x in distinct_parts(self) if isinstance(x, Node))
-        highest = max(x.moment_order for x in nodes) + _FURTHER_MOMENTS
-        return frozenset(law.moment_symbol(k) for law in laws for k in range(1, highest + 1))
+        """Those of its general laws. Only the closed form knows which of them it needs."""
+        return frozenset().union(*map(all_moments, general_laws(self)))
+
+    def _moves_with(self, x: Any) -> bool:
+        return x in self._symbols or (isinstance(x, MomentSymbol) and x in self._moments)
 
     @property
     def moment_order(self) -> int:
@@ -90,12 +89,19 @@ class Node(Part, sp.Expr):
         return engines.derivative(self, symbol)
 
     def _subs(self, old: Any, new: Any, **hints: Any) -> Any:
-        if new.is_Dummy and old == self and _is_asked_by_solve():
+        if new.is_Dummy and old == self and _is_asked_by(sp.solve):
             raise ModelError(
                 f"sympy.solve cannot look inside {self}; solve its doit(), and keep the solutions "
                 "at which the queue is stable, or use sympy.nsolve"
             )
         return super()._subs(old, new, **hints)
+
+    def _xreplace(self, rule: Mapping[Any, Any]) -> tuple[Any, bool]:
+        for old in rule if isinstance(rule, dict) and len(rule) == 1 else ():
+            law = None if isinstance(self, Named) else law_of(getattr(old, "func", None))
+            if law and law in general_laws(self) and _is_asked_by(sp.Derivative.__new__):
+                raise ModelError(f"{self} has no derivative in {old}; take that of its doit()")
+        return super()._xreplace(rule)
 
     def _eval_subs(self, old: Any, new: Any) -> Any:
         if isinstance(old, MomentSymbol) and old.law_and_order[0] in general_laws(self):
@@ -129,18 +135,18 @@ class Node(Part, sp.Expr):
         return None
 
     def _eval_nseries(self, x: sp.Symbol, n: Any, logx: Any = None, cdir: Any = 0) -> sp.Expr:
-        if x not in self._symbols:
+        if not self._moves_with(x):
             return self
         return engines.expansion(self, x, -1 if cdir == -1 else 1, int(sp.ceiling(n)))
 
     def _eval_as_leading_term(self, x: sp.Symbol, logx: Any = None, cdir: Any = 0) -> sp.Expr:
-        if x not in self._symbols:
+        if not self._moves_with(x):
             return self
         return engines.expansion(self, x, -1 if cdir == -1 else 1, None)
 
     def _eval_rewrite(self, rule: Any, args: Any, **hints: Any) -> sp.Expr | None:
         """`limit` asks for this when leading terms have failed it."""
-        if rule != "tractable" or hints.get("limitvar") not in self._symbols:
+        if rule != "tractable" or not self._moves_with(hints.get("limitvar")):
             return None
         return engines.tractable(self, hints["limitvar"])
 
@@ -159,6 +165,8 @@ class Node(Part, sp.Expr):
 class Named(Node):
     """A part of a formula that is shown by its name, with its definition underneath."""
 
+    _text: Str = field(0)
+    _tex: Str = field(1)
     definition: sp.Expr = field(2)
 
     def __new__(cls, text: Any, tex: Any, definition: sp.Expr) -> Named:
@@ -166,7 +174,7 @@ class Named(Node):
 
     @property
     def label(self) -> Label:
-        return Label(self.args[0].name, self.args[1].name)
+        return Label(self._text.name, self._tex.name)
 
     @cached_property
     def _moments(self) -> frozenset[sp.Symbol]:
@@ -186,11 +194,12 @@ class Shortcut(Node):
     def __new__(cls, reason: Any, definition: sp.Expr) -> Shortcut:
         return sp.Expr.__new__(cls, Str(str(reason)), sp.S(definition))
 
+    _reason: Str = field(0)
     definition: sp.Expr = field(1)
 
     @property
     def reason(self) -> str:
-        return str(self.args[0].name)
+        return str(self._reason.name)
 
     @property
     def label(self) -> Label:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symbolic.core import limits
 from symbolic.core.structures import Structure, distinct_parts
 
 
@@ -28,6 +30,10 @@ class OpenLaw(Structure):
     def moment_symbol(self, k: int) -> sp.Symbol:
         return self.derivative(k).as_coeff_Mul()[1]
 
+    def with_mean(self, mean: sp.Expr) -> Any:
+        """A concrete law that can stand for it."""
+        raise NotImplementedError
+
     def defining_moment(self, law: Any, k: int) -> sp.Expr:
         """What the k-th symbol stands for, in a concrete law."""
         raise NotImplementedError
@@ -47,10 +53,20 @@ class MomentSymbol(sp.Symbol):
             old.replaced_in(self, new) if isinstance(old, OpenLaw) else super()._eval_subs(old, new)
         )
 
+    def _has_matcher(self) -> Any:
+        """`limit` and `series` take whatever does not have their variable to be constant."""
+        return lambda part: self in getattr(part, "_moments", ())
+
     def _parse(self) -> tuple[str, int]:
         match = re.fullmatch(self.pattern, self.name, re.DOTALL)
         assert match is not None
         return match[1], int(match[2] or 1)
+
+
+@lru_cache(maxsize=64)
+def all_moments(law: OpenLaw) -> frozenset[sp.Symbol]:
+    """Every one that a law gives out, which is a few more than a quantity's highest order."""
+    return frozenset(law.moment_symbol(k) for k in range(1, limits.MOMENT_ORDER + 11))
 
 
 def law_of(function: Any) -> OpenLaw | None:

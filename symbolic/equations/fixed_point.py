@@ -26,6 +26,7 @@ from symbolic.core.sources import named_coefficient, solution_name
 from symbolic.core.structures import Argument, field, symbols_in
 from symbolic.display.labels import Label, equality, written
 from symbolic.equations.base import ScalarEquation, argument_for
+from symbolic.equations.linear.existence import require_solvable
 from symbolic.equations.tied import by_derivatives
 from symbolic.errors import ModelError, UnstableQueueError
 from symbolic.variables.moment_recursion import ORDER, MomentRecursion
@@ -138,6 +139,8 @@ class FixedPointEquation(ScalarEquation):
 
     def state_conditions(self, calculus: Exact) -> None:
         calculus.conditions.assume(1 - self.slope(calculus), Reason.STABILITY)
+        if not self.proved:
+            require_solvable(calculus, self)
 
     def exact_method(self, calculus: Exact) -> Formulas:
         """A method has `at(frame)`, and `slack`, which is 1 less the load and is positive."""

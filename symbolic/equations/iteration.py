@@ -24,6 +24,7 @@ from symbolic.display.labels import Label, equality, written
 from symbolic.display.printing import latex
 from symbolic.equations import tied_statement
 from symbolic.equations.base import ScalarEquation, argument_for
+from symbolic.equations.linear.existence import require_solvable
 from symbolic.equations.tied import TiedIteration, at_fixed_point, require_contraction
 from symbolic.errors import ModelError
 from symbolic.variables.moment_recursion import INDEX, ORDER, MomentRecursion
@@ -85,19 +86,26 @@ class IterationEquation(ScalarEquation):
         return iteration_recursion(self)
 
     def state_conditions(self, calculus: Exact) -> None:
-        variable = self.variable
+        variable, fixed = self.variable, None
         if self.first_image == variable.regular_point:
-            require_contraction(calculus, self.g, variable, self.first_image)
-        elif self.proved:
+            require_contraction(calculus, self.g, variable, fixed := self.first_image)
+        if self.proved:
             return
-        elif not (slope := self.g.diff(variable)).has(variable):
+        if fixed is None and not (slope := self.g.diff(variable)).has(variable):
             require_contraction(calculus, self.g, variable, sp.S.Zero)
             fixed = self.g.xreplace({variable: 0}) / (1 - slope)
-            if (factor := limit_at(self.K, variable, fixed)).is_number and not vanishes(factor - 1):
-                raise ModelError(f"the product diverges: K is {factor}, not 1, where g(x) = x")
-        else:
+        if fixed is None:
             words = r"\text{the iterates of }g\text{ converge to a point where }K = 1"
             calculus.conditions.state(written(words), Reason.CONVERGENCE)
+        elif not vanishes((factor := limit_at(self.K, variable, fixed)) - 1):
+            refusal = ModelError(f"the product diverges: K is {factor}, not 1, where g(x) = x")
+            if factor.is_number:
+                raise refusal
+            for margin in (factor - 1, 1 - factor):
+                calculus.conditions.assume(
+                    margin, Reason.CONVERGENCE, strict=False, refusal=refusal
+                )
+        require_solvable(calculus, self)
 
     def exact_method(self, calculus: Exact) -> _Formulas:
         """A method has `at(frame)`, the solution away from the regular point."""

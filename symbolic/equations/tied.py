@@ -27,6 +27,7 @@ from symbolic.core.structures import Argument, field
 from symbolic.display.labels import Label, equality, written
 from symbolic.display.printing import name_latex
 from symbolic.equations.base import Equation, Numbered, ScalarEquation
+from symbolic.equations.linear.existence import require_solvable
 from symbolic.errors import ModelError
 from symbolic.variables.moment_recursion import ORDER, MomentRecursion
 
@@ -123,6 +124,8 @@ class TiedIteration(ScalarEquation):
     def state_conditions(self, calculus: Exact) -> None:
         for _, image in self.side.terms:
             require_contraction(calculus, image, self.variable, self.variable.regular_point)
+        if not self.proved:
+            require_solvable(calculus, self)
 
     def values(self, frame: Frame) -> list[Any]:
         calculus = frame.calculus

@@ -12,16 +12,19 @@ from sympy.core.symbol import Str
 from symbolic.core import inputs
 from symbolic.core.derivative import derivative_at
 from symbolic.core.open_laws import MomentSymbol, OpenLaw, law_of
-from symbolic.core.structures import S
+from symbolic.core.structures import S, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import name_latex, primes
 from symbolic.errors import ModelError
 from symbolic.laws.base import CountLaw, Law, TimeLaw, require_law
-from symbolic.laws.inflows import Inflow
+from symbolic.laws.counts import Discrete, Geometric
+from symbolic.laws.inflows import Drift, Inflow
+from symbolic.laws.times import Exponential
 
 
 class _General(Law, OpenLaw):
     family: type[Law]
+    _name: Str = field(0)
 
     def __new__(cls, name: Any) -> _General:
         if not isinstance(name, str | Str | sp.Symbol) or not str(name):
@@ -30,7 +33,7 @@ class _General(Law, OpenLaw):
 
     @property
     def name(self) -> str:
-        return str(self.args[0].name)
+        return str(self._name.name)
 
     @property
     def function(self) -> Any:
@@ -107,6 +110,9 @@ class General(_General, TimeLaw):
             return super().raw_moment(k)
         return _RawMoment(f"E[{self.name}{f'^{k}' if k > 1 else ''}]", positive=True)
 
+    def with_mean(self, mean: sp.Expr) -> Law:
+        return Exponential(mean=mean)
+
     def derivative(self, k: int) -> sp.Expr:
         return (-1) ** k * self.moment(k)
 
@@ -121,6 +127,11 @@ class GeneralCount(_General, CountLaw):
 
     def formula(self, x: sp.Expr) -> sp.Expr:
         return self.function(x)
+
+    def with_mean(self, mean: sp.Expr) -> Law:
+        if mean > 1:
+            return Geometric(mean)
+        return Discrete({0: 1 - mean * 2 / 3, 1: mean / 3, 2: mean / 3})
 
     def derivative(self, k: int) -> sp.Expr:
         if k <= 1:
@@ -138,6 +149,9 @@ class GeneralInflow(_General, Inflow):
 
     def phi(self, x: sp.Expr) -> sp.Expr:
         return self.function(x)
+
+    def with_mean(self, mean: sp.Expr) -> Law:
+        return Drift(mean)
 
     def derivative(self, k: int) -> sp.Expr:
         cumulant = _Cumulant(f"kappa[{self.name}, {k}]", nonnegative=True)

@@ -31,7 +31,7 @@ from symbolic.renewal.counts import (
     by_exponentials,
     exponential_mean,
 )
-from symbolic.renewal.lags import AfterSteps, Fading
+from symbolic.renewal.lags import AfterSteps, Fading, autocorrelation
 from symbolic.renewal.process import (
     JOINT,
     MarkovRenewalProcess,
@@ -245,14 +245,16 @@ class Departures(ServesSingly):
 
     @declares(*at_lag("D"))
     def _interdeparture_correlation(self, lag: sp.Expr) -> sp.Expr:
-        """E[D z^X; J] for the first interval, carried on to the start of the other."""
-        rate, variance = self.arrival_rate, self.interdeparture_time().variance()
-        if steps_apart(lag) == 0:
-            return Correlation(variance, variance, variance)
-        if self._is_memoryless:
+        if lag != 0 and self._is_memoryless:
             return Shortcut(BURKE, self.one_step_projection().interval_correlation(lag))
-        if self._untyped is not None:
+        if lag != 0 and self._untyped is not None:
             return self._untyped.interdeparture_correlation(lag)
+        variance = self.interdeparture_time().variance()
+        return autocorrelation(variance, steps_apart(lag), lambda: self._apart(variance, lag))
+
+    def _apart(self, variance: sp.Expr, lag: sp.Expr) -> sp.Expr:
+        """E[D z^X; J] for the first interval, carried on to the start of the other."""
+        rate = self.arrival_rate
         slopes = mapped(self.A, lambda f: f.diff(Z))
         serving, idling = (
             row_times(self.equation.entries(Z), slopes),

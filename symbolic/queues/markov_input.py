@@ -17,7 +17,7 @@ from symbolic.core.structures import S, Z
 from symbolic.laws.matrix_function import MatrixFunction
 from symbolic.queues.base import ServesSingly, dot, products
 from symbolic.queues.transient import initial_weights
-from symbolic.renewal.lags import AfterSteps, Fading
+from symbolic.renewal.lags import AfterSteps, Fading, autocorrelation
 from symbolic.renewal.process import at_lag, steps_apart
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
 from symbolic.variables.quantities import Correlation
@@ -101,10 +101,12 @@ class MarkovInput(ServesSingly):
         self, first: sp.Matrix, following: sp.Matrix, mean: sp.Expr, variance: sp.Expr, lag: sp.Expr
     ) -> sp.Expr:
         """`first` is E[X₀; its customer's state], and `following` is E[X₁ | that state]."""
-        if steps_apart(lag) == 0:
-            return Correlation(variance, variance, variance)
-        deviations = [x - mean for x in following]
-        if len(set(deviations)) == 1:
-            return Correlation(sp.S.Zero, variance, variance)
-        covariance = AfterSteps.of(list(first), Table.of(self._next.tolist()), deviations, lag - 1)
-        return Correlation(Fading(covariance, lag), variance, variance)
+
+        def apart() -> sp.Expr:
+            deviations, chain = [x - mean for x in following], Table.of(self._next.tolist())
+            if len(set(deviations)) == 1:
+                return Correlation(sp.S.Zero, variance, variance)
+            covariance = AfterSteps.of(list(first), chain, deviations, lag - 1)
+            return Correlation(Fading(covariance, lag), variance, variance)
+
+        return autocorrelation(variance, steps_apart(lag), apart)

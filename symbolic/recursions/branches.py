@@ -13,7 +13,7 @@ from symbolic.recursions.cases import Case, Unsupported
 from symbolic.recursions.draws import Move
 from symbolic.recursions.expectation import Group
 from symbolic.recursions.layout import Layout
-from symbolic.recursions.piecewise import Choice, Linear, Tie
+from symbolic.recursions.piecewise import Choice, Linear, Tie, leaves
 
 NOTHING = Linear(sp.S.Zero)
 
@@ -62,6 +62,8 @@ def reflection_of(layout: Layout, move: Move, case: Case) -> Reflection:
         raise Unsupported(f"the sign of {forms} is tested, and the rules take one outer test only")
     found = [x for side in (step, step.flipped) if (x := _oriented(layout, move, case, side))]
     if not found:
+        for leaf in leaves(step):
+            case.require_signs(leaf)
         raise Unsupported(
             f"the test on {step.form.expr} is no reflection at 0, as that of Max(W + S - A, 0) is"
         )
@@ -75,7 +77,7 @@ def _oriented(layout: Layout, move: Move, case: Case, test: Choice) -> Reflectio
         raise Unsupported(f"the sign of {test.form.expr} is tested, so it needs a value first")
     shared = case.state if case.state in test.form.terms else next(iter(test.form.terms))
     ratio = (yes - no).terms.get(shared, sp.S.Zero) / test.form.terms[shared]
-    if ratio == 0 or ratio.is_negative:
+    if ratio == 0 or case.sign(ratio) < 0:
         return None
     inner = test.form * ratio
     # For whole numbers, L ≥ 0 is L + 1 > 0.
@@ -89,13 +91,7 @@ def _oriented(layout: Layout, move: Move, case: Case, test: Choice) -> Reflectio
 
 
 def _is_rising(case: Case, form: Linear) -> bool:
-    """A parameter of unknown sign is taken as it is written."""
-    low = case.lowest(form).constant
-    return case.is_formal or not (low.is_extended_negative or _looks_negative(low))
-
-
-def _looks_negative(constant: sp.Expr) -> bool:
-    return constant.is_nonnegative is None and constant.could_extract_minus_sign()
+    return case.is_formal or case.is_never_negative(form)
 
 
 def _own_groups(case: Case, form: Linear) -> list[Group]:
@@ -124,8 +120,9 @@ def branches_of(layout: Layout, reflection: Reflection) -> list[Branch]:
     for group in expectation.groups(case, reflection.inner):
         terms = group.transform(argument)
         if case.state in group.members and list(terms) != [argument]:
-            subtracts = not _is_rising(replace(case, is_formal=False), group.form)
-            if subtracts and not _is_rising(replace(case, is_formal=False), group.form * -1):
+            subtracts = not case.is_never_negative(group.form)
+            if subtracts and not case.is_never_negative(group.form * -1):
+                case.require_signs(group.form)
                 raise Unsupported(f"{group.form.expr} depends on the state, and has either sign")
             images = {g: sp.S.One if subtracts else K for g, K in terms.items()}
             fall *= sp.Add(*terms.values()) if subtracts else 1
@@ -141,11 +138,12 @@ def branches_of(layout: Layout, reflection: Reflection) -> list[Branch]:
 
 def _sides(group: Group, transform: sp.Expr, layout: Layout) -> tuple[sp.Expr, sp.Expr]:
     """The transform as that of a rise times that of a fall."""
-    case, form = replace(group.case, is_formal=False), group.form.without(group.case.state)
-    if _is_rising(case, form):
+    case, form = group.case, group.form.without(group.case.state)
+    if case.is_never_negative(form):
         return transform, sp.S.One
-    if _is_rising(case, form * -1):
+    if case.is_never_negative(form * -1):
         return sp.S.One, transform
+    case.require_signs(form)
     low, high = case.span(form)
     if layout.argument == Z and low.is_Integer:
         return transform / Z**low, Z**low
@@ -155,6 +153,7 @@ def _sides(group: Group, transform: sp.Expr, layout: Layout) -> tuple[sp.Expr, s
         if (gap := erlang_gap(case, form * sign)) is not None and group.members[0] == gap:
             # Work that flows in during an exponential time, less that time, is its highest value
             # less an independent exponential time, whose rate is the one pole of the transform.
+            layout.left_to_stability.append(-case.lowest(form * sign, keep=gap).terms.get(gap, 0))
             ((exponent, _),) = given_gap(case, form * sign, gap).items()
             (rate,) = rational.zeros(case.laws[gap].rate + exponent, S, 1)
             phases = (1 - sign * S / rate) ** -case.laws[gap].shape
@@ -166,7 +165,7 @@ def _sides(group: Group, transform: sp.Expr, layout: Layout) -> tuple[sp.Expr, s
 
 def erlang_gap(case: Case, form: Linear) -> sp.Symbol | None:
     """The one draw that a form subtracts, if it is exponential or Erlang."""
-    falling = [x for x, c in form.terms.items() if c.is_negative]
+    falling = [x for x, c in form.terms.items() if case.sign(c) < 0]
     if len(falling) != 1 or falling[0] not in case.laws:
         return None
     law = case.laws[falling[0]]

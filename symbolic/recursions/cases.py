@@ -13,7 +13,9 @@ from typing import Any
 
 import sympy as sp
 
+from symbolic.conditions import region
 from symbolic.core import budget, limits
+from symbolic.core.constraints import Fact
 from symbolic.core.structures import Z, symbols_in
 from symbolic.errors import ModelError
 from symbolic.laws.base import Law
@@ -42,6 +44,16 @@ class Unsupported(ModelError):
         return f"no equation is derived for this recursion: {self.args[0]}; simulate can run it"
 
 
+class OpenSign(Unsupported):
+    """The rule that applies changes with the sign of a formula in the parameters."""
+
+    def __str__(self) -> str:
+        return (
+            f"the equation of this recursion changes with the sign of {self.args[0]}; give the "
+            "parameters values, as evaluate does, or write them in positive symbols that fix it"
+        )
+
+
 @dataclass(frozen=True)
 class Case:
     """The step on one part of the outcomes.
@@ -62,18 +74,41 @@ class Case:
     """What `weight` is the probability of."""
     is_formal: bool = False
     """Whether it reaches beyond its test, so that another case subtracts the excess."""
+    facts: tuple[Fact, ...] = ()
+    """What the recursion asks of its parameters."""
 
     @property
     def choices(self) -> list[Choice]:
         return [x for tree in (*self.amounts.values(), self.step) for x in choices(tree)]
+
+    def is_nonnegative(self, x: sp.Expr, *, strict: bool = False) -> bool:
+        """Whether that is proved. A rule may rest on no other sign."""
+        known = x.is_extended_positive if strict else x.is_extended_nonnegative
+        return region.implies(self.facts, Fact(x, strict)) if known is None else bool(known)
+
+    def sign(self, x: sp.Expr, *, strict: bool = False) -> int:
+        """+1 or −1, where 0 counts as either unless it is `strict`."""
+        for side in (1, -1):
+            if self.is_nonnegative(side * x, strict=strict):
+                return side
+        raise OpenSign(x)
+
+    def is_never_negative(self, form: Linear) -> bool:
+        return self.is_nonnegative(self.lowest(form).constant)
+
+    def require_signs(self, form: Linear) -> None:
+        """Raise if a parameter decides whether a form can be negative."""
+        for x in (*form.terms.values(), self.lowest(form).constant):
+            self.sign(x)
 
     def lowest(self, form: Linear, keep: sp.Symbol | None = None) -> Linear:
         """A lower bound on a form: a constant, which may be −∞, and its term in `keep`."""
         for symbol in (*reversed(list(self.laws)), self.state):
             if symbol == keep or symbol not in form.terms:
                 continue
-            bound = self.bound(symbol, upper=bool(form.terms[symbol].is_negative))
-            if bound.constant is sp.oo:
+            is_falling = not self.is_nonnegative(c := form.terms[symbol])
+            bound = self.bound(symbol, upper=is_falling)
+            if bound.constant is sp.oo or (is_falling and not self.is_nonnegative(-c)):
                 return Linear(-sp.oo)
             form = form.with_value(symbol, bound)
         return form
@@ -97,7 +132,7 @@ class Case:
 
     def holds(self, choice: Choice) -> bool:
         low = self.lowest(choice.form).constant
-        return bool(low.is_positive if choice.tie is Tie.FAILS else low.is_nonnegative)
+        return self.is_nonnegative(low, strict=choice.tie is Tie.FAILS)
 
     def threshold(self, choice: Choice, symbol: sp.Symbol) -> int | None:
         """The value of a count from which on a test always comes out the same way."""
@@ -259,9 +294,9 @@ def _by_times(case: Case, choice: Choice) -> list[Case] | None:
         return None
     for symbol, c in choice.form.terms.items():
         law, other = case.laws[symbol], choice.form.without(symbol) * (-1 / c)
-        if symbol in case.amounts or not case.lowest(other).constant.is_nonnegative:
+        if symbol in case.amounts or not case.is_never_negative(other):
             continue
-        side = choice.flipped if c.is_negative else choice
+        side = choice if case.sign(c, strict=True) > 0 else choice.flipped
         if isinstance(law, Mixture):
             return [
                 replace(case, laws={**case.laws, symbol: part}, weight=case.weight * weight)
@@ -282,7 +317,10 @@ def _symbols(tree: Tree) -> set[sp.Symbol]:
 
 
 def _cut_uniform(case: Case, choice: Choice, symbol: sp.Symbol, cut: sp.Expr) -> list[Case]:
-    low, high = case.laws[symbol].args
+    low, high = draws.support(case.laws[symbol])
+    for margin in (cut - low, high - cut):
+        if not case.is_nonnegative(margin):
+            raise OpenSign(margin)
     parts = ((False, sp.Lt, low, cut), (True, sp.Gt, cut, high))
     return [
         replace(case, laws={**case.laws, symbol: Uniform(a, b)})

@@ -80,7 +80,9 @@ def of_counts(layout: Layout, high: list[tuple[Move, Case, Terms]]) -> Derived:
             terms[image] = terms.get(image, 0) + factor
         if Z in found:
             increment = layout.linear(case) - Linear.of(layout.state)
-            fall = max(fall, -int(case.lowest(increment).constant))
+            if not (lowest := case.lowest(increment).constant).is_number or lowest is -sp.oo:
+                raise Unsupported(f"the step adds {increment.expr}, which needs a bound in numbers")
+            fall = max(fall, -int(lowest))
     rows = [-sp.Add(*(K * g**n for g, K in terms.items())) for n in range(layout.levels)]
     for level, move, case in layout.low():
         rows[level] += sp.Add(*layout.next_state(move, case).values())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ import sympy as sp
 
 from symbolic.core import limits
 from symbolic.core.chains import stationary
+from symbolic.core.constraints import Fact
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.sources import Source
 from symbolic.core.structures import Argument, Z
@@ -73,7 +74,10 @@ class Layout:
     moves: Sequence[Move]
     argument: Argument
     chain: Table
+    facts: tuple[Fact, ...] = ()
     expected: list[Expected] = field(default_factory=list)
+    left_to_stability: list[sp.Expr] = field(default_factory=list)
+    """What a rule took to be positive, and a load below 1 must be proved to make so."""
     memory: dict[Any, list[Case]] = field(default_factory=dict)
 
     @property
@@ -90,7 +94,8 @@ class Layout:
 
     def first(self, move: Move) -> list[Case]:
         if move.laws not in self.memory:
-            self.memory[move.laws] = first_cases(self.state, self.step, dict(move.laws))
+            cases = first_cases(self.state, self.step, dict(move.laws))
+            self.memory[move.laws] = [replace(x, facts=self.facts) for x in cases]
         return self.memory[move.laws]
 
     def at(self, move: Move, level: int) -> list[Case]:
@@ -208,7 +213,7 @@ def _tests_of_zero(case: Case) -> list[Choice]:
 
 def _beyond_zero(case: Case) -> Case:
     for choice in _tests_of_zero(case):
-        case = case.with_answer(choice, not choice.form.terms[case.state].is_negative)
+        case = case.with_answer(choice, case.sign(choice.form.terms[case.state], strict=True) > 0)
     return case
 
 

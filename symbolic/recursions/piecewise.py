@@ -119,6 +119,10 @@ def choices(tree: Tree) -> Iterator[Choice]:
         yield from choices(tree.no)
 
 
+def leaves(tree: Tree) -> list[Linear]:
+    return [tree] if isinstance(tree, Linear) else leaves(tree.yes) + leaves(tree.no)
+
+
 def parse(expr: sp.Expr, random: Collection[sp.Symbol]) -> Tree:
     """The tree of an expression in the symbols `random`. All others are parameters."""
     if expr.free_symbols.isdisjoint(random):

@@ -8,8 +8,12 @@ from typing import Any
 
 import sympy as sp
 
+from symbolic.conditions import region
+from symbolic.conditions.facts import constraints_of
+from symbolic.conditions.signs import in_order
 from symbolic.core import constraints, inputs
 from symbolic.core.chains import transition_matrix
+from symbolic.core.constraints import Fact
 from symbolic.core.matrices import Table
 from symbolic.core.structures import Argument, Structure, Z, field, symbols_in
 from symbolic.display.labels import Label
@@ -18,7 +22,7 @@ from symbolic.equations.base import argument_for
 from symbolic.errors import ModelError
 from symbolic.recursions import draws as drawing
 from symbolic.recursions import iterations, reflection, room, signs, walk
-from symbolic.recursions.cases import Unsupported
+from symbolic.recursions.cases import OpenSign, Unsupported
 from symbolic.recursions.layout import Derived, Layout
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
 from symbolic.variables.random_variable import NO_EVENT, RandomVariable
@@ -58,6 +62,8 @@ class StochasticRecursion(Structure):
             cls, state, step, drawing.read(draws, state, chain), argument, chain
         )
         _validate(recursion)
+        for margin, strict in _own_facts(recursion):
+            constraints.note(margin, strict=strict)
         return recursion
 
     @property
@@ -133,15 +139,42 @@ class SteadyState(Measure):
         return Label(state.name, latex(state)), NO_EVENT
 
 
-def _layout(recursion: StochasticRecursion) -> Layout:
-    state, step, _, argument, chain = recursion.args
-    return Layout(state, step, recursion.moves, argument, chain)
+def _layout(recursion: StochasticRecursion, *facts: Fact) -> Layout:
+    return Layout(
+        recursion.state, recursion.step, recursion.moves, recursion.argument, recursion.chain, facts
+    )
+
+
+@lru_cache(maxsize=256)
+def _own_facts(recursion: StochasticRecursion) -> tuple[Fact, ...]:
+    """What the step asks of its parameters. One that is declared nothing is positive."""
+    if not (parameters := symbols_in(recursion)):
+        return ()
+    layout, margins = _layout(recursion), []
+    with suppress(Unsupported):
+        for case in (case for move in layout.moves for case in layout.first(move)):
+            for tree in (case.step, *case.amounts.values()):
+                margins += signs.forced_margins(case, tree)
+    undeclared = (x for x in in_order(parameters & symbols_in(recursion.step)) if x.is_real is None)
+    forced = (Fact(x, strict=False) for x in margins if x.is_nonnegative is None)
+    return tuple(dict.fromkeys((*map(Fact, undeclared), *forced)))
+
+
+def _facts(recursion: StochasticRecursion) -> list[Fact]:
+    """With those of its laws."""
+    parameters = symbols_in(recursion)
+    of_laws = constraints_of(recursion.pairs) if parameters else ()
+    return [*_own_facts(recursion), *(x for x in of_laws if symbols_in(x.margin) <= parameters)]
 
 
 @lru_cache(maxsize=64)
 def _derived(recursion: StochasticRecursion) -> tuple[Layout, Derived]:
-    layout = _layout(recursion)
-    return layout, _by_rules(layout)
+    layout = _layout(recursion, *_facts(recursion))
+    derived = _by_rules(layout)
+    for margin in layout.left_to_stability:
+        if not region.implies([*layout.facts, Fact(1 - derived.load)], Fact(sp.S(margin))):
+            raise OpenSign(margin)
+    return layout, derived
 
 
 def _by_rules(layout: Layout) -> Derived:
@@ -176,12 +209,14 @@ def _validate(recursion: StochasticRecursion) -> None:
                 f"the symbol {symbol} has no law; add it to draws, or declare it positive if it is "
                 "a parameter"
             )
-    layout, is_count = _layout(recursion), recursion.argument == Z
+    layout, is_count = _layout(recursion, *_facts(recursion)), recursion.argument == Z
     for symbol, law in (pair for move in layout.moves for pair in move.laws):
         if symbol.is_positive and law.argument == Z and drawing.support(law)[0] == 0:
             raise ModelError(f"the draw {symbol} is declared positive, but {law} can be 0")
     with suppress(Unsupported):
         cases = [case.settled() for move in layout.moves for case in layout.first(move)]
+        for case in cases:
+            signs.require_amounts(case)
         if any(signs.doubtful_value(case, is_count=is_count) for case in cases):
             # Splitting the step settles the doubt, or raises with the level.
             _ = list(layout.low()), layout.high

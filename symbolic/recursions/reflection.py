@@ -65,7 +65,7 @@ def _with_shared_gap(layout: Layout, reflection: Reflection) -> Derived | None:
         return None
     rest = inner.without(gap)
     others = Reflection(move, case, rest, after + Linear.of(gap), after)
-    if others.is_entangled or case.lowest(rest).constant.is_extended_negative:
+    if others.is_entangled or not case.is_never_negative(rest):
         return None
     terms = layout.transform(move, case, rest)
     if list(terms) != [S]:

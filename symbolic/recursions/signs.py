@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
@@ -10,7 +10,7 @@ from symbolic.core.open_laws import OpenLaw
 from symbolic.core.structures import Z
 from symbolic.errors import ModelError
 from symbolic.recursions.cases import Case
-from symbolic.recursions.piecewise import UNDEFINED, Choice, Linear, Tie, Tree
+from symbolic.recursions.piecewise import UNDEFINED, Choice, Linear, Tie, Tree, leaves
 
 
 def doubtful_value(case: Case, *, is_count: bool) -> Linear | None:
@@ -36,14 +36,35 @@ def doubtful_value(case: Case, *, is_count: bool) -> Linear | None:
 
 def _follows(case: Case, form: Linear, known: Sequence[Linear]) -> bool:
     """From taking multiples of forms that are known not to be negative out of it."""
-    if not case.lowest(form).constant.is_extended_negative:
+    if case.is_never_negative(form):
         return True
     return any(
         _follows(case, form - other * ratio, known[k + 1 :])
         for k, other in enumerate(known)
         for ratio in {form.terms[x] / c for x, c in other.terms.items() if x in form.terms}
-        if not ratio.is_negative
+        if case.is_nonnegative(ratio)
     )
+
+
+def forced_margins(case: Case, tree: Tree) -> Iterator[sp.Expr]:
+    """What must not be negative if a step or an amount is not, since nothing offsets it."""
+    tested = {x for choice in case.choices for x in choice.form.terms}
+    for leaf in leaves(tree):
+        is_independent = case.amounts.keys().isdisjoint(leaf.terms)
+        for x, c in leaf.terms.items():
+            is_unbounded = is_independent and case.bound(x, upper=True).constant is sp.oo
+            if x not in tested and (is_unbounded or leaf == Linear.of(x) * c):
+                yield c
+    if isinstance(tree, Linear) and is_independent and tested.isdisjoint(tree.terms):
+        yield from (x for x in [case.lowest(tree).constant] if x is not -sp.oo)
+
+
+def require_amounts(case: Case) -> None:
+    for symbol, amount in case.amounts.items():
+        if any(c.is_negative for c in forced_margins(case, amount)):
+            raise ModelError(
+                f"the law of {symbol} is taken at {amount.expr}, which can be negative"
+            )
 
 
 def require_nonnegative(case: Case, *, is_count: bool) -> None:
@@ -59,6 +80,7 @@ def require_nonnegative(case: Case, *, is_count: bool) -> None:
         for x, c in value.terms.items()
     ):
         return
+    case.require_signs(value)
     raise ModelError(
         f"the step can go negative{where}, where it is {value.expr}; write Max(..., 0) around what "
         "is subtracted"

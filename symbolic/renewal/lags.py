@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
@@ -15,12 +16,21 @@ from symbolic.core.series import power
 from symbolic.core.structures import Z, field
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
+from symbolic.variables.quantities import Correlation
+
+
+def autocorrelation(variance: sp.Expr, lag: sp.Expr, apart: Callable[[], sp.Expr]) -> sp.Expr:
+    """1 at the lag 0, which a symbol may stand for too. `apart` gives it at the other lags."""
+    itself = Correlation(variance, variance, variance)
+    return itself if lag == 0 else sp.Piecewise((itself, lag <= 0), (apart(), True))
 
 
 class AfterSteps(Node):
     """row·Pⁿ·column, from (row, P, column, n)."""
 
+    row: sp.Tuple = field(0)
     chain: Table = field(1)
+    column: sp.Tuple = field(2)
     steps: sp.Expr = field(3)
 
     @classmethod
@@ -29,15 +39,14 @@ class AfterSteps(Node):
 
     @property
     def label(self) -> Label:
-        row, chain, column, n = self.args
+        row, chain, column, n = self.row, self.chain, self.column, self.steps
         return Label(
             f"{list(row)} {chain}^({n}) {list(column)}",
             f"{latex(sp.Matrix([row]))} {latex(chain)}^{{{latex(n)}}} {latex(sp.Matrix(column))}",
         )
 
     def factors(self, frame: Frame) -> tuple[Any, Any, Any]:
-        row, chain, column, _ = self.args
-        matrix = frame.calculus.matrix
+        row, chain, column, matrix = self.row, self.chain, self.column, frame.calculus.matrix
         step = Layered.of(len(row), [([1] * len(row), chain)]).at(frame)
         return matrix([[frame(x) for x in row]]), step, matrix([[frame(x)] for x in column])
 

@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symbolic.calculus.exact import limit_at
-from symbolic.core import inputs, limits
+from symbolic.core import constraints, inputs, limits
 from symbolic.core.chains import normalised_kernel, stationary, transition_matrix
 from symbolic.core.derivative import derivative_at
 from symbolic.core.matrices import IDENTITY, Layered, Table
@@ -28,7 +28,7 @@ from symbolic.renewal.counts import (
     MeanCount,
     count_pair,
 )
-from symbolic.renewal.lags import AfterSteps, Fading
+from symbolic.renewal.lags import AfterSteps, Fading, autocorrelation
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
 from symbolic.variables.quantities import Correlation
 from symbolic.variables.random_variable import RandomVariable, Unchecked
@@ -197,6 +197,8 @@ class MarkovRenewalProcess(Structure):
     def _renewal_transform(self, i: sp.Integer, j: sp.Integer, s: sp.Expr) -> sp.Expr:
         if sp.re(s).is_nonpositive:
             raise ModelError(f"s must have a positive real part, not {inputs.show(s)}")
+        if s.is_real:
+            constraints.note(s, strict=True)
         return self._visits(i, self.transforms).entries(s)[j] - int(i == j)
 
     def _visits(self, start: sp.Integer, steps: Layered) -> MatrixEquation:
@@ -281,15 +283,17 @@ def part(transform: sp.Expr) -> RandomVariable:
 
 def lag_correlation(time: RandomVariable, chain: Table, kernel: Layered, lag: sp.Expr) -> sp.Expr:
     """E[D₀ Dᵣ] = π K₁ Pʳ⁻¹ K₁ 1 for r ≥ 1, where K₁ holds the first moments of the kernel."""
-    variance, rows = time.variance(), kernel.row_sums()
-    if steps_apart(lag) == 0:
-        return Correlation(variance, variance, variance)
-    if len(set(rows)) == 1:
-        return Correlation(sp.S.Zero, variance, variance)
-    first = mapped(kernel, lambda f: part(f).mean())
-    deviations = [mean - time.mean() for mean in first.row_sums()]
-    covariance = AfterSteps.of(row_times(stationary(chain), first), chain, deviations, lag - 1)
-    return Correlation(Fading(covariance, lag), variance, variance)
+    variance = time.variance()
+
+    def apart() -> sp.Expr:
+        if len(set(kernel.row_sums())) == 1:
+            return Correlation(sp.S.Zero, variance, variance)
+        first = mapped(kernel, lambda f: part(f).mean())
+        deviations = [mean - time.mean() for mean in first.row_sums()]
+        covariance = AfterSteps.of(row_times(stationary(chain), first), chain, deviations, lag - 1)
+        return Correlation(Fading(covariance, lag), variance, variance)
+
+    return autocorrelation(variance, steps_apart(lag), apart)
 
 
 def lag_cdf(chain: Table, kernel: Layered, t1: sp.Expr, t2: sp.Expr, lag: sp.Expr) -> sp.Expr:

@@ -9,24 +9,24 @@ import sympy as sp
 
 from symbolic.algebra.factoring import factor_list
 from symbolic.algebra.tidy import freeze, size
-from symbolic.calculus.exact import is_explicit, limit_at
+from symbolic.calculus.exact import is_explicit
+from symbolic.calculus.witness import without_witness
 from symbolic.conditions.facts import Conditions, Reason
 from symbolic.conditions.roots import placements
 from symbolic.conditions.signs import generic_point
 from symbolic.core import engines
 from symbolic.core.constraints import Fact
 from symbolic.core.open_laws import general_laws
-from symbolic.core.structures import Argument, S, Z, distinct_parts, symbols_in
+from symbolic.core.structures import Argument, Z, symbols_in
 from symbolic.display.labels import written
+from symbolic.errors import ModelError
 
 _LONGEST_WITH_POLES_FOUND = 200
 
 
-def require_convergence(
-    conditions: Conditions, variable: Any, formula: sp.Expr, at: sp.Expr
-) -> None:
+def require_convergence(conditions: Conditions, node: Any, formula: sp.Expr) -> None:
     """Outside its region a transform's formula goes on, even where the expectation is infinite."""
-    x = variable.argument
+    x, at = node.subject.argument, node.at
     if any(isinstance(each, Argument) for each in symbols_in(at)):
         return
     reach = at if not at.is_number else abs(at) if x == Z else sp.re(at)
@@ -35,55 +35,37 @@ def require_convergence(
     )
     if is_real and conditions.implies(Fact(1 - reach**2 if x == Z else reach, strict=False)):
         return
-    node = variable.transform(at)
     if not symbols_in(node) and not general_laws(node):
         with suppress(ArithmeticError):
             engines.evaluate(node, digits=3)
             return
     refusal = Reason.CONVERGENCE.refusal(f"{node} lies at or beyond a singularity of the transform")
-    if is_real and not at.has(sp.I) and _is_beyond_a_law(conditions, variable, formula, at):
-        raise refusal
     factors = _poles(formula, x) if is_real else None
     for factor in factors or ():
         if sp.degree(factor, x) <= 2:
             for margin, _ in none_up_to(factor, x, reach):
                 conditions.assume(conditions.reduced(margin), Reason.CONVERGENCE, refusal=refusal)
-        elif conditions.excludes(*_needed_for_none(factor, x, reach)):
-            raise refusal
     if factors is None or any(sp.degree(f, x) > 2 for f in factors):
+        _require_witness(conditions, node)
         conditions.state(written(r"#0\text{ converges}", node), Reason.CONVERGENCE)
 
 
-def _is_beyond_a_law(conditions: Conditions, variable: Any, formula: sp.Expr, at: sp.Expr) -> bool:
-    """Between 0 and a real point at which it converges, a transform is real, finite and positive.
-
-    The places to look are the point itself, and those where the model's laws stop converging.
-    """
-    x, there = variable.argument, formula.xreplace({variable.argument: at})
-    numbers = (part for part in there.atoms(sp.Function, sp.Pow, type(sp.I)) if part.is_number)
-    if not formula.has(sp.I) and any(map(_is_complex, numbers)):
-        return _is_complex(there.xreplace(generic_point(symbols_in(there))))
-    laws = (part for part in distinct_parts(variable) if hasattr(part, "traits"))
-    for decay in dict.fromkeys(law.traits.decay for law in laws if law.argument == x == S):
-        if decay not in (None, 0, sp.oo) and conditions.implies(Fact(-decay - at, strict=False)):
-            edge = limit_at(formula, S, -decay) if is_explicit(formula) else sp.S.One
-            mass = limit_at(formula, S, sp.S.Zero) if is_explicit(formula) else sp.S.One
-            if sp.zoo not in (edge, mass) and conditions.excludes(Fact(edge - mass, strict=False)):
-                return True
-    return False
-
-
-def _is_complex(number: sp.Expr) -> bool:
-    real, imaginary = sp.N(number).as_real_imag() if number.is_number else (0, sp.S.Zero)
-    return bool(imaginary.is_Float and abs(imaginary) * 10**10 > abs(real))
-
-
-def _needed_for_none(factor: sp.Expr, x: Argument, edge: sp.Expr) -> list[Fact]:
-    """A polynomial with no root in the closed right half-plane has coefficients of one sign."""
-    y = sp.Dummy()
-    moved = factor.xreplace({x: edge * (1 - y) / (1 + y) if x == Z else edge + y})
-    coefficients = sp.Poly(sp.numer(sp.together(moved)), y).all_coeffs()
-    return [Fact(c * coefficients[0]) for c in coefficients[1:]]
+def _require_witness(conditions: Conditions, node: Any) -> None:
+    """No inequality says where it converges, so the numerics must find that it does somewhere."""
+    variable = node.subject
+    typical = node.at.xreplace(generic_point(symbols_in(node.at)))
+    depth = 1 - abs(typical) if variable.argument == Z else sp.re(typical)
+    if not (is_explicit(depth) and depth.is_negative):
+        return
+    failure = without_witness(node, [node], conditions.facts, ModelError)
+    if failure is None:
+        return
+    try:
+        engines.evaluate(variable.moment(0), failure.point, digits=3)
+    except (ModelError, ArithmeticError):
+        # The model itself has no numbers there, which says nothing of its transform.
+        return
+    raise Reason.CONVERGENCE.refusal(f"{node} has a value {failure}")
 
 
 def _poles(formula: sp.Expr, x: Argument) -> list[sp.Expr] | None:

@@ -11,7 +11,7 @@ from symbolic.algebra.tidy import replaced, short, vanishes
 from symbolic.calculus.exact import Exact
 from symbolic.conditions.facts import Conditions, Reason
 from symbolic.conditions.roots import Root
-from symbolic.conditions.signs import in_order
+from symbolic.conditions.signs import factors, in_order
 from symbolic.core import limits
 from symbolic.core.constraints import Fact
 from symbolic.core.structures import Argument, S, Z, symbols_in
@@ -70,9 +70,10 @@ def _in_support(calculus: Exact, variable: Any, kind: str, at: sp.Expr, mass: sp
     return calculus.scalar_taylor(image, Z, sp.S.Zero, int(index)) / sp.factorial(index)
 
 
-def transform_at(calculus: Exact, variable: Any, at: sp.Expr) -> sp.Expr:
+def transform_at(calculus: Exact, transform: Any) -> sp.Expr:
+    variable, at = transform.subject, transform.at
     formula = calculus.formula(variable.expression)
-    require_convergence(calculus.conditions, variable, formula, at)
+    require_convergence(calculus.conditions, transform, formula)
     direct = formula.xreplace({variable.argument: at})
     if not direct.has(sp.nan, sp.zoo) and not _divides_by_zero(direct):
         return calculus.number(direct)
@@ -99,16 +100,33 @@ def tail_parameters(calculus: Exact, variable: Any) -> tuple[sp.Expr, sp.Expr]:
     calculus.conditions.take_positive(symbols_in(transform) - {x})
     simple = [f for f, multiplicity in fractions.factors if multiplicity == 1]
     every = [f for f, _ in fractions.factors]
-    found = (_governing(calculus.conditions, f, [g for g in every if g != f], x) for f in simple)
-    if (pole := next(filter(None, found), None)) is None:
+    poles = (
+        (f, _governing(calculus.conditions, f, [g for g in every if g != f], x)) for f in simple
+    )
+    factor, pole = next((each for each in poles if each[1]), (None, None))
+    if pole is None:
         raise ClosedFormError(
             "no single simple pole governs the tail for all values of the parameters"
         )
     top, bottom = sp.fraction(sp.cancel(transform))
+    _require_uncancelled(calculus.conditions, top, factor, x)
     residue = replaced(top / bottom.diff(x), {x: pole})
     if x == S:
         return short(-pole), short(residue / -pole)
     return sp.log(short(pole)), short(residue / (pole * (1 - pole)))
+
+
+def _require_uncancelled(
+    conditions: Conditions, top: sp.Expr, factor: sp.Expr, x: Argument
+) -> None:
+    """At special values, such as a weight of 0, the numerator has the pole as a zero."""
+    if not (shared := sp.resultant(top, factor, x)).is_number:
+        for margin, _ in factors(shared):
+            if 0 in (signs := conditions.signs(margin)):
+                sides = signs - {0}
+                conditions.assume(
+                    margin * min(sides) if len(sides) == 1 else margin**2, Reason.BRANCH
+                )
 
 
 def _governing(

@@ -17,7 +17,7 @@ from symbolic.core.frame import Frame, ParameterSeries
 from symbolic.core.nodes import Node
 from symbolic.core.record import Action, Event
 from symbolic.core.series import Series
-from symbolic.core.structures import S, field
+from symbolic.core.structures import Argument, S, field, symbols_in
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.errors import ClosedFormError, ModelError
@@ -185,7 +185,7 @@ class Transform(Quantity):
         return Label(shown.text.replace("@", text, 1), shown.latex.replace("@", f"{{{tex}}}", 1))
 
     def value(self, frame: Frame) -> Any:
-        variable, at = self.args
+        variable, at = self.subject, self.at
         if frame.depends_on(variable):
             return frame.with_parameter(self)
         calculus, argument = frame.calculus, variable.argument
@@ -195,10 +195,13 @@ class Transform(Quantity):
             return calculus.substitute(lambda order: self.expansion(calculus, order), point)
         if frame.variable is None:
             return calculus.special(self, frame)
+        if isinstance(point, Series) and not any(isinstance(x, Argument) for x in symbols_in(at)):
+            # A derivative exists only where the transform does, which its value there tests.
+            calculus.special(self, frame.spawn(frame.variable, calculus.head(frame.value)))
         return frame.enter(argument, at)(variable.expression)
 
     def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
-        return distributions.transform_at(calculus, self.subject, calculus.number(self.at))
+        return distributions.transform_at(calculus, Transform(self.subject, frame(self.at)))
 
     def expansion(self, calculus: Calculus, order: int) -> Series:
         variable = self.subject

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import random
-from collections.abc import Iterator
 from functools import lru_cache
-from itertools import islice
 from typing import Any
 
 import sympy as sp
 
 from symbolic.algebra.tidy import freeze, replaced, short
-from symbolic.calculus.exact import Exact, is_explicit
+from symbolic.calculus.exact import Exact
+from symbolic.calculus.witness import is_covered, without_witness
 from symbolic.conditions.facts import Reason
-from symbolic.conditions.signs import declared, in_order
-from symbolic.core import engines
 from symbolic.core.constraints import Fact
 from symbolic.core.open_laws import general_laws
 from symbolic.core.structures import Z, symbols_in
@@ -22,15 +18,8 @@ from symbolic.display.labels import written
 from symbolic.equations.linear.form import MatrixForm
 from symbolic.equations.linear.zeros import determinant, explicit_zeros
 from symbolic.errors import ModelError, NoDistributionError, UnstableQueueError, ZeroCountError
-from symbolic.laws.counts import Discrete, Geometric
-from symbolic.laws.general import specialise
-from symbolic.laws.inflows import Drift
-from symbolic.laws.times import Exponential
 
-_LARGEST_FOR_PARITY, _LARGEST_WHOLE = 2, sp.Integer(5)
-_DRAWS, _FAILURES_TO_REFUSE = 600, 48
-_FEW_PARAMETERS = 4
-"""With no more, the points have each one below 1 and above 1, in every combination."""
+_LARGEST_FOR_PARITY = 2
 
 
 def state_conditions(calculus: Exact, equation: MatrixForm) -> None:
@@ -53,10 +42,7 @@ def state_conditions(calculus: Exact, equation: MatrixForm) -> None:
     count = equation.zero_count
     explicit = explicit_zeros(calculus, equation) if count or equation.size == 1 else None
     is_settled = explicit is not None and explicit.is_complete
-    whole = equation.total(equation.variable)
-    variables = [x for x in calculus.models if getattr(x, "expression", None) == whole]
-    if variables or not is_settled:
-        _require_witness(equation, tuple(conditions.facts), *variables[:1])
+    require_solvable(calculus, equation, zeros_match=is_settled)
     if not is_settled and (symbols_in(equation) or general_laws(equation)):
         zeros = {0: "no zero", 1: "one zero"}.get(count, f"{count} zeros")
         words = written(rf"\text{{det }}M\text{{ has {zeros} inside the {equation.region}}}")
@@ -104,58 +90,20 @@ def _far_sign(calculus: Exact, whole: sp.Expr, variable: sp.Symbol) -> int | Non
     return conditions.sign(replaced(top / bottom, thaw))
 
 
+def require_solvable(calculus: Exact, equation: Any, *, zeros_match: bool = True) -> None:
+    """Refuse a user's equation whose zeros fail, or whose solution is no law, wherever tried."""
+    whole = equation.total(equation.variable)
+    variable = next((x for x in calculus.models if getattr(x, "expression", None) == whole), None)
+    if variable is not None and is_covered(equation):
+        _require_witness(equation, variable.moment(0), tuple(calculus.conditions.facts))
+    elif (variable is not None or not zeros_match) and getattr(equation, "unknowns", ()):
+        _require_witness(equation, equation.unknowns[0], tuple(calculus.conditions.facts))
+
+
 @lru_cache(maxsize=64)
-def _require_witness(equation: MatrixForm, facts: tuple[Fact, ...], variable: Any = None) -> None:
-    """Refuse an equation that has a solution at none of many varied points.
-
-    One point at which the zeros match the unknowns, and `variable` is a distribution, proves that
-    the conditions can hold. Without one nothing is known of the formula, so it is not given.
-    """
-    is_covered = len(symbols_in(equation)) + len(general_laws(equation)) <= _FEW_PARAMETERS
-    probes = [variable.moment(0)] if variable is not None and is_covered else equation.unknowns[:1]
-    first = None
-    for point in islice(_points(equation, facts), _FAILURES_TO_REFUSE):
-        try:
-            engines.evaluate(probes, point, digits=3)
-        except (ZeroCountError, NoDistributionError) as error:
-            first = first or (point, error)
-        except (ModelError, ArithmeticError):
-            return
-        else:
-            return
-    if first and not first[0]:
-        raise first[1]
-    if first:
-        shown = ", ".join(f"{key} = {value}" for key, value in first[0].items())
-        raise ModelError(
-            f"the equation has a solution at none of the points tried, so substitute your own "
-            f"values first. At {shown}, {first[1]}"
-        )
-
-
-def _points(equation: MatrixForm, facts: tuple[Fact, ...]) -> Iterator[dict[Any, Any]]:
-    """Values and laws that meet the facts, ever further from 1."""
-    generator = random.Random(1)
-    keys = [*in_order(symbols_in(equation)), *sorted(general_laws(equation), key=str)]
-    margins = sp.Tuple(*(x.margin for x in facts if is_explicit(x.margin)))
-    for draw in range(_DRAWS if keys else 1):
-        point = {}
-        for i, key in enumerate(keys):
-            is_large = draw >> i & 1 if len(keys) <= _FEW_PARAMETERS else generator.random() < 0.2
-            size = sp.Rational(generator.randint(1, 96), 97 * 2 ** generator.randint(0, draw // 12))
-            point[key] = _trial_value(key, 1 / size if is_large else size)
-        laws = {key: x for key, x in point.items() if not key.is_Symbol}
-        if all(1 in declared(x) for x in specialise(margins, laws).xreplace(point)):
-            yield point
-
-
-def _trial_value(key: Any, size: sp.Expr) -> Any:
-    """For a symbol, or a law with that mean."""
-    if key.is_Symbol:
-        size = min(sp.ceiling(size), _LARGEST_WHOLE) if key.is_integer else size
-        return -size if key.is_nonpositive else size
-    if key.kind == "count" and size > 1:
-        return Geometric(size)
-    if key.kind == "count":
-        return Discrete({0: 1 - size * 2 / 3, 1: size / 3, 2: size / 3})
-    return Exponential(mean=size) if key.kind == "time" else Drift(size)
+def _require_witness(equation: Any, probe: sp.Expr, facts: tuple[Fact, ...]) -> None:
+    failure = without_witness(equation, [probe], facts, ZeroCountError, NoDistributionError)
+    if failure and not failure.point:
+        raise failure.error
+    if failure:
+        raise ModelError(f"the equation has a solution {failure}")
