@@ -10,10 +10,11 @@ from flint import acb
 
 from numeric_bridge.core import balls
 from numeric_bridge.errors import Undecided
+from symbolic.conditions.facts import Reason, constraints_of
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import Frame
 from symbolic.core.series import Series
-from symbolic.core.structures import Argument, Z
+from symbolic.core.structures import Argument, Z, symbols_in
 from symbolic.errors import ModelError
 
 if TYPE_CHECKING:
@@ -26,8 +27,10 @@ def in_parameter(calculus: Balls, node: DerivativeAt, frame: Frame) -> Any:
     One side is all there is at the regular point of a heavy tail. There, differences that keep
     growing as the step shrinks mean an infinite moment.
     """
-    (variable, body), order = node.curve.args, int(node.order)
+    variable, body, order = node.curve.variable, node.curve.body, int(node.order)
     point, side = frame(node.point), -1 if variable == Z else 1
+    if not isinstance(variable, Argument):
+        _require_in_range(calculus, node, point)
     coarse_bits = calculus.target + 16
 
     def quotient(step_bits: int) -> acb:
@@ -50,6 +53,17 @@ def in_parameter(calculus: Balls, node: DerivativeAt, frame: Frame) -> Any:
             raise Undecided("whether a moment is finite")
         return calculus.infinity
     return balls.widened(fine, 4 * (fine - coarse).abs_upper(), "a derivative in a parameter")
+
+
+def _require_in_range(calculus: Balls, node: DerivativeAt, point: acb) -> None:
+    """The models are not built anew at the point, so nothing else tests their parameters."""
+    variable, body = node.curve.variable, node.curve.body
+    margins = [x.margin for x in constraints_of(body) if variable in symbols_in(x.margin)]
+    margins += [variable] if variable.is_nonnegative else []
+    for margin in margins:
+        value = Frame(calculus, variable, point)(margin)
+        if isinstance(value, acb) and balls.is_real(value) and value.real < 0:
+            raise Reason.PARAMETER.refusal(f"{node} needs {margin} >= 0")
 
 
 def function_of_series(calculus: Balls, expr: sp.Expr, frame: Frame) -> Any:

@@ -7,7 +7,7 @@ series h, with each named zero replaced by its own series and each unknown by it
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import cmp_to_key, lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -15,7 +15,6 @@ import sympy as sp
 from symbolic.algebra.tidy import nodes_in, replaced, short, size, unfolded, vanishes
 from symbolic.asymptotics.moments import in_moments
 from symbolic.asymptotics.moving_zeros import MovingZeros
-from symbolic.calculus.branches import on_branches
 from symbolic.calculus.exact import Exact, is_explicit
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import BranchPoint, Frame, ParameterSeries
@@ -27,6 +26,7 @@ from symbolic.equations.matrix import Unknown, Zero
 from symbolic.errors import ClosedFormError, ModelError
 
 STEP = sp.Dummy("h", positive=True)
+_OPEN_BRANCH = "the formula's branch at this point depends on the other symbols"
 _LONGEST_TIDIED = 30
 _MOST_TERMS = 24
 """With cancelled orders; each costs about three times the one before."""
@@ -113,7 +113,24 @@ def _derived(node: Node) -> tuple[Exact, sp.Expr]:
                     raise condition.reason.refusal(
                         "that is so on this side of the point; come from the other, as with dir='-'"
                     )
-    return calculus, on_branches(formula, STEP, partial(_sign_for_small_step, calculus))
+    return calculus, _for_small_step(calculus, formula)
+
+
+def _for_small_step(calculus: Exact, expr: sp.Basic) -> sp.Basic:
+    """The branch of a piecewise formula that holds for all small h."""
+    if expr.is_Atom or not (expr.is_Relational or STEP in symbols_in(expr)):
+        return expr
+    if not expr.has(sp.Max, sp.Min, sp.Rel):
+        return expr
+    args = [_for_small_step(calculus, arg) for arg in expr.args]
+    if expr.is_Relational:
+        return expr.func(_sign_for_small_step(calculus, args[0] - args[1]), 0)
+    if isinstance(expr, sp.Max | sp.Min):
+        order = cmp_to_key(lambda a, b: _sign_for_small_step(calculus, sp.S(a) - b))
+        return (max if isinstance(expr, sp.Max) else min)(args, key=order)
+    if expr.is_Piecewise and any(test not in (sp.true, sp.false) for _, test in args):
+        raise ClosedFormError(_OPEN_BRANCH)
+    return expr.func(*args)
 
 
 def _sign_for_small_step(calculus: Exact, margin: sp.Expr) -> int:
@@ -121,11 +138,11 @@ def _sign_for_small_step(calculus: Exact, margin: sp.Expr) -> int:
         series = _series(calculus, margin, None)
         lead = series.terms.get(series.valuation, sp.S.Zero)
     except BranchPoint:
-        lead = sp.limit(_by_sympy(calculus.formula(margin), STEP, 1, None), STEP, 0)
-        lead = lead if lead != 0 else sp.Dummy(real=True)
-    sign = int(sp.sign(lead)) if lead in (sp.oo, -sp.oo) else calculus.conditions.sign(lead)
-    if sign is None:
-        raise ClosedFormError("the formula's branch at this point depends on the other symbols")
+        lead = sp.expand_log(_by_sympy(calculus.formula(margin), STEP, 1, None))
+        # No power of h is left beside a logarithm, so −1/h has its sign and its lead.
+        lead = lead.xreplace({sp.log(STEP): -1 / STEP}).as_leading_term(STEP)
+    if (sign := calculus.conditions.sign(lead)) is None:
+        raise ClosedFormError(_OPEN_BRANCH)
     return sign
 
 

@@ -239,7 +239,10 @@ class Exact(Calculus):
 
     def _by_branch(self, formula: sp.Expr, x: sp.Symbol, at: sp.Expr, order: int) -> Any:
         """A piecewise formula has its branches' derivatives, except where two of them meet."""
-        if not (formula.has(sp.Piecewise) and (folded := sp.piecewise_fold(formula)).is_Piecewise):
+        folded = formula
+        if formula.has(sp.Piecewise, sp.Max, sp.Min):
+            folded = sp.piecewise_fold(formula.rewrite(sp.Max, sp.Min, sp.Piecewise))
+        if not folded.is_Piecewise:
             return self.scalar_taylor(formula, x, at, order)
         branches = []
         for value, test in folded.args:

@@ -22,7 +22,7 @@ from symbolic.core.structures import symbols_in
 from symbolic.errors import ModelError
 
 _DRAWS, _FAILURES_TO_REFUSE = 600, 48
-_LARGEST_WHOLE = sp.Integer(5)
+_LARGEST_WHOLE, _MOST_BITS = sp.Integer(5), 48
 _FEW_PARAMETERS = 4
 """With no more, the points have each one below 1 and above 1, in every combination."""
 
@@ -44,13 +44,21 @@ def is_covered(subject: sp.Basic) -> bool:
 
 
 def without_witness(
-    subject: sp.Basic, probes: Sequence[sp.Expr], facts: Sequence[Fact], *failing: type[Exception]
+    subject: sp.Basic,
+    probe: sp.Expr,
+    facts: Sequence[Fact],
+    failing: tuple[type[Exception], ...],
+    *,
+    far: bool = False,
 ) -> Failure | None:
-    """The first failure, if the probes raise one of these errors at each of many varied points."""
+    """The first failure, if the probe raises one of these errors at each of many varied points.
+
+    With `far`, the later points are extreme, as the load must be for a transform far out.
+    """
     first = None
-    for point in islice(_points(subject, facts), _FAILURES_TO_REFUSE):
+    for point in islice(_points(subject, facts, far=far), _FAILURES_TO_REFUSE):
         try:
-            engines.evaluate(probes, point, digits=3)
+            engines.evaluate(probe, point, digits=3)
         except failing as error:
             first = first or Failure(point, error)
         except (ModelError, ArithmeticError):
@@ -60,16 +68,17 @@ def without_witness(
     return first
 
 
-def _points(subject: sp.Basic, facts: Sequence[Fact]) -> Iterator[dict[Any, Any]]:
+def _points(subject: sp.Basic, facts: Sequence[Fact], *, far: bool) -> Iterator[dict[Any, Any]]:
     """Values and laws that meet the facts, ever further from 1."""
     generator = random.Random(1)
     keys = [*in_order(symbols_in(subject)), *sorted(general_laws(subject), key=str)]
     margins = sp.Tuple(*(x.margin for x in facts if is_explicit(x.margin)))
     for draw in range(_DRAWS if keys else 1):
         point, there = {}, margins
+        bits = min(draw**2 // 100, _MOST_BITS) if far else draw // 12
         for i, key in enumerate(keys):
             is_large = draw >> i & 1 if len(keys) <= _FEW_PARAMETERS else generator.random() < 0.2
-            size = sp.Rational(generator.randint(1, 96), 97 * 2 ** generator.randint(0, draw // 12))
+            size = sp.Rational(generator.randint(1, 96), 97 * 2 ** generator.randint(0, bits))
             point[key] = value = _trial_value(key, 1 / size if is_large else size)
             there = there if key.is_Symbol else key.replaced_in(there, value)
         if all(1 in declared(x) for x in there.xreplace(point)):

@@ -169,8 +169,9 @@ class Conditions:
             known.append((Reason.PARAMETER, symbol if symbol.is_nonnegative else -symbol))
         for reason, margin in known:
             if symbol in symbols_in(margin) and not nodes_in(margin):
+                refusal = reason.refusal(f"the formula cannot be taken at {symbol} = {value}")
                 if not (there := margin.xreplace({symbol: value})).has(sp.nan, sp.zoo):
-                    self.assume(there, reason, strict=False)
+                    self.assume(there, reason, strict=False, refusal=refusal)
 
     def state(self, words: Label, reason: Reason) -> None:
         """Require something that no inequality expresses."""

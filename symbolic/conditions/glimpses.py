@@ -20,15 +20,9 @@ from symbolic.core.structures import symbols_in
 _POINTS = 48
 _POINTS_TO_REFUSE, _MOST_SYMBOLS_COVERED = 960, 3
 _WIDEST_EXPONENT = 12
-_FUNCTIONS: dict[type, Callable[..., float]] = {
-    **{
-        getattr(sp, x): getattr(math, x)
-        for x in ["exp", "log", "gamma", "erf", "erfc", "sin", "cos", "atan", "tanh"]
-    },
-    sp.Abs: abs,
-    sp.Max: max,
-    sp.Min: min,
-}
+_IN_MATH = ("exp", "log", "gamma", "erf", "erfc", "sin", "cos", "atan", "tanh")
+_FUNCTIONS: dict[type, Callable[..., float]] = {sp.Abs: abs, sp.Max: max, sp.Min: min}
+_FUNCTIONS |= {getattr(sp, name): getattr(math, name) for name in _IN_MATH}
 _CLEAR_OF_ROUNDING = 1e-9
 """Of the size that the value would have if nothing cancelled."""
 

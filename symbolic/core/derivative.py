@@ -29,7 +29,7 @@ class Curve(Structure):
 
     @property
     def bound(self) -> tuple[sp.Symbol, ...]:  # type: ignore[override]
-        return self.args[:1]
+        return (self.variable,)
 
 
 class DerivativeAt(Node):
@@ -44,8 +44,7 @@ class DerivativeAt(Node):
 
     @property
     def label(self) -> Label:
-        curve, point, order = self.args
-        variable, body = curve.args
+        variable, body, point, order = self.curve.variable, self.curve.body, self.point, self.order
         name = getattr(body, "function_label", None)
         if isinstance(body, AppliedUndef):
             name = Label(body.name, function_latex(body.func))
@@ -69,7 +68,7 @@ class DerivativeAt(Node):
         order = inputs.integer(self.order, "the order of a derivative")
         if frame.depends_on(curve):
             return frame.with_parameter(self)
-        variable, body = curve.args
+        variable, body = curve.variable, curve.body
         calculus, where = frame.calculus, frame(point)
         centre = calculus.head(where)
 

@@ -20,8 +20,6 @@ from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.errors import ClosedFormError, ModelError
 
-_PASSING_ON = ("sympy.core.basic", "sympy.core.cache", "sympy.core.expr", "symbolic.")
-
 
 def _is_asked_by(function: Callable[..., Any]) -> bool:
     """Whether this function of SymPy is putting a dummy in, to see what an expression holds.
@@ -29,13 +27,13 @@ def _is_asked_by(function: Callable[..., Any]) -> bool:
     `solve` then finds no solution and `diff` finds 0. They have no hook, so the caller is the sign.
     """
     code, frame = function.__code__, inspect.currentframe()
-    while frame and frame.f_globals["__name__"].startswith(_PASSING_ON):
-        frame = frame.f_back
-    return (
-        frame is not None
-        and frame.f_code.co_filename == code.co_filename
-        and f"{frame.f_code.co_qualname}.".startswith(f"{code.co_qualname}.")
-    )
+    while frame:
+        is_in_it = f"{frame.f_code.co_qualname}.".startswith(f"{code.co_qualname}.")
+        if is_in_it and frame.f_code.co_filename == code.co_filename:
+            return True
+        is_passing_on = frame.f_globals["__name__"].startswith(("sympy.core", "symbolic."))
+        frame = frame.f_back if is_passing_on else None
+    return False
 
 
 class Node(Part, sp.Expr):

@@ -138,8 +138,10 @@ class FixedPointEquation(ScalarEquation):
         return AtRegularPoint.of(calculus, self.variable, step, slot)(self.rhs)
 
     def state_conditions(self, calculus: Exact) -> None:
-        calculus.conditions.assume(1 - self.slope(calculus), Reason.STABILITY)
+        slope = self.slope(calculus)
+        calculus.conditions.assume(1 - slope, Reason.STABILITY)
         if not self.proved:
+            calculus.conditions.assume(1 + slope, Reason.CONVERGENCE)
             require_solvable(calculus, self)
 
     def exact_method(self, calculus: Exact) -> Formulas:

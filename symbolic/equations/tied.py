@@ -83,12 +83,16 @@ class TiedIteration(ScalarEquation):
 
     @cached_property
     def side(self) -> Side:
-        return Side(*self.args[1])
+        return Side(*self._side)
 
     @cached_property
     def conditions(self) -> list[Condition]:
-        return [Condition(point, int(order), Side(*side)) for point, order, side in self.args[2]]
+        return [
+            Condition(point, int(order), Side(*side)) for point, order, side in self._conditions
+        ]
 
+    _side: sp.Tuple = field(1)
+    _conditions: sp.Tuple = field(2)
     name: Str = field(3)
 
     @cached_property
@@ -291,10 +295,12 @@ def by_derivatives(calculus: Exact, equation: Equation, frame: Frame) -> Any:
 
 
 def require_contraction(calculus: Exact, g: sp.Expr, variable: Argument, point: sp.Expr) -> None:
-    """At a fixed point. The slope of a g that takes transforms to transforms is not negative."""
+    """At a fixed point."""
     slope = calculus.taylor(g, variable, point, 2).terms.get(1, sp.S.Zero)
     refusal = ModelError("g is not a contraction: its slope at its fixed point is 1 or more")
     calculus.conditions.assume(1 - slope, Reason.CONVERGENCE, refusal=refusal)
+    if is_explicit(slope):
+        calculus.conditions.assume(1 + slope, Reason.CONVERGENCE, refusal=refusal)
 
 
 def combined(unknowns: Sequence[Any], parts: Sequence[Any]) -> Any:

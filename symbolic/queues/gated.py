@@ -25,7 +25,7 @@ from symbolic.laws.inflows import CompoundPoisson, Inflow
 from symbolic.laws.times import Deterministic, Exponential
 from symbolic.queues.base import ServesSingly
 from symbolic.variables.measures import Characteristic, Measure, Transforms, declares
-from symbolic.variables.quantities import Correlation, Transform
+from symbolic.variables.quantities import Correlation, Exponent, Transform
 from symbolic.variables.random_variable import RandomVariable, Unchecked
 
 
@@ -230,7 +230,8 @@ class GatedQueue(ServesSingly):
     def _arrival_service_transform(self, s1: sp.Expr, s2: sp.Expr) -> sp.Expr:
         """Given σ, the inflow has the transform e^(−σφ(s2)); then take the mean over σ."""
         # As quantities, the transforms refuse a point where they diverge.
-        return Transform(self.setup, s2) * Transform(self._gap, s1 + self.inflow.exponent(s2))
+        exponent = self.inflow.exponent(s2) if s2.is_nonnegative else Exponent(self.inflow, s2)
+        return Transform(self.setup, s2) * Transform(self._gap, s1 + exponent)
 
     @declares("Cov(sigma, tau)", r"\operatorname{Cov}(\sigma, \tau)", steady=False)
     def _arrival_service_covariance(self) -> sp.Expr:

@@ -150,7 +150,7 @@ def _own_facts(recursion: StochasticRecursion) -> tuple[Fact, ...]:
     """What the step asks of its parameters. One that is declared nothing is positive."""
     if not (parameters := symbols_in(recursion)):
         return ()
-    layout, margins = _layout(recursion), []
+    layout, margins = _layout(recursion), list[sp.Expr]()
     with suppress(Unsupported):
         for case in (case for move in layout.moves for case in layout.first(move)):
             for tree in (case.step, *case.amounts.values()):

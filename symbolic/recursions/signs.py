@@ -62,9 +62,7 @@ def forced_margins(case: Case, tree: Tree) -> Iterator[sp.Expr]:
 def require_amounts(case: Case) -> None:
     for symbol, amount in case.amounts.items():
         if any(c.is_negative for c in forced_margins(case, amount)):
-            raise ModelError(
-                f"the law of {symbol} is taken at {amount.expr}, which can be negative"
-            )
+            raise ModelError(f"the law of {symbol} has {amount.expr}, which can be negative")
 
 
 def require_nonnegative(case: Case, *, is_count: bool) -> None:

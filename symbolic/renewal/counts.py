@@ -14,23 +14,25 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.algebra.factoring import factored
+from symbolic.algebra.factoring import factor_list, factored
 from symbolic.algebra.partial_fractions import inverse_laplace
-from symbolic.algebra.tidy import short
+from symbolic.algebra.tidy import short, size
 from symbolic.calculus.exact import Exact
 from symbolic.core import inputs
 from symbolic.core.frame import Frame
 from symbolic.core.limits import CLOSED_FORM_STATES
 from symbolic.core.matrices import Layered
 from symbolic.core.nodes import Node
-from symbolic.core.structures import S, Structure, Z, field
+from symbolic.core.structures import S, Structure, Z, field, symbols_in
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.errors import ClosedFormError, ModelError
 from symbolic.variables.measures import Characteristic
 from symbolic.variables.quantities import Correlation
 
-_MOST_PHASES = 12
+_MOST_PHASES, _MOST_SYMBOLS_MULTIPLIED_OUT = 12, 2
+_LONGEST_COVARIANCE = 6000
+"""In operations, before its terms are gathered. A longer one takes minutes."""
 
 
 class Epochs(Structure):
@@ -128,6 +130,7 @@ class CountMoment(Node):
         return sp.Expr.__new__(cls, epochs, *map(sp.S, parameters))
 
     epochs: Epochs = field(0)
+    j: sp.Integer = field(1)
 
     def value(self, frame: Frame) -> Any:
         if frame.depends_on(self):
@@ -136,30 +139,33 @@ class CountMoment(Node):
 
 
 class MeanCount(CountMoment):
-    """E[M_j(t)], from (epochs, j, t)."""
+    """E[M_j(t)]."""
+
+    t: sp.Expr = field(2)
 
     @property
     def label(self) -> Label:
-        _, j, t = self.args
+        j, t = self.j, self.t
         return Label(f"E[M_{j + 1}({t})]", rf"\mathbb{{E}}\left[M_{{{j + 1}}}({latex(t)})\right]")
 
     def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
-        epochs, j, t = self.args
+        epochs, j, t = self.epochs, self.j, self.t
         means = _transforms(calculus, epochs)[0]
         time = sp.Dummy("t", positive=True)
-        formula = by_exponentials(inverse_laplace(means[j] / S, S, time), time)
+        formula = by_exponentials(_inverted(means[j] / S, time), time)
         return formula.xreplace({time: calculus.number(t)})
 
 
 class CountCovariance(CountMoment):
-    """Cov(M_j(t), M_k(t + r)), from (epochs, j, k, t, r)."""
+    """Cov(M_j(t), M_k(t + lag))."""
 
+    k: sp.Integer = field(2)
     t: sp.Expr = field(3)
     lag: sp.Expr = field(4)
 
     @property
     def label(self) -> Label:
-        _, j, k, t, lag = self.args
+        j, k, t, lag = self.j, self.k, self.t, self.lag
         return Label(
             f"Cov(M_{j + 1}({t}), M_{k + 1}({t + lag}))",
             rf"\operatorname{{Cov}}\left(M_{{{j + 1}}}({latex(t)}), "
@@ -167,7 +173,7 @@ class CountCovariance(CountMoment):
         )
 
     def closed_form(self, calculus: Exact, frame: Frame) -> sp.Expr:
-        epochs, j, k, *_ = self.args
+        epochs, j, k = self.epochs, self.j, self.k
         t, lag = sp.Dummy("t", positive=True), sp.Dummy("r", positive=True)
         means, renewal = _transforms(calculus, epochs)
         ahead = renewal[j, k] / S
@@ -175,13 +181,18 @@ class CountCovariance(CountMoment):
             # The transform in x of R(x + r) is a divided difference, inverted in r.
             other = sp.Dummy("s")
             difference = sp.cancel((ahead.xreplace({S: other}) - ahead) / (S - other))
-            ahead = inverse_laplace(difference, other, lag)
+            ahead = _inverted(difference, lag, other)
             if ahead.has(sp.RootSum):
                 raise ClosedFormError("the poles of the renewal function are not explicit")
         behind = (means[j] * int(j == k) + means[k] * renewal[k, j]) / S
         terms = [behind, *(means[j] * term for term in sp.Add.make_args(ahead))]
-        product = sp.Add(*(_inverted(term, t) for term in terms))
-        first, second = (inverse_laplace(means[i] / S, S, x) for i, x in ((j, t), (k, t + lag)))
+        product = sp.S.Zero
+        for term in terms:
+            if size(product := product + _inverted(term, t)) > _LONGEST_COVARIANCE:
+                raise ClosedFormError(
+                    f"the covariance has more than {_LONGEST_COVARIANCE} operations"
+                )
+        first, second = (_inverted(means[i] / S, x) for i, x in ((j, t), (k, t + lag)))
         times = {t: calculus.number(self.t), lag: calculus.number(self.lag)}
         return by_exponentials(product - first * second, t, lag).xreplace(times)
 
@@ -195,9 +206,27 @@ class CountCorrelation(Correlation):
         return super().value(frame)
 
 
-def _inverted(term: sp.Expr, t: sp.Symbol) -> sp.Expr:
-    constant, transform = term.as_independent(S, as_Add=False)
-    return constant * inverse_laplace(transform, S, t)
+def _inverted(term: sp.Expr, t: sp.Expr, s: sp.Symbol = S) -> sp.Expr:
+    """Among many symbols each coefficient is one more, since the residues stall on long ones."""
+    constant, transform = term.as_independent(s, as_Add=False)
+    if len(symbols_in(transform) - {s}) <= _MOST_SYMBOLS_MULTIPLIED_OUT:
+        return constant * inverse_laplace(transform, s, t)
+    marks: dict[sp.Expr, sp.Expr] = {}
+
+    def marked(polynomial: sp.Expr) -> sp.Expr:
+        pairs = ((short(c), k) for (k,), c in sp.Poly(polynomial, s).terms())
+        return sp.Add(
+            *((c if c.is_Atom else marks.setdefault(c, sp.Dummy())) * s**k for c, k in pairs)
+        )
+
+    top, bottom = sp.fraction(sp.cancel(transform))
+    scale, factors = factor_list(bottom)
+    if all(sp.degree(f, s) <= 1 for f, _ in factors):
+        return constant * inverse_laplace(transform, s, t)
+    poles = sp.Mul(*(marked(f) ** k for f, k in factors if f.has(s)))
+    scale *= sp.Mul(*(f**k for f, k in factors if not f.has(s)))
+    inverse = inverse_laplace(marked(top) / poles, s, t)
+    return constant / scale * inverse.xreplace({mark: c for c, mark in marks.items()})
 
 
 def by_exponentials(formula: sp.Expr, *times: sp.Symbol) -> sp.Expr:
@@ -223,7 +252,14 @@ def by_exponentials(formula: sp.Expr, *times: sp.Symbol) -> sp.Expr:
         for wave, unit in ((sp.cos, 1), (sp.sin, sp.I)):
             sign, turn = wave(factored(angle)).as_coeff_Mul()
             groups.setdefault(shape * turn, []).append(sign * unit * coefficient)
-    return sp.Add(*(factored(sp.Add(*parts)) * f for f, parts in groups.items()))
+    return sp.Add(*(_gathered(sp.Add(*parts)) * f for f, parts in groups.items()))
+
+
+def _gathered(coefficient: sp.Expr) -> sp.Expr:
+    """SymPy's factoring does not end on a square root in many symbols."""
+    has_root = any(not x.exp.is_Integer for x in coefficient.atoms(sp.Pow))
+    is_hard = has_root and len(symbols_in(coefficient)) > _MOST_SYMBOLS_MULTIPLIED_OUT
+    return coefficient if is_hard else factored(coefficient)
 
 
 def _transforms(calculus: Exact, epochs: Epochs) -> tuple[sp.Matrix, sp.Matrix]:
@@ -253,17 +289,19 @@ def _transforms(calculus: Exact, epochs: Epochs) -> tuple[sp.Matrix, sp.Matrix]:
 class Count(Structure):
     """The number of a model's epochs of type j in (0, t]. It has a mean and a variance."""
 
+    model: Any = field(0)
+    j: sp.Integer = field(1)
+    t: sp.Expr = field(2)
+
     def __new__(cls, model: Any, j: Any, t: Any) -> Count:
         kind = sp.Integer(inputs.state(j, model.size, "type"))
         return sp.Basic.__new__(cls, model, kind, inputs.nonnegative(t, "t"))
 
     def mean(self) -> sp.Expr:
-        model, j, t = self.args
-        return Characteristic(model, "count_mean", j, t)
+        return Characteristic(self.model, "count_mean", self.j, self.t)
 
     def variance(self) -> sp.Expr:
-        model, j, t = self.args
-        return Characteristic(model, "count_variance", j, t)
+        return Characteristic(self.model, "count_variance", self.j, self.t)
 
     def moment(self, k: Any) -> sp.Expr:
         """E[M^k], for k up to 2."""
@@ -274,7 +312,7 @@ class Count(Structure):
 
     @property
     def label(self) -> Label:
-        _, j, t = self.args
+        j, t = self.j, self.t
         return Label(f"M_{j + 1}({t})", rf"M_{{{j + 1}}}\left({latex(t)}\right)")
 
 

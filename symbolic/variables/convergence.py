@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 import sympy as sp
 
 from symbolic.algebra.factoring import factor_list
-from symbolic.algebra.tidy import freeze, size
+from symbolic.algebra.tidy import freeze, replaced, size, vanishes
 from symbolic.calculus.exact import is_explicit
-from symbolic.calculus.witness import without_witness
+from symbolic.calculus.witness import is_covered, without_witness
 from symbolic.conditions.facts import Conditions, Reason
 from symbolic.conditions.roots import placements
 from symbolic.conditions.signs import generic_point
@@ -45,6 +46,10 @@ def require_convergence(conditions: Conditions, node: Any, formula: sp.Expr) -> 
         if sp.degree(factor, x) <= 2:
             for margin, _ in none_up_to(factor, x, reach):
                 conditions.assume(conditions.reduced(margin), Reason.CONVERGENCE, refusal=refusal)
+    for radicand in _branch_points(formula, x) if is_real else ():
+        for margin, _ in none_up_to(radicand, x, reach):
+            reduced = conditions.reduced(margin)
+            conditions.assume(reduced, Reason.CONVERGENCE, strict=False, refusal=refusal)
     if factors is None or any(sp.degree(f, x) > 2 for f in factors):
         _require_witness(conditions, node)
         conditions.state(written(r"#0\text{ converges}", node), Reason.CONVERGENCE)
@@ -55,10 +60,10 @@ def _require_witness(conditions: Conditions, node: Any) -> None:
     variable = node.subject
     typical = node.at.xreplace(generic_point(symbols_in(node.at)))
     depth = 1 - abs(typical) if variable.argument == Z else sp.re(typical)
-    if not (is_explicit(depth) and depth.is_negative):
+    if not (is_explicit(depth) and depth.is_negative and is_covered(node)):
         return
-    failure = without_witness(node, [node], conditions.facts, ModelError)
-    if failure is None:
+    failure = without_witness(node, node, conditions.facts, (ModelError, ArithmeticError), far=True)
+    if failure is None or not isinstance(failure.error, ModelError):
         return
     try:
         engines.evaluate(variable.moment(0), failure.point, digits=3)
@@ -73,6 +78,16 @@ def _poles(formula: sp.Expr, x: Argument) -> list[sp.Expr] | None:
     if size(formula) > _LONGEST_WITH_POLES_FOUND or freeze(formula)[1]:
         return None
     return [f for f, _ in factor_list(sp.denom(sp.cancel(formula)))[1] if f.has(x)]
+
+
+def _branch_points(formula: sp.Expr, x: Argument) -> Iterator[sp.Expr]:
+    """The simple factors of degree 1 or 2 under each square root whose sign matters."""
+    roots = [y for y in formula.atoms(sp.Pow) if (2 * y.exp).is_odd and x in symbols_in(y)]
+    if size(formula) > _LONGEST_WITH_POLES_FOUND or len({y.base for y in roots}) != 1:
+        return
+    radicand, turned = roots[0].base, replaced(formula, {y: -y for y in roots})
+    if not freeze(radicand)[1] and radicand.is_polynomial(x) and not vanishes(formula - turned):
+        yield from (f for f, k in factor_list(radicand)[1] if k == 1 and sp.degree(f, x) in (1, 2))
 
 
 def none_up_to(factor: sp.Expr, x: Argument, edge: sp.Expr) -> tuple[Fact, ...]:

@@ -18,7 +18,7 @@ from symbolic.core.nodes import Node
 from symbolic.core.record import Action, Event
 from symbolic.core.series import Series
 from symbolic.core.structures import Argument, S, field, symbols_in
-from symbolic.display.labels import Label
+from symbolic.display.labels import Label, written
 from symbolic.display.printing import latex
 from symbolic.errors import ClosedFormError, ModelError
 from symbolic.variables import distributions
@@ -214,6 +214,21 @@ class Transform(Quantity):
             for k, c in series.terms.items()
         }
         return Series(terms, series.order)
+
+
+class Exponent(Node):
+    """An inflow's φ at a point, which unlike its formula exists only where its transform does."""
+
+    inflow: Any = field(0)
+    at: sp.Expr = field(1)
+
+    @property
+    def label(self) -> Label:
+        return written(r"\left(#0\right)", self.inflow.exponent(self.at))
+
+    def value(self, frame: Frame) -> Any:
+        frame(Transform(self.inflow, self.at))
+        return frame(self.inflow.exponent(self.at))
 
 
 class Probability(Quantity):

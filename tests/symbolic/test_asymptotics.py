@@ -195,3 +195,54 @@ def test_nsolve_and_plot_take_a_quantity():
     rates, means = sp.plot(wait, (lam, 0.25, 1.25), n=5, show=False)[0].get_points()
     assert list(means[:3]) == pytest.approx([x / (1 - x) for x in rates[:3]], rel=1e-15)
     assert mpmath.isnan(means[4])
+
+
+def test_every_moment_of_a_general_law_counts():
+    wait = MG1.waiting_time()
+    # Takács: E[W^6] has the term λE[G^7]/(7(1 − ρ)).
+    slope = wait.transform(z).diff(z, 6).subs(z, 0).diff(G.moment(7))
+    assert sp.cancel(slope.doit() - lam / (7 - 7 * lam * G.mean())) == 0
+    for quantity, variable in [
+        (wait.moment(sp.Symbol("n", integer=True, positive=True)), G.moment(8)),
+        (MG1.queue_length().pmf(2), G.moment(70)),
+        (2 * wait.transform(s) + 1, G.transform(s)),
+    ]:
+        with pytest.raises(ModelError):
+            quantity.diff(variable)
+
+
+def test_limits_and_series_in_a_moment():
+    mean, first, second = MG1.waiting_time().mean(), G.mean(), G.moment(2)
+    assert sp.limit(mean, first, 1 / lam, "-") is sp.oo
+    assert sp.limit((1 - first) * mean.subs(lam, 1), first, 1, "-") == second / 2
+    assert sp.cancel(sp.limit(mean / second, second, sp.oo) - lam / (2 - 2 * lam * first)) == 0
+    series = sp.series(mean, first, 0, 2).removeO()
+    assert sp.expand(series - lam * second * (1 + lam * first) / 2) == 0
+
+
+MM1 = SemiMarkovQueue(lam, [[1]], Exponential(1))
+
+
+def test_a_derivative_keeps_the_conditions_of_its_quantity():
+    wait = MM1.waiting_time()
+    slope = wait.subs(lam, sp.S.Half).transform(z).diff(z)
+    assert evaluate(slope, {z: "-1/4"}) == slope.subs(z, -sp.Rational(1, 4)).doit() == -4
+    for outside in (slope.subs(z, -2), wait.mean().diff(lam).subs(lam, -1)):
+        for call in (evaluate, lambda x: x.doit()):
+            with pytest.raises(ModelError, match=r"diverges|range"):
+                call(outside)
+    with pytest.raises(UnstableQueueError):
+        wait.mean().diff(lam).subs(lam, 2 + a).doit()
+    with pytest.raises(UnstableQueueError):
+        MG1.waiting_time().mean().diff(G.moment(2)).subs({lam: 1, G.mean(): 3})
+
+
+def test_a_piecewise_formula_moves_on_its_own_branch():
+    k, half = sp.Symbol("k", integer=True, nonnegative=True), sp.S.Half
+    quantile = MM1.waiting_time().quantile("9/10")
+    assert [sp.limit(quantile, lam, x) for x in (0, half)] == [0, 2 * sp.log(5)]
+    slope = MM1.queue_length().sf(k - 3).diff(lam).doit()
+    assert [slope.subs({k: n, lam: half}) for n in (1, 5)] == [0, 3 * half**2]
+    assert close(quantile.diff(lam).doit().subs(lam, half), 4 + 4 * sp.log(5))
+    with pytest.raises(ModelError, match="branch"):
+        MM1.waiting_time().sf(a - 1).diff(a).subs(a, 1).doit()

@@ -9,23 +9,29 @@ from numeric_bridge import evaluate
 from symbolic import (
     BulkServiceQueue,
     ClosedFormError,
+    CompoundPoisson,
     Deterministic,
     Drift,
     Erlang,
     Exponential,
+    FixedPointEquation,
     FromExponent,
     FromLST,
     FromPGF,
     GatedQueue,
     General,
     GeneralCount,
+    IterationEquation,
     Lomax,
+    MarkovDependentQueue,
+    MarkovRenewalProcess,
     MatrixEquation,
     Mixture,
     ModelError,
     SemiMarkovQueue,
     Uniform,
     UnstableQueueError,
+    Weibull,
 )
 from symbolic.calculus.special_series import sympy_taylor
 from symbolic.calculus.validity import conditions_of, provided, require_at, require_moments
@@ -60,6 +66,8 @@ ARRIVALS = sp.exp(lam * (z - 1))
         (MM1.waiting_time().transform(-a), [lam / mu < 1, a + lam < mu]),
         (MM1.queue_length().transform(a), [lam / mu < 1, a * lam < mu]),
         (MM1.waiting_time().sf(x), [lam / mu < 1, x >= 0]),
+        ([MM1.load(), 3, [MM1.waiting_time().mean()]], [lam / mu < 1]),
+        (Mixture([(p, Exponential(2)), (1 - p, Exponential(1))]).tail_asymptotics().rate, [p < 1]),
         (count(z - ARRIVALS, z - 1).random_variable().mean(), [lam < 1, None]),
     ],
 )
@@ -75,6 +83,7 @@ def test_conditions_are_listed(quantity, relations):
         SemiMarkovQueue(a + b, [[1 - p, p], [1, 0]], [Exponential(a), Exponential(b)])
         .queue_length()
         .mean(),
+        mg1(1, Weibull(a, 2)).waiting_time().mean(),
         GatedQueue(lam, Drift(1 + a)).sojourn_time().mean(),
         BulkServiceQueue(2, 3 * mu, Exponential(mu)).equation.unknowns[0],
         MatrixEquation(s, s - 2 * mu + 2 * mu**2 / (mu + s), s, kind="lst").unknowns[0],
@@ -98,6 +107,48 @@ def test_what_is_never_stable_has_no_closed_form(quantity):
 def test_a_transform_has_no_closed_form_where_it_diverges(law):
     with pytest.raises(ModelError, match="converge"):
         mg1(lam, law).waiting_time().transform(-2).doit()
+
+
+@pytest.mark.parametrize(
+    "quantity",
+    [
+        MM1.busy_period().transform(-5 * mu),
+        mg1(lam, Lomax(3, 1)).queue_length().transform(2),
+        GatedQueue.bivariate_exponential(1, 2, 0.25).arrival_service_transform(-5, 0),
+        GatedQueue(lam, CompoundPoisson(1, Exponential(2))).arrival_service_transform(0, -5),
+        IterationEquation(s, (1 + a) / (1 + s), s / 2, kind="lst").random_variable().mean(),
+        IterationEquation(s, 1 / (1 - a * s), s / 2, kind="lst").random_variable().mean(),
+        FixedPointEquation(z, x, z * (1 + p - p * x), kind="pgf").random_variable().pmf(2),
+    ],
+)
+def test_what_exists_nowhere_has_no_closed_form(quantity):
+    with pytest.raises(ModelError, match=r"converge|diverges|not a probability"):
+        quantity.doit()
+
+
+def test_what_exists_only_in_a_narrow_range_has_one():
+    point = {lam: sp.Rational(1, 10**5), a: 2}
+    for quantity in (
+        mg1(lam, Deterministic(1)).waiting_time().transform(-10),
+        mg1("28/25", Weibull(a, 1)).waiting_time().mean(),
+    ):
+        assert abs(evaluate(quantity.doit(), point) / evaluate(quantity, point) - 1) < 1e-25
+
+
+@pytest.mark.parametrize(
+    "correlation",
+    [
+        mg1(lam, G).service_correlation,
+        MM1.interdeparture_correlation,
+        MarkovDependentQueue([1, 2], [[0.7, 0.3], [0.4, 0.6]], G).interarrival_correlation,
+        MarkovRenewalProcess([[0, 1], [1, 0]], [Exponential(1), G]).interval_correlation,
+    ],
+)
+def test_a_symbolic_lag_may_be_zero(correlation):
+    k = sp.Symbol("k", integer=True, nonnegative=True)
+    formula = correlation(k).doit()
+    assert formula.subs(k, 0) == 1
+    assert sp.cancel(formula.subs(k, 2) - correlation(2).doit()) == 0
 
 
 def test_an_equation_that_lacks_unknowns_is_refused():

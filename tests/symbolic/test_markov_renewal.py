@@ -148,3 +148,10 @@ def test_a_delay_has_no_closed_form():
 def test_bad_input_is_named(build, message):
     with pytest.raises(ModelError, match=message):
         build()
+
+
+def test_a_closed_form_with_a_square_root_in_several_symbols():
+    p, a, b, time = sp.symbols("p a b t", positive=True)
+    process = MarkovRenewalProcess([[1 - p, p], [1, 0]], [Exponential(a), Erlang(2, rate=b)])
+    renewals, point = process.renewal_function(0, 0, time), {p: 0.3, a: 2, b: 3, time: 1}
+    assert abs(evaluate(renewals.doit(), point) - evaluate(renewals, point)) < 1e-25

@@ -8,12 +8,13 @@ import sympy as sp
 from sympy import Eq, Max, Min, Piecewise
 
 from derivations import check, derive, simulate
-from numeric_bridge import evaluate
+from numeric_bridge import evaluate, lambdify
 from symbolic import (
     BulkServiceQueue,
     CompoundPoisson,
     Deterministic,
     Discrete,
+    Drift,
     Erlang,
     Exponential,
     FromLST,
@@ -31,6 +32,7 @@ from symbolic import (
     Uniform,
     UnstableQueueError,
     Weibull,
+    conditions_of,
 )
 from symbolic.display.breaking import LINE
 from tests.digits import assert_digits
@@ -289,3 +291,53 @@ def test_a_walk_that_cannot_rise_keeps_its_load():
     single = Discrete({0: "2/3", 1: "1/3"})
     assert slotted(sp.Max(X - 1, 0) + A, single).load().doit() == sp.Rational(1, 3)
     assert slotted(sp.Min(sp.Max(X - 1, 0) + A, 3), Poisson(2)).load().doit() == 0
+
+
+THETA = sp.Symbol("theta", real=True)
+FAST, COIN = {S: Exponential(2), A: ONE}, Discrete({0: "1/2", 1: "1/2"})
+
+
+def mean_of(step, draws):
+    return StochasticRecursion(W, step, draws, kind="lst").random_variable().mean()
+
+
+@pytest.mark.parametrize(
+    ("step", "draws", "symbol", "value", "same"),
+    [
+        (Max(W + Min(S, a) - A, 0), {S: Uniform(0, 1), A: ONE}, a, 2, sp.Rational(1, 3)),
+        (Max(W + Min(S, 2) - A, 0), {S: Uniform(0, a), A: ONE}, a, 1, sp.Rational(1, 3)),
+        (Max(W + (1 - a) * S - A, 0), FAST, a, 2, 0),
+        (Max(W + THETA * S - A, 0), FAST, THETA, -1, 0),
+        (Max(W + S - A + THETA, 0), FAST, THETA, 0, sp.S.Half),
+        # At a = 2 the step is D·W + A, whose mean m has m = m/2 + 1.
+        (Max(D * W + T - A, 0), {D: COIN, T: Drift(a).over(A), A: ONE}, a, 2, 2),
+    ],
+)
+def test_no_formula_rests_on_a_sign_that_is_open(step, draws, symbol, value, same):
+    mean = mean_of(step, draws)
+    with pytest.raises(ModelError, match="changes with the sign"):
+        mean.doit()
+    assert abs(lambdify(symbol, mean)(value) - evaluate(same)) < 1e-25
+
+
+def test_signs_that_the_model_fixes_are_used_and_listed():
+    x = sp.Symbol("x")
+    for mean, formula, relations in [
+        (mean_of((1 - a) * W + S, {S: ONE}), 1 / a, [a <= 1]),
+        (mean_of(W / 2 + S + THETA, {S: ONE}), 2 + 2 * THETA, [THETA >= 0]),
+        (mean_of(Max(W + x * S - A, 0), FAST), x**2 / (4 - 2 * x), [x / 2 < 1, x > 0]),
+    ]:
+        assert sp.cancel(mean.doit() - formula) == 0
+        assert [each.relation for each in conditions_of(mean)] == relations
+    cut = mean_of(Max(W + Min(S, a) - A, 0), {S: Uniform(0, a + mu), A: ONE})
+    point = {a: "1/2", mu: 1}
+    assert abs(evaluate(cut.doit(), point) - evaluate(cut, point)) < 1e-25
+    with pytest.raises(ModelError, match="can be negative"):
+        StochasticRecursion(X, Max(X - 1, 0) + A, {A: Poisson(-S), S: ONE}, kind="pgf")
+
+
+def test_a_delayed_gap_has_a_closed_form():
+    # The G/M/1 queue, whose mean wait is σ/(μ(1 − σ)) with σ = A(μ − μσ).
+    root = mpmath.findroot(lambda x: x - mpmath.exp(2 * x - 2) / (3 - 2 * x), 0.05)
+    formula = mean_of(Max(W + S - A - 1, 0), FAST).doit()
+    assert abs(evaluate(formula) - root / (2 - 2 * root)) < 1e-12

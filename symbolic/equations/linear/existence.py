@@ -96,13 +96,13 @@ def require_solvable(calculus: Exact, equation: Any, *, zeros_match: bool = True
     variable = next((x for x in calculus.models if getattr(x, "expression", None) == whole), None)
     if variable is not None and is_covered(equation):
         _require_witness(equation, variable.moment(0), tuple(calculus.conditions.facts))
-    elif (variable is not None or not zeros_match) and getattr(equation, "unknowns", ()):
+    elif (variable is not None or not zeros_match) and getattr(equation, "unknowns", None):
         _require_witness(equation, equation.unknowns[0], tuple(calculus.conditions.facts))
 
 
 @lru_cache(maxsize=64)
 def _require_witness(equation: Any, probe: sp.Expr, facts: tuple[Fact, ...]) -> None:
-    failure = without_witness(equation, [probe], facts, ZeroCountError, NoDistributionError)
+    failure = without_witness(equation, probe, facts, (ZeroCountError, NoDistributionError))
     if failure and not failure.point:
         raise failure.error
     if failure:
