@@ -141,7 +141,9 @@ class Provided(Node):
         for clause, condition in zip(clauses, map(_condition, clauses), strict=True):
             assert condition.fact is not None
             if _fails(condition.fact):
-                raise condition.reason.refusal(f"it needs {condition.relation}")
+                raise condition.reason.refusal(
+                    f"with these values a condition of the formula reads {condition.relation}"
+                )
             if not _fails(condition.fact.negated):
                 still_open.append(clause)
         return sp.Expr.__new__(cls, formula, *still_open) if still_open else formula

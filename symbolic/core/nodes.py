@@ -83,6 +83,9 @@ class Node(Part, sp.Expr):
         """With the moments, since SymPy takes the derivative in any other symbol to be 0."""
         return {*self._symbols, *self._moments}
 
+    def has_xfree(self, s: set[sp.Basic]) -> bool:
+        return any(map(self._moves_with, s)) or bool(super().has_xfree(s))
+
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return engines.derivative(self, symbol)
 
