@@ -139,7 +139,7 @@ def _sign_for_small_step(calculus: Exact, margin: sp.Expr) -> int:
         lead = series.terms.get(series.valuation, sp.S.Zero)
     except BranchPoint:
         lead = sp.expand_log(_by_sympy(calculus.formula(margin), STEP, 1, None))
-        # No power of h is left beside a logarithm, so −1/h has its sign and its lead.
+        # Within one power of h, log h outgrows the constants just as −1/h does.
         lead = lead.xreplace({sp.log(STEP): -1 / STEP}).as_leading_term(STEP)
     if (sign := calculus.conditions.sign(lead)) is None:
         raise ClosedFormError(_OPEN_BRANCH)

@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
+from sympy.integrals.heurisch import components
 
 from symbolic.core import engines
 from symbolic.core.frame import Frame
@@ -22,7 +23,7 @@ from symbolic.errors import ClosedFormError, ModelError
 
 
 def _is_asked_by(function: Callable[..., Any]) -> bool:
-    """Whether this function of SymPy is putting a dummy in, to see what an expression holds.
+    """Whether this function of SymPy is probing what an expression holds.
 
     `solve` then finds no solution and `diff` finds 0. They have no hook, so the caller is the sign.
     """
@@ -85,6 +86,12 @@ class Node(Part, sp.Expr):
 
     def has_xfree(self, s: set[sp.Basic]) -> bool:
         return any(map(self._moves_with, s)) or bool(super().has_xfree(s))
+
+    def has_free(self, *patterns: Any) -> bool:
+        found = bool(super().has_free(*patterns))
+        if found and self._symbols.isdisjoint(patterns) and _is_asked_by(components):
+            raise ModelError(f"sympy.integrate cannot look inside {self}; integrate its doit()")
+        return found
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return engines.derivative(self, symbol)

@@ -216,6 +216,8 @@ def test_limits_and_series_in_a_moment():
     assert sp.limit(mean, first, 1 / lam, "-") is sp.oo
     assert sp.limit((1 - first) * mean.subs(lam, 1), first, 1, "-") == second / 2
     assert sp.cancel(sp.limit(mean / second, second, sp.oo) - lam / (2 - 2 * lam * first)) == 0
+    with pytest.raises(ModelError, match="doit"):
+        sp.integrate(lam * mean, (second, 1, 2))
     series = sp.series(mean, first, 0, 2).removeO()
     assert sp.expand(series - lam * second * (1 + lam * first) / 2) == 0
 
