@@ -86,6 +86,10 @@ def _evaluate(
         # SymPy fails at the exact root of a long number. The balls can take the values themselves.
         nodes = {x: x.xreplace(values) for x in nodes_in(sp.Tuple(*expressions))}
         return confirm(Problem([x.xreplace(nodes) for x in expressions], goal, values=values))
+    except ModelError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"SymPy cannot put these values into {given[0]}: {error}") from None
     for before, after in zip(given, concrete, strict=True):
         _require_finite(before, substitution.swallowed(before, after, values, laws))
     if not concrete:

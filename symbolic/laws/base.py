@@ -45,7 +45,7 @@ class Law(RandomVariable):
     def transform(self, x: Any) -> sp.Expr:
         """At a number, an expression or a square matrix."""
         if inputs.is_sequence(x):
-            return _above("matrix_argument:transform_at_matrix")(self.argument, self.expression, x)
+            return _above("matrix_argument:transform_at_matrix")(self, x)
         point = inputs.number(x, "x", real=False) if not isinstance(x, sp.Add) else x
         is_regular = point == self.argument.regular_point
         return sp.S.One if is_regular else self._own_at(point, self.formula(point))

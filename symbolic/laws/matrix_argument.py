@@ -19,15 +19,33 @@ from symbolic.core.structures import Argument, S, Z, field, symbols_in
 from symbolic.display.labels import Label
 from symbolic.display.printing import latex
 from symbolic.errors import ModelError
+from symbolic.laws.base import Law, require_convergence
 from symbolic.laws.matrix_function import MatrixFunction
+from symbolic.variables.quantities import Transform
+
+_ROOT_DIGITS, _ROUNDING = 30, sp.Rational(1, 10**6)
+"""Rounding must not move an eigenvalue off the edge of the region, even a repeated one."""
 
 
-def transform_at_matrix(argument: Argument, transform: sp.Expr, matrix: Any) -> sp.ImmutableMatrix:
+def transform_at_matrix(law: Law, matrix: Any) -> sp.ImmutableMatrix:
     """E[exp(−matrix·T)] for a time T, and E[matrix^N] for a count N."""
     typed = inputs.rows(matrix, "x")
     rows = sp.Tuple(*(sp.Tuple(*(inputs.number(x, "x", real=False) for x in row)) for row in typed))
-    curve, size = Curve(argument, transform), len(rows)
+    if all(x.is_Rational for row in rows for x in row) and not symbols_in(law):
+        require_convergence(Transform(law, _outermost(sp.Matrix(rows), law.argument)))
+    curve, size = Curve(law.argument, law.expression), len(rows)
     return sp.ImmutableMatrix(size, size, lambda i, j: TransformEntry(curve, rows, i, j))
+
+
+def _outermost(matrix: sp.Matrix, argument: Argument) -> sp.Expr:
+    """The real point that is as far outside the region as any eigenvalue, or the regular point."""
+    sums = [sum(map(abs, row)) for row in matrix.tolist()]
+    if all(x <= (1 if argument == Z else 2 * matrix[i, i]) for i, x in enumerate(sums)):
+        return argument.regular_point
+    roots, slack = matrix.evalf(_ROOT_DIGITS).eigenvals(rational=False), max(sums) * _ROUNDING
+    if argument == Z:
+        return sp.Rational(max(map(abs, roots))) - slack
+    return sp.Rational(min(map(sp.re, roots))) + slack
 
 
 class TransformEntry(Node):

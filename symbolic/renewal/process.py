@@ -20,6 +20,7 @@ from symbolic.display.printing import latex
 from symbolic.equations.matrix import MatrixEquation, transient_equation
 from symbolic.errors import ModelError
 from symbolic.laws.base import TimeLaw, require_law
+from symbolic.laws.typed import require_parts_of_laws
 from symbolic.renewal.counts import (
     Count,
     CountCorrelation,
@@ -96,6 +97,7 @@ class MarkovRenewalProcess(Structure):
         rows = [[inputs.number(x, "K").xreplace(rename) for x in row] for row in typed]
         masses = [inputs.total([limit_at(x, S, sp.S.Zero) for x in row]) for row in rows]
         rows = normalised_kernel(rows, typed, masses, f"K at {s} = 0")
+        require_parts_of_laws(rows, S, "K")
         at_zero = [[limit_at(x, S, sp.S.Zero) for x in row] for row in rows]
         chain = transition_matrix(at_zero, f"K at {s} = 0")
         # An entry stays whole, since its terms may each have a pole at 0.

@@ -311,6 +311,8 @@ def test_a_density_that_swings_below_zero_is_refused():
 def test_the_entries_of_a_typed_kernel_are_checked():
     with pytest.raises(ModelError, match=r"entry \(0, 0\).*no transform"):
         SemiMarkovQueue.from_counts([[(7 + 4 * z - z**2) / 10]], z, z)
+    with pytest.raises(ModelError, match=r"entry \(0, 0\).*no transform"):
+        MarkovRenewalProcess.from_kernel([[(1 + 3 * s / 2) / (1 + s) ** 2]], s)
 
 
 def test_a_faded_difference_is_seen_through_a_shortcut():

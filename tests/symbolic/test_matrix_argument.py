@@ -16,7 +16,8 @@ from symbolic import (
     SemiMarkovQueue,
     Uniform,
 )
-from symbolic.laws.matrix_argument import transform_at_matrix
+from symbolic.errors import ModelError
+from symbolic.laws.times import Exponential
 
 z = sp.Symbol("z")
 a, b = sp.symbols("a b", positive=True)
@@ -24,7 +25,7 @@ JORDAN = sp.Matrix([[2, -2, 0], [0, 2, -2], [0, 0, 2]])
 
 
 def at(law, matrix):
-    return transform_at_matrix(law.argument, law.expression, matrix)
+    return law.transform(matrix)
 
 
 @pytest.mark.parametrize(
@@ -58,3 +59,9 @@ def test_a_user_states_the_queue_with_a_matrix_argument(law):
     poisson = SemiMarkovQueue(2, [[1]], law).queue_length()
     for ask in (lambda x: x.variance(), lambda x: x.pmf(2)):
         assert abs(evaluate(ask(length), digits=14) / evaluate(ask(poisson)) - 1) < 1e-13
+
+
+def test_a_matrix_must_lie_where_the_transform_converges():
+    with pytest.raises(ModelError, match="diverges"):
+        Exponential(1).transform([[-3, 0], [0, 1]])
+    assert evaluate(Exponential(1).transform([["-1/2", 2], [0, 1]])) == [[2, -2], [0, 0.5]]
