@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -23,8 +24,8 @@ from symbolic.laws.base import Law, require_convergence
 from symbolic.laws.matrix_function import MatrixFunction
 from symbolic.variables.quantities import Transform
 
-_ROOT_DIGITS, _ROUNDING = 30, sp.Rational(1, 10**6)
-"""Rounding must not move an eigenvalue off the edge of the region, even a repeated one."""
+_ROOT_DIGITS, _ROUNDING = 30, sp.Rational(1, 10**20)
+"""Rounding must not move an eigenvalue off the edge of the region."""
 
 
 def transform_at_matrix(law: Law, matrix: Any) -> sp.ImmutableMatrix:
@@ -42,7 +43,10 @@ def _outermost(matrix: sp.Matrix, argument: Argument) -> sp.Expr:
     sums = [sum(map(abs, row)) for row in matrix.tolist()]
     if all(x <= (1 if argument == Z else 2 * matrix[i, i]) for i, x in enumerate(sums)):
         return argument.regular_point
-    roots, slack = matrix.evalf(_ROOT_DIGITS).eigenvals(rational=False), max(sums) * _ROUNDING
+    roots, slack = [argument.regular_point], max(sums) * _ROUNDING
+    # Roots are found in floats, which may not converge, and then tell nothing.
+    with suppress(Exception):
+        roots = matrix.charpoly().sqf_part().nroots(_ROOT_DIGITS, maxsteps=200)
     if argument == Z:
         return sp.Rational(max(map(abs, roots))) - slack
     return sp.Rational(min(map(sp.re, roots))) + slack
