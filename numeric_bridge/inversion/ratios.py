@@ -14,7 +14,7 @@ from flint import acb, acb_mat, acb_poly, arb, arb_mat, arb_poly, fmpq, fmpq_mat
 from numeric_bridge.core import balls, progress
 
 MOST_DEGREE = 600
-_SPAN = 1.75
+_SPAN = 2.25
 """Of the points of a determinant, over the size of its zeros. This loses the fewest bits."""
 Polynomial = Any
 """An `fmpq_poly`, or an `acb_poly` if a coefficient is a ball."""
