@@ -39,6 +39,17 @@ def precision(bits: int) -> Iterator[None]:
             flint.ctx.prec = before
 
 
+@contextmanager
+def series_length(length: int) -> Iterator[None]:
+    """python-flint silently cuts every series at one length for the whole process."""
+    before = flint.ctx.cap
+    try:
+        flint.ctx.cap = length
+        yield
+    finally:
+        flint.ctx.cap = before
+
+
 def two_to(exponent: int) -> arb:
     return arb((1, exponent))
 

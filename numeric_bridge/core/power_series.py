@@ -8,15 +8,14 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
-import flint
 import sympy as sp
 from flint import acb, arb_series
 
+from numeric_bridge.core import balls
 from numeric_bridge.core.arithmetic import Balls
 from symbolic.core.series import power
 from symbolic.core.sources import TOTAL, Solution
@@ -43,7 +42,7 @@ def first_terms(calculus: Balls, expr: sp.Expr, count: int) -> list[acb] | None:
         # A division by a power of z takes terms off the end.
         for _ in range(2):
             try:
-                with _longest(length):
+                with balls.series_length(length):
                     series = _Expansion(deeper, length)(expr)
             except _NoSeries:
                 return None
@@ -53,17 +52,6 @@ def first_terms(calculus: Balls, expr: sp.Expr, count: int) -> list[acb] | None:
                 return padded if all(x.is_finite() for x in terms) else None
             length += count - series.prec
     return None
-
-
-@contextmanager
-def _longest(length: int) -> Iterator[None]:
-    """python-flint silently cuts every series at one length for the whole process."""
-    before = flint.ctx.cap
-    try:
-        flint.ctx.cap = length
-        yield
-    finally:
-        flint.ctx.cap = before
 
 
 class _Expansion:

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -86,15 +86,6 @@ def _shape(bits: int) -> Shape:
     return Shape(bits, degree, terms, radius, truncation, integrals, (left, right))
 
 
-@contextmanager
-def _series_length(length: int) -> Iterator[None]:
-    before, flint.ctx.cap = flint.ctx.cap, length
-    try:
-        yield
-    finally:
-        flint.ctx.cap = before
-
-
 class Approximation(NamedTuple):
     polynomial: arb_poly
     size: arb
@@ -144,7 +135,7 @@ class Panel:
         degree = shape.degree
         if self.level < 0 and around > 0:
             degree = min(degree, max(2, degree + int(balls.log2(half * around)) // 2))
-        with _series_length(degree):
+        with balls.series_length(degree):
             series = function(arb_series([self.centre, half], prec=degree))
         coefficients = series.coeffs() if isinstance(series, arb_series) else [series]
         polynomial = arb_poly(coefficients)
