@@ -41,7 +41,10 @@ class _Factors(Frame):
 
     def compute(self, expr: sp.Expr) -> Any:
         value = super().compute(expr)
-        if isinstance(expr, sp.exp | LawTransform) or (expr.is_Pow and expr.base != self.variable):
+        if isinstance(expr, sp.exp) and isinstance(value, acb):
+            # It is never 0, though its ball holds 0 once its exponent is long and has few digits.
+            self.sizes.append(float(abs(self(expr.exp).real).upper()) / math.log(2))
+        elif isinstance(expr, LawTransform) or (expr.is_Pow and expr.base != self.variable):
             self.sizes.append(_bits(value))
         return value
 

@@ -21,6 +21,7 @@ from symbolic import (
     Mixture,
     ModelError,
     SemiMarkovQueue,
+    SingleServerQueue,
     Uniform,
 )
 from tests.digits import assert_digits, real
@@ -195,3 +196,9 @@ def test_a_heavy_tail_that_cannot_occur_yet_has_no_say():
     assert_digits(second.tail_asymptotics().rate, lambda: mpmath.log(11), 12)
     with pytest.raises(ModelError, match="heavy"):
         evaluate(third.tail_asymptotics().rate)
+
+
+def test_a_pole_whose_residue_is_beyond_all_digits_is_not_passed():
+    wait = SingleServerQueue(Deterministic("3412884092616704/83"), Exponential(1)).waiting_time()
+    with pytest.raises(PrecisionError, match="may diverge"):
+        evaluate(wait.transform(-2), digits=3)
