@@ -22,6 +22,10 @@ class Undecided(ArithmeticError):
         self.missing_bits = missing_bits
 
 
+class Unseen(Undecided):
+    """A formula divides by a probability that cannot yet be told from zero."""
+
+
 class Singular(ArithmeticError):
     """A step divides by something that may be zero, perhaps at a removable singularity."""
 

@@ -70,6 +70,16 @@ _FUNCTIONS: dict[Any, Callable[..., acb]] = {
     sp.polylog: lambda order, x: x.polylog(order),
 }
 ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc)
+_BRANCH_POINTS: dict[Any, Callable[[sp.Expr], sp.Expr]] = {
+    **dict.fromkeys((sp.asin, sp.acos, sp.acosh, sp.atanh), lambda x: 1 - x**2),
+    **dict.fromkeys((sp.atan, sp.asinh), lambda x: 1 + x**2),
+    **dict.fromkeys((sp.expint, sp.Ei, sp.uppergamma, sp.lowergamma), lambda x: x),
+    **dict.fromkeys((sp.besseli, sp.besselj, sp.besselk), lambda x: x),
+    sp.LambertW: lambda x: 1 + sp.E * x,
+    sp.polylog: lambda x: 1 - x,
+    sp.loggamma: lambda x: 1 / sp.gamma(x),
+}
+"""What is 0 there, in the last argument. The other analytic functions have only poles."""
 _LEVELLING = {sp.erf: 2, sp.erfc: 2, sp.tanh: 1, sp.zeta: 1, sp.lowergamma: 1, sp.uppergamma: 1}
 """Functions that near a constant as fast as 2^(−3|x|^p) or slower, each with its p."""
 CONSTANTS: dict[Any, Callable[[], acb]] = {
@@ -87,6 +97,13 @@ def apply(function: Any, *arguments: Any) -> acb:
             f"the function {function} has no tested numerical form, so it has no value"
         )
     return _FUNCTIONS[function](*arguments)
+
+
+def divisor_of(call: sp.Expr) -> sp.Expr:
+    """What vanishes wherever a special function is singular."""
+    if call.func not in _BRANCH_POINTS:
+        return 1 / call
+    return _BRANCH_POINTS[call.func](call.args[0 if call.func is sp.LambertW else -1])
 
 
 def hidden_bits(function: Any, *arguments: Any) -> float:

@@ -10,7 +10,7 @@ import sympy as sp
 from flint import acb
 
 from numeric_bridge.core import balls
-from numeric_bridge.core.functions import ENTIRE
+from numeric_bridge.core.functions import ENTIRE, divisor_of
 from numeric_bridge.errors import OutOfReach
 from symbolic.core.derivative import DerivativeAt
 from symbolic.core.frame import Frame
@@ -73,7 +73,8 @@ class Watch(Frame):
             self.record.factors.setdefault(expr, value)
         is_special = isinstance(expr, sp.Function) and not isinstance(expr, ENTIRE)
         if is_special and not isinstance(expr, sp.log):
-            self.note(expr, 1 / value)
+            # On the axis a branch point shows by the value that turns complex.
+            self.note(expr, 1 / value if self.record.on_axis else self(divisor_of(expr)))
         if (is_root or is_special) and 0 not in value.imag:
             self.record.off_axis.add(expr)
         return value

@@ -18,7 +18,7 @@ from flint import acb
 from numeric_bridge.core import balls, differences, proofs
 from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.pencil import depth
-from numeric_bridge.errors import Singular, Unproved
+from numeric_bridge.errors import Singular, Unproved, Unseen
 from numeric_bridge.evaluating import requirements
 from numeric_bridge.evaluating.substitution import unconditional_nodes
 from numeric_bridge.kinds.base import Method
@@ -50,6 +50,10 @@ class Attempt(Balls):
                     value = acb(value.real)
             self.constants.known[node] = value
         value = self.number(expr)
+        if isinstance(value, acb) and not value.is_finite() and not self.problem.values:
+            tiny = (self.number(x) for x in nodes if isinstance(x, Probability))
+            if any(isinstance(x, acb) and x.is_finite() and _is_unresolved(x) for x in tiny):
+                raise Unseen("a probability that is too near 0 or 1")
         has_cancelled = isinstance(value, acb) and 0 in value and not value.is_zero()
         if has_cancelled and not (proofs.are_demanded() or isinstance(expr, Probability)):
             _imported("evaluating.horizons:note_scales")(self, expr)

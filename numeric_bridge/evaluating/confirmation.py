@@ -27,6 +27,7 @@ from numeric_bridge.errors import (
     Singular,
     Undecided,
     Unproved,
+    Unseen,
 )
 from numeric_bridge.evaluating.attempt import Attempt
 from symbolic.core import budget
@@ -110,7 +111,7 @@ class _Search:
         self.best: dict[int, acb] = {}
         self.not_zero_in_closed_form: set[int] = set()
         self.began, self.spent_on_closed_forms = time.thread_time(), 0.0
-        self.first_seconds = math.inf
+        self.first_seconds, self.is_unseen = math.inf, False
         self.first_probes: float = 0
         """`probed_decay` of the first values. Later probes move on with the precision."""
 
@@ -135,13 +136,14 @@ class _Search:
                 continue
             except Undecided as error:
                 reason, least = f"it could not settle {error}", self.target + error.missing_bits
+                self.is_unseen = isinstance(error, Unseen)
             except OutOfReach as error:
                 problem.shortfall = str(error)
             # An attempt that broke off has not met all the scales of the values that it leaves.
             problem.decay = decay = problem.decay if found else max(decay, problem.decay)
             if not self.best:
                 self.first_probes = problem.probed_decay
-                self.first_seconds = time.thread_time() - self.began
+            self.first_seconds = min(self.first_seconds, time.thread_time() - self.began)
             self.best |= zip(self.pending, found, strict=False)
             following = self.next_target() if found else self.doubled
             is_last = bool(problem.shortfall) or following > self.most_bits
@@ -163,10 +165,14 @@ class _Search:
     def patience(self) -> float:
         """The seconds for the next attempt. Nothing says how many bits an unseen value needs."""
         problem, found = self.problem, [self.best.get(i) for i in self.pending]
-        may_be_zero = self.target <= problem.zero_bits < _FAR * problem.input_zero_bits and not all(
-            _is_never_a_difference(problem.expressions[i]) for i in self.pending
-        )
-        if may_be_zero or not all(isinstance(x, acb) and 0 in x for x in found):
+        if not all(self.is_unseen if x is None else isinstance(x, acb) and 0 in x for x in found):
+            return math.inf
+        is_near = self.target - _PAST_A_ZERO <= problem.zero_bits < _FAR * problem.input_zero_bits
+        if (
+            is_near
+            and not self.is_unseen
+            and not all(_is_never_a_difference(problem.expressions[i]) for i in self.pending)
+        ):
             return math.inf
         allowed = max(_BLIND_SECONDS, _BLIND_ATTEMPTS * self.first_seconds)
         return allowed - (time.thread_time() - self.began)

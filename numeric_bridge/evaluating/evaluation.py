@@ -16,6 +16,7 @@ from numeric_bridge.evaluating import substitution
 from numeric_bridge.evaluating.confirmation import NoValue, bits_for, confirm
 from symbolic.algebra.tidy import nodes_in
 from symbolic.core import constraints, inputs
+from symbolic.core.nodes import Node
 from symbolic.core.open_laws import MomentSymbol
 from symbolic.errors import ModelError
 
@@ -81,7 +82,7 @@ def _evaluate(
     if any(isinstance(x, MomentSymbol) for x in values):
         substitution.require_conditions(given, values, laws)
     try:
-        concrete = [x.xreplace(values) for x in expressions] if values else expressions
+        concrete = [x.xreplace(values) for x in expressions] if values else list(expressions)
     except OverflowError:
         # SymPy fails at the exact root of a long number. The balls can take the values themselves.
         nodes = {x: x.xreplace(values) for x in nodes_in(sp.Tuple(*expressions))}
@@ -90,8 +91,11 @@ def _evaluate(
         raise
     except (TypeError, ValueError) as error:
         raise ModelError(f"SymPy cannot put these values into {given[0]}: {error}") from None
-    for before, after in zip(given, concrete, strict=True):
-        _require_finite(before, substitution.swallowed(before, after, values, laws))
+    for i, before in enumerate(given):
+        if lost := substitution.swallowed(before, concrete[i], values, laws):
+            _require_finite(before, lost)
+            if _hides_a_pole(expressions[i], values):
+                concrete[i] = sp.nan
     if not concrete:
         return []
     try:
@@ -119,6 +123,19 @@ def _require_finite(whole: sp.Expr, quantities: list[sp.Expr]) -> None:
             (value,) = confirm(Problem([quantity], bits_for(1)))
             if value in (mpmath.inf, mpmath.ninf):
                 raise ModelError(f"{whole} is undefined: {quantity} cancels in it, but is infinite")
+
+
+def _hides_a_pole(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    """To SymPy 0/W is 0 and W/W is 1, also where the quantity W is 0."""
+    if isinstance(expr, Node) or not substitution.unconditional_nodes(expr):
+        return False
+    try:
+        with suppress(BelowResolution):
+            if not (expr.is_Add or expr.is_Mul):
+                confirm(Problem([expr.xreplace(values)], bits_for(1)))
+    except NoValue:
+        return True
+    return any(_hides_a_pole(x, values) for x in expr.args)
 
 
 class Lambdified:

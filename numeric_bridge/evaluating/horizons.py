@@ -33,7 +33,8 @@ from symbolic.laws.fitted import LawTransform
 from symbolic.renewal.counts import CountCovariance, CountMoment, MeanCount
 from symbolic.renewal.lags import AfterSteps
 from symbolic.variables.measures import Characteristic
-from symbolic.variables.quantities import Probability
+from symbolic.variables.quantities import Probability, Quantile
+from symbolic.variables.random_variable import RandomVariable
 
 _RATE_OF_A_DELAY = 3
 """Times 1/delay. The renewal function of Uniform(0, 1) nears its line at the rate 2.09."""
@@ -47,9 +48,10 @@ def note_scales(calculus: Balls, expr: sp.Expr) -> None:
         calculus.note_scale(calculus.number(node))
         if isinstance(node, AfterSteps):
             problem.note_decay(_size(calculus, node.steps) * problem.input_bits)
-        elif isinstance(node, Probability) and node.subject.argument == Z:
-            problem.note_probe(rarest_path(calculus, node.subject.expression, Z) / 2)
-    fading = [x for x in nodes if isinstance(x, Probability | CountMoment)]
+        elif isinstance(subject := getattr(node, "subject", None), RandomVariable):
+            rarest = rarest_path(calculus, subject.expression, subject.argument)
+            problem.note_decay(rarest / 2)
+    fading = [x for x in nodes if isinstance(x, Probability | CountMoment | Quantile)]
     if fading and not _transforms_cancel(calculus, _unwrapped(expr), fading):
         for node in fading:
             problem.note_decay(_horizon(calculus, node))
@@ -76,9 +78,9 @@ def _transforms_cancel(calculus: Balls, expr: sp.Expr, nodes: list[Any]) -> bool
     return True
 
 
-def _image(calculus: Balls, node: Probability | CountMoment, theta: float) -> Any:
+def _image(calculus: Balls, node: Probability | CountMoment | Quantile, theta: float) -> Any:
     """The Laplace-Stieltjes transform in x of its value at x times its point; NaN if unknown."""
-    if isinstance(node, CountCovariance):
+    if isinstance(node, CountCovariance | Quantile):
         return acb("nan")
     *_, state, at = node.args
     point = calculus.number(at)
@@ -109,13 +111,14 @@ def _unwrapped(expr: sp.Expr) -> sp.Expr:
     return replaced(expr, {x: _unwrapped(x.definition) for x in wrappers})
 
 
-def _horizon(calculus: Balls, node: Probability | CountMoment) -> float:
+def _horizon(calculus: Balls, node: Probability | CountMoment | Quantile) -> float:
     """−log₂ of the term that has faded most."""
     if isinstance(node, CountMoment):
         # Its types are whole numbers too, and only add to the time.
         time = sum(_size(calculus, x) for x in node.args[1:])
         return _fading_bits(calculus, node.epochs.kernel, time)
-    expr, point = node.subject.expression, _size(calculus, node.at)
+    at = node if isinstance(node, Quantile) else node.at
+    expr, point = node.subject.expression, _size(calculus, at)
     if node.subject.argument == S:
         return _fading_bits(calculus, expr, point)
     return point * Problem([expr], 0, values=calculus.problem.values).magnitude_bits
@@ -127,9 +130,27 @@ def _size(calculus: Balls, expr: sp.Expr) -> float:
 
 
 def _fading_bits(calculus: Balls, transform: sp.Basic, time: float) -> float:
-    """−log₂ of exp(−rate·time), for the fastest rate."""
-    rates = (_size(calculus, x) for x in _rates(transform) if symbols_in(x).isdisjoint((S, Z)))
-    return time * max(filter(math.isfinite, rates), default=0) / math.log(2)
+    """−log₂ of exp(−rate·time) for the fastest rate, and of (rate·time)ⁿ/n! for n phases in a row.
+
+    A part whose form does not say how fast it fades has no such bound, unless it is all there is.
+    """
+    parts = [x for x in distinct_parts(transform) if S in symbols_in(x)]
+    if any(map(_is_opaque, parts)) and not isinstance(transform, LawTransform):
+        return math.inf
+    found = (_size(calculus, x) for x in _rates(transform) if symbols_in(x).isdisjoint((S, Z)))
+    rates = [x for x in found if 0 < x < math.inf]
+    exponents = (x.exp for x in parts if x.is_Pow and x.exp.is_number and x.exp.is_negative)
+    phases, early = sum(-float(x) for x in exponents), time * min(rates, default=1)
+    rising = phases * math.log2(phases / early) if phases > early > 0 else 0
+    return max(rising, time * max(rates, default=0) / math.log(2))
+
+
+def _is_opaque(part: sp.Basic) -> bool:
+    if isinstance(part, LawTransform):
+        return part.law.traits.atoms == ()
+    if isinstance(part, sp.exp):
+        return any(x.is_Pow and not x.exp.is_Integer for x in distinct_parts(part.exp))
+    return isinstance(part, sp.Function)
 
 
 def _rates(transform: sp.Basic) -> Iterator[sp.Expr]:

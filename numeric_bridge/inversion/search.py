@@ -19,7 +19,7 @@ from flint import acb
 
 from numeric_bridge.core import balls, progress
 from numeric_bridge.core.arithmetic import Balls
-from numeric_bridge.core.functions import ENTIRE
+from numeric_bridge.core.functions import ENTIRE, divisor_of
 from numeric_bridge.core.pencil import Pencil, additive_terms
 from numeric_bridge.errors import Singular, Undecided
 from numeric_bridge.inversion.delays import Delays, MarkedFrame, inner_parts
@@ -100,9 +100,10 @@ class Watched:
                 continue
             stack += x.args
             if isinstance(x, sp.Function) and not isinstance(x, sp.exp | sp.log):
-                # A branch point or a pole is a zero or a pole of the slope.
-                if not isinstance(x, ENTIRE) and not (slope := x.diff(variable)).has(sp.Derivative):
-                    put(self.divisors, slope)
+                if not isinstance(x, ENTIRE) and not _is_linear(
+                    divisor_of(x).xreplace({variable: argument})
+                ):
+                    put(self.divisors, divisor_of(x))
                 if not all(_is_linear(each.xreplace({variable: argument})) for each in x.args):
                     put(self.factors, x)
             if isinstance(x, sp.exp) and delays.rests.get(x.exp, x).has(variable):

@@ -9,6 +9,7 @@ import sympy as sp
 
 from symbolic.algebra.factoring import factor_list
 from symbolic.algebra.tidy import freeze, replaced, short, vanishes
+from symbolic.core import budget
 from symbolic.errors import ClosedFormError
 
 _HIGHEST_DEGREE = 60
@@ -54,10 +55,11 @@ class PartialFractions:
             others = sp.Mul(*(f**m for f, m in self.factors if f != factor))
             cofactor = sp.cancel((factor - factor.xreplace({x: root})) / (x - root))
             regular = self.top / (others * cofactor**multiplicity)
-            weights = [
-                (regular.diff(x, k) / sp.factorial(k)).xreplace({x: root})
-                for k in reversed(range(multiplicity))
-            ]
+            weights = [regular.xreplace({x: root})]
+            for k in range(1, multiplicity):
+                budget.checkpoint()
+                regular = regular.diff(x) / k
+                weights.insert(0, regular.xreplace({x: root}))
             terms.append(self._over_roots(factor.xreplace({x: root}), root, weights, kernel))
         return sp.Add(*terms)
 

@@ -42,7 +42,7 @@ def checked_transform(expr: Any, variable: Any, argument: Argument, at_regular: 
         ),
         lambda x: sp.exp(x.exp * sp.log(x.base)),
     )
-    point = argument.regular_point
+    formula, point = _with_roots_apart(formula, argument), argument.regular_point
     value = _with_lambert_undone(limit_at(formula, argument, point))
     if value != at_regular and sp.simplify(value - at_regular) != 0:
         with Repairs() as repairs:
@@ -76,6 +76,21 @@ def _fault(formula: sp.Expr, argument: Argument, at_regular: int) -> str | None:
         or _fault_in_coefficients(formula, argument)
         or _fault_in_values(formula if at_regular else sp.exp(-formula), argument)
     )
+
+
+def _with_roots_apart(formula: sp.Expr, argument: Argument) -> sp.Expr:
+    """A root of a product of transforms winds off its principal branch, and theirs do not."""
+    on_axis = sp.Dummy(positive=True)
+
+    def apart(call: sp.Expr) -> sp.Expr:
+        split = sp.expand_log(sp.expand_power_base(call.xreplace({argument: on_axis})))
+        return split.xreplace({on_axis: argument})
+
+    def winds(x: sp.Basic) -> bool:
+        is_branched = isinstance(x, sp.log) or (x.is_Pow and not x.exp.is_Integer)
+        return bool(is_branched and not x.args[0].is_Add and x.args[0].has(argument))
+
+    return formula.replace(winds, apart)
 
 
 def _with_lambert_undone(value: sp.Expr) -> sp.Expr:

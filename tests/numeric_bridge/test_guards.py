@@ -9,7 +9,15 @@ import pytest
 import sympy as sp
 from flint import acb
 
-from numeric_bridge import ModelError, PrecisionError, UnstableQueueError, evaluate, lambdify, sweep
+from numeric_bridge import (
+    ModelError,
+    PrecisionError,
+    UnstableQueueError,
+    enclose,
+    evaluate,
+    lambdify,
+    sweep,
+)
 from numeric_bridge.core import progress
 from numeric_bridge.evaluating import attempt, confirmation
 from symbolic import (
@@ -29,6 +37,7 @@ from symbolic import (
     MatrixEquation,
     Mixture,
     SemiMarkovQueue,
+    SingleServerQueue,
     Uniform,
 )
 from symbolic.core import budget
@@ -320,3 +329,38 @@ def test_a_faded_difference_is_seen_through_a_shortcut():
     late, later = (queue.departure_covariance(0, 1, 2, lag) for lag in (1000, 1001))
     exact = sp.expand((late - later).doit())
     assert_digits(late - later, lambda: mpmath.mpf(str(sp.N(exact, 30))), 10)
+
+
+def test_a_quantity_that_is_zero_does_not_cancel_from_a_denominator():
+    sojourn = mg1(half, Exponential(1)).sojourn_time()
+    assert evaluate([x / sojourn.cdf(x), sojourn.cdf(x) / sojourn.cdf(2 * x)], {x: 0}) == [2, 0.5]
+    assert evaluate(x / sojourn.sf(x), {x: 0}) == 0
+    with pytest.raises(PrecisionError, match="no proved enclosure"):
+        enclose(x / sojourn.cdf(x), {x: 0})
+
+
+def test_a_tiny_probability_is_no_zero_divisor():
+    length = mg1(half, Deterministic(1)).queue_length()
+    assert_digits(sp.log(length.pmf(300)), lambda: mpmath.log(evaluate(length.pmf(300))), 12)
+    assert_digits(
+        length.sf(60) / length.sf(61),
+        lambda: -2 * mpmath.lambertw(-mpmath.exp(-0.5) / 2, -1).real,
+        12,
+    )
+
+
+def test_early_times_quantiles_and_zeros_have_scales_too():
+    def either(first, second):
+        return Mixture([(half, first), (half, second)])
+
+    early = either(Exponential(1), Erlang(200, 1)).cdf(1) - (1 - sp.exp(-1)) / 2
+    assert_digits(early, lambda: mpmath.gammainc(200, 0, 1, regularized=True) / 2, 10)
+    late = either(Exponential(1), Exponential(100)).quantile("0.9999995") - 6 * sp.log(10)
+    assert_digits(late, lambda: mpmath.mpf(10) ** -594, 10)
+    sojourn = SingleServerQueue(Deterministic(1), Exponential(2000)).sojourn_time()
+    assert_digits(sojourn.mean() - sp.Rational(1, 2000), lambda: mpmath.exp(-2000) / 2000, 10)
+
+
+def test_a_root_of_a_product_of_transforms_is_a_law():
+    law = FromLST(sp.sqrt(sp.exp(-s) / (1 + s)), s)
+    assert_digits(law.cdf(2), lambda: mpmath.erf(mpmath.sqrt(1.5)), 15)

@@ -12,6 +12,7 @@ from symbolic import (
     Exponential,
     FromLST,
     FromPGF,
+    MatrixEquation,
     ModelError,
     Poisson,
     RandomSum,
@@ -112,3 +113,16 @@ def test_a_typed_function_without_a_period_leaves_the_constant():
     counts = [mg1(0.1, Exponential(1), batch).arrivals_per_service() for batch in batches]
     rate, constant = counts[0].tail_asymptotics()
     assert_digits(constant, lambda: evaluate(counts[1].sf(60) * sp.exp(60 * rate)), 10)
+
+
+def test_far_probabilities_with_a_branch_point_on_each_side():
+    halving = MatrixEquation(z, M=(1 - z) * (2 - z), R=1 - z, kind="pgf")
+    total = halving.random_variable(halving.solution(z)[0] * sp.asin(z) * 2 / sp.pi, z)
+
+    def expected():
+        def odd(k):
+            return 2 / mpmath.pi * mpmath.binomial(k - 1, (k - 1) // 2) / 2 ** (k - 1) / k
+
+        return mpmath.fsum(odd(40000 - j) / 2 ** (j + 1) for j in range(1, 80, 2))
+
+    assert_digits(total.pmf(40000), expected, 8)
