@@ -50,6 +50,10 @@ class Gamma(TimeLaw):
         return shape
 
     def formula(self, x: sp.Expr) -> sp.Expr:
+        if self.shape == 1 and self.rate.is_Rational and x == S:
+            # The same formula, without the questions that SymPy would ask of each new number.
+            inverse = sp.Pow(sp.Add(self.rate, x, evaluate=False), -1, evaluate=False)
+            return inverse if self.rate == 1 else sp.Mul(self.rate, inverse, evaluate=False)
         if self.shape == 1:
             return self.rate / (self.rate + x)
         return (1 + x / self.rate) ** -self.shape
