@@ -93,8 +93,11 @@ def _vanishes(calculus: Exact, difference: sp.Expr, premises: list[Fact], depth:
     for case in (corners[0], corners[0].negated):
         if not conditions.excludes(case):
             known = [*premises, *(x.fact for x in conditions.found if x.fact), case]
-            inner = Exact(premises=known)
-            if not _vanishes(inner, difference, known, depth - 1):
+            inner, x = Exact(premises=known), -case.margin
+            is_at_zero = x.is_Symbol and conditions.implies(Fact(x, strict=False))
+            if not _vanishes(
+                inner, difference.subs(x, 0) if is_at_zero else difference, known, depth - 1
+            ):
                 return False
             conditions.found |= {x: None for x in inner.conditions.found if x.reason is Reason.SIGN}
     return True
@@ -125,6 +128,10 @@ def _without_corners(expr: sp.Expr, conditions: Conditions, undecided: list[Fact
             margin = args[0] - args[1] if ">" in part.rel_op else args[1] - args[0]
             if (known := holds(Fact(margin, "=" not in part.rel_op))) is not None:
                 return sp.S(known)
+        elif isinstance(part, sp.KroneckerDelta) and args[0] == 0:
+            is_count = conditions.implies(Fact(args[1], strict=False))
+            if is_count and (known := holds(Fact(args[1]))) is not None:
+                return sp.Integer(not known)
         elif isinstance(part, sp.Abs) and (known := is_at_least(args[0], sp.S.Zero)) is not None:
             return args[0] if known else -args[0]
         elif is_choice and (known := is_at_least(*args)) is not None:

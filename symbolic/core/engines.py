@@ -34,6 +34,10 @@ def derivative(node: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     return resolve_name("symbolic.asymptotics.moments:derivative")(node, symbol)
 
 
+def is_held(node: sp.Expr, moment: sp.Symbol) -> bool:
+    return bool(resolve_name("symbolic.asymptotics.moments:is_held")(node, moment))
+
+
 def with_moment(node: sp.Expr, moment: sp.Symbol, value: sp.Expr) -> sp.Expr:
     return resolve_name("symbolic.asymptotics.moments:with_moment")(node, moment, value)
 

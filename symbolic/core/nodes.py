@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from types import FrameType
 from typing import Any
 
 import sympy as sp
@@ -22,19 +23,17 @@ from symbolic.display.printing import latex
 from symbolic.errors import ClosedFormError, ModelError
 
 
-def _is_asked_by(function: Callable[..., Any]) -> bool:
-    """Whether this function of SymPy is probing what an expression holds.
+def _call_of(function: Callable[..., Any]) -> FrameType | None:
+    """The call of this function of SymPy, if that is probing what an expression holds.
 
     `solve` then finds no solution and `diff` finds 0. They have no hook, so the caller is the sign.
     """
     code, frame = function.__code__, inspect.currentframe()
-    while frame:
-        is_in_it = f"{frame.f_code.co_qualname}.".startswith(f"{code.co_qualname}.")
-        if is_in_it and frame.f_code.co_filename == code.co_filename:
-            return True
+    while frame and frame.f_code is not code:
+        is_in_it = frame.f_code.co_qualname.startswith(f"{code.co_qualname}.")
         is_passing_on = frame.f_globals["__name__"].startswith(("sympy.core", "symbolic."))
-        frame = frame.f_back if is_passing_on else None
-    return False
+        frame = frame.f_back if is_in_it or is_passing_on else None
+    return frame
 
 
 class Node(Part, sp.Expr):
@@ -48,6 +47,10 @@ class Node(Part, sp.Expr):
     _was_substituted = False
     is_unknown = False
     """Whether it is an unknown of an equation, so that formulas are collected in it."""
+
+    def jumps_in(self, x: sp.Symbol) -> bool:
+        """Whether its formula in x is meant for whole numbers only."""
+        return False
 
     def value(self, frame: Frame) -> Any:
         """The node in the arithmetic of `frame`: a formula, a ball, or a series of either."""
@@ -70,8 +73,12 @@ class Node(Part, sp.Expr):
         """Those of its general laws. Only the closed form knows which of them it needs."""
         return frozenset().union(*map(all_moments, general_laws(self)))
 
+    def hides(self, x: Any) -> bool:
+        """Whether x is a moment whose part in the node only the closed form shows."""
+        return isinstance(x, MomentSymbol) and x in self._moments and not engines.is_held(self, x)
+
     def _moves_with(self, x: Any) -> bool:
-        return x in self._symbols or (isinstance(x, MomentSymbol) and x in self._moments)
+        return x in self._symbols or self.hides(x)
 
     @property
     def moment_order(self) -> int:
@@ -89,7 +96,7 @@ class Node(Part, sp.Expr):
 
     def has_free(self, *patterns: Any) -> bool:
         found = bool(super().has_free(*patterns))
-        if found and self._symbols.isdisjoint(patterns) and _is_asked_by(components):
+        if found and self._symbols.isdisjoint(patterns) and _call_of(components):
             raise ModelError(f"sympy.integrate cannot look inside {self}; integrate its doit()")
         return found
 
@@ -97,22 +104,29 @@ class Node(Part, sp.Expr):
         return engines.derivative(self, symbol)
 
     def _subs(self, old: Any, new: Any, **hints: Any) -> Any:
-        if new.is_Dummy and old == self and _is_asked_by(sp.solve):
+        if new.is_Dummy and old == self and (call := _call_of(sp.solve)):
+            opened = self._opened_for(call.f_locals["symbols"])
+            return new if opened is self else opened
+        return super()._subs(old, new, **hints)
+
+    def _opened_for(self, unknowns: Sequence[Any]) -> sp.Expr:
+        """What `solve` can work with. It takes a node for a constant."""
+        if any(map(self._moves_with, unknowns)):
             raise ModelError(
                 f"sympy.solve cannot look inside {self}; solve its doit(), and keep the solutions "
                 "at which the queue is stable, or use sympy.nsolve"
             )
-        return super()._subs(old, new, **hints)
+        return self
 
     def _xreplace(self, rule: Mapping[Any, Any]) -> tuple[Any, bool]:
         for old in rule if isinstance(rule, dict) and len(rule) == 1 else ():
             law = None if isinstance(self, Named) else law_of(getattr(old, "func", None))
-            if law and law in general_laws(self) and _is_asked_by(sp.Derivative.__new__):
+            if law and law in general_laws(self) and _call_of(sp.Derivative.__new__):
                 raise ModelError(f"{self} has no derivative in {old}; take that of its doit()")
         return super()._xreplace(rule)
 
     def _eval_subs(self, old: Any, new: Any) -> Any:
-        if isinstance(old, MomentSymbol) and old.law_and_order[0] in general_laws(self):
+        if self.hides(old):
             return engines.with_moment(self, old, new)
         try:
             result = super()._eval_subs(old, new)
@@ -187,6 +201,12 @@ class Named(Node):
     @cached_property
     def _moments(self) -> frozenset[sp.Symbol]:
         return frozenset(self.definition.free_symbols)
+
+    def _opened_for(self, unknowns: Sequence[Any]) -> sp.Expr:
+        if not any(map(self._moves_with, unknowns)):
+            return self
+        inner = sp.ordered(self.definition.atoms(Node))
+        return self.definition.xreplace({x: x._opened_for(unknowns) for x in inner})
 
     def value(self, frame: Frame) -> Any:
         return frame.calculus.name(self.label, frame(self.definition))

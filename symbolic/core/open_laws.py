@@ -55,7 +55,7 @@ class MomentSymbol(sp.Symbol):
 
     def _has_matcher(self) -> Any:
         """`limit` and `series` take whatever does not have their variable to be constant."""
-        return lambda part: self in getattr(part, "_moments", ())
+        return lambda part: hasattr(part, "hides") and part.hides(self)
 
     def _parse(self) -> tuple[str, int]:
         match = re.fullmatch(self.pattern, self.name, re.DOTALL)

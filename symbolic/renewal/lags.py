@@ -8,13 +8,14 @@ from typing import Any
 import sympy as sp
 
 from symbolic.algebra.partial_fractions import power_coefficient
+from symbolic.algebra.tidy import unfolded
 from symbolic.calculus.exact import Exact
 from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Node
 from symbolic.core.series import power
 from symbolic.core.structures import Z, field
-from symbolic.display.labels import Label
+from symbolic.display.labels import Label, label
 from symbolic.display.printing import latex
 from symbolic.variables.quantities import Correlation
 
@@ -22,7 +23,39 @@ from symbolic.variables.quantities import Correlation
 def autocorrelation(variance: sp.Expr, lag: sp.Expr, apart: Callable[[], sp.Expr]) -> sp.Expr:
     """1 at the lag 0, which a symbol may stand for too. `apart` gives it at the other lags."""
     itself = Correlation(variance, variance, variance)
-    return itself if lag == 0 else sp.Piecewise((itself, lag <= 0), (apart(), True))
+    return itself if lag == 0 else apart() if lag.is_positive else AtLag(lag, itself, apart())
+
+
+class KroneckerDelta(sp.KroneckerDelta):
+    """SymPy's, with the derivative 0 that it has beside its jump. Printers go by the name."""
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return sp.S.Zero
+
+
+class AtLag(Node):
+    """Its formula has a delta, since SymPy takes few limits and sums of a piecewise one."""
+
+    lag: sp.Expr = field(0)
+    at_zero: sp.Expr = field(1)
+    apart: sp.Expr = field(2)
+
+    @property
+    def by_cases(self) -> sp.Expr:
+        return sp.Piecewise((self.at_zero, self.lag <= 0), (self.apart, True))
+
+    @property
+    def label(self) -> Label:
+        return label(self.by_cases)
+
+    def value(self, frame: Frame) -> Any:
+        if frame.depends_on(self):
+            return frame.with_parameter(self)
+        if not isinstance(frame.calculus, Exact) or self.lag.is_number:
+            return frame(self.by_cases)
+        apart = frame(self.apart)
+        jump = frame(self.at_zero) - unfolded(apart).subs(self.lag, 0)
+        return apart + jump * KroneckerDelta(self.lag, 0)
 
 
 class AfterSteps(Node):
