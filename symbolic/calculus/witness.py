@@ -7,21 +7,23 @@ withheld: samples have no other say.
 from __future__ import annotations
 
 import random
+import time
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from typing import Any, NamedTuple
 
 import sympy as sp
 
 from symbolic.calculus.exact import is_explicit
 from symbolic.conditions.signs import declared, in_order
-from symbolic.core import engines
+from symbolic.core import budget, engines
 from symbolic.core.constraints import Fact
 from symbolic.core.open_laws import general_laws
 from symbolic.core.structures import symbols_in
 from symbolic.errors import ModelError
 
-_DRAWS, _FAILURES_TO_REFUSE = 600, 48
+_DRAWS, _POINTS, _FEWEST_POINTS = 600, 48, 12
+_SECONDS, _MOST_SECONDS = 3, 10
+"""After the first, a search goes on only if it needs more points and can end within the second."""
 _LARGEST_WHOLE, _MOST_BITS = sp.Integer(5), 48
 _FEW_PARAMETERS = 4
 """With no more, the points have each one below 1 and above 1, in every combination."""
@@ -40,7 +42,7 @@ class Failure(NamedTuple):
 
 
 def is_covered(subject: sp.Basic) -> bool:
-    return len(symbols_in(subject)) + len(general_laws(subject)) <= _FEW_PARAMETERS
+    return len(_keys(subject)) <= _FEW_PARAMETERS
 
 
 def without_witness(
@@ -51,31 +53,50 @@ def without_witness(
     *,
     far: bool = False,
 ) -> Failure | None:
-    """The first failure, if the probe raises one of these errors at each of many varied points.
+    """The first failure, if the probe has no value at many varied points and most fail like this.
 
-    With `far`, the later points are extreme, as the load must be for a transform far out.
+    With `far`, the later points are extreme, as the load must be for a transform far out, so all
+    are needed. Otherwise a few in each range are, and the rest are tried while there is time.
+    A search that is cut short before that finds nothing.
     """
-    first = None
-    for point in islice(_points(subject, facts, far=far), _FAILURES_TO_REFUSE):
-        try:
-            engines.evaluate(probe, point, digits=3)
-        except failing as error:
-            first = first or Failure(point, error)
-        except (ModelError, ArithmeticError):
+    failures, undecided = list[Failure](), 0
+    needed = _POINTS if far else min(_POINTS, max(_FEWEST_POINTS, 2 << len(_keys(subject))))
+    began = time.thread_time()
+    try:
+        with budget.within(_MOST_SECONDS):
+            for point in _points(subject, facts, far=far):
+                try:
+                    engines.evaluate(probe, point, digits=3)
+                    return None
+                except failing as error:
+                    failures.append(Failure(point, error))
+                except ModelError:
+                    continue  # The point is outside the model's range.
+                except ArithmeticError:
+                    undecided += 1
+                tried, spent = len(failures) + undecided, time.thread_time() - began
+                if tried >= (needed if spent > _SECONDS else _POINTS):
+                    break
+                if spent > _SECONDS:
+                    budget.require(spent / tried * (needed - tried), "the search")
+    except budget.OverBudget:
+        if len(failures) < needed:
             return None
-        else:
-            return None
-    return first
+    return failures[0] if len(failures) > undecided else None
+
+
+def _keys(subject: sp.Basic) -> list[Any]:
+    return [*in_order(symbols_in(subject)), *sorted(general_laws(subject), key=str)]
 
 
 def _points(subject: sp.Basic, facts: Sequence[Fact], *, far: bool) -> Iterator[dict[Any, Any]]:
     """Values and laws that meet the facts, ever further from 1."""
     generator = random.Random(1)
-    keys = [*in_order(symbols_in(subject)), *sorted(general_laws(subject), key=str)]
+    keys = _keys(subject)
     margins = sp.Tuple(*(x.margin for x in facts if is_explicit(x.margin)))
     for draw in range(_DRAWS if keys else 1):
         point, there = {}, margins
-        bits = min(draw**2 // 100, _MOST_BITS) if far else draw // 12
+        bits = min(draw**2 // 100, _MOST_BITS) if far else draw % 12 // 2 + draw // 12
         for i, key in enumerate(keys):
             is_large = draw >> i & 1 if len(keys) <= _FEW_PARAMETERS else generator.random() < 0.2
             size = sp.Rational(generator.randint(1, 96), 97 * 2 ** generator.randint(0, bits))

@@ -62,8 +62,8 @@ def _require_witness(conditions: Conditions, node: Any) -> None:
     depth = 1 - abs(typical) if variable.argument == Z else sp.re(typical)
     if not (is_explicit(depth) and depth.is_negative and is_covered(node)):
         return
-    failure = without_witness(node, node, conditions.facts, (ModelError, ArithmeticError), far=True)
-    if failure is None or not isinstance(failure.error, ModelError):
+    failure = without_witness(node, node, conditions.facts, (ModelError,), far=True)
+    if failure is None:
         return
     try:
         engines.evaluate(variable.moment(0), failure.point, digits=3)

@@ -94,15 +94,18 @@ def require_solvable(calculus: Exact, equation: Any, *, zeros_match: bool = True
     """Refuse a user's equation whose zeros fail, or whose solution is no law, wherever tried."""
     whole = equation.total(equation.variable)
     variable = next((x for x in calculus.models if getattr(x, "expression", None) == whole), None)
-    if variable is not None and is_covered(equation):
-        _require_witness(equation, variable.moment(0), tuple(calculus.conditions.facts))
+    facts = tuple(calculus.conditions.facts)
+    if variable is not None and (is_covered(equation) or not zeros_match):
+        _require_witness(equation, variable.moment(0), facts)
     elif (variable is not None or not zeros_match) and getattr(equation, "unknowns", None):
-        _require_witness(equation, equation.unknowns[0], tuple(calculus.conditions.facts))
+        _require_witness(equation, equation.unknowns[0], facts)
 
 
 @lru_cache(maxsize=64)
 def _require_witness(equation: Any, probe: sp.Expr, facts: tuple[Fact, ...]) -> None:
-    failure = without_witness(equation, probe, facts, (ZeroCountError, NoDistributionError))
+    # Among many parameters, most points may make no law of a formula in the equation.
+    failing = (ZeroCountError, NoDistributionError) if is_covered(equation) else (ZeroCountError,)
+    failure = without_witness(equation, probe, facts, failing)
     if failure and not failure.point:
         raise failure.error
     if failure:
