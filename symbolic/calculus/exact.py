@@ -217,8 +217,16 @@ class Exact(Calculus):
         self.models.append(model)
         if hasattr(model, "load"):
             self._require_stable(model)
+            for divisor in getattr(model, "divisors", ()):
+                self.divides_by(self.number(divisor))
         elif not symbols_in(model) and not general_laws(model):
             engines.evaluate(model.moment(0), digits=5)
+
+    def divides_by(self, value: sp.Expr) -> None:
+        """Leave out the edge at which this is 0, for a value that is never negative."""
+        conditions = self.conditions
+        if symbols_in(value) and not value.is_positive and not conditions.excludes(Fact(value)):
+            conditions.assume(conditions.reduced(value), Reason.BRANCH)
 
     def _require_stable(self, model: Any) -> None:
         load = self.conditions.written_out(self.number(model.load()))
@@ -231,6 +239,8 @@ class Exact(Calculus):
         if not isinstance(node, DerivativeAt):
             return node.closed_form(self, frame)
         variable, formula = node.curve.variable, self.formula(node.curve.body)
+        if node.order != 0 and any(x.jumps_in(variable) for x in nodes_in(node.curve.body)):
+            raise ClosedFormError(f"{node} has no formula, since {variable} stands for a count")
         if node.point != variable and not isinstance(variable, Argument):
             self.conditions.assume_near(variable, self.number(node.point))
         if any(variable in symbols_in(inner) for inner in nodes_in(formula)):

@@ -91,11 +91,11 @@ class Conditions:
     def listed(self) -> tuple[Condition, ...]:
         """Stability first."""
         order = [Reason.STABILITY, *Reason]
-        strict = {x.fact for x in self.found if x.fact and x.fact.strict}
+        strict = {x.fact.margin.primitive()[1] for x in self.found if x.fact and x.fact.strict}
         needed = (
             x
             for x in self.found
-            if not x.fact or x.fact.strict or Fact(x.fact.margin) not in strict
+            if not x.fact or x.fact.strict or x.fact.margin.primitive()[1] not in strict
         )
         return tuple(sorted(needed, key=lambda x: order.index(x.reason)))
 

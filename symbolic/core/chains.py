@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from itertools import chain as concatenated
+from itertools import combinations
 from typing import Any
 
 import sympy as sp
@@ -13,9 +15,11 @@ from symbolic.core.frame import Frame
 from symbolic.core.matrices import Layered, Table
 from symbolic.core.nodes import Node
 from symbolic.core.printed import NORMALISED, REBUILT, Repairs, without_dust
-from symbolic.core.structures import field
+from symbolic.core.structures import field, symbols_in
 from symbolic.display.labels import Label
 from symbolic.errors import ModelError
+
+_MOST_DOUBTFUL = 10
 
 
 def transition_matrix(value: Any, name: str = "P") -> Table:
@@ -29,6 +33,7 @@ def transition_matrix(value: Any, name: str = "P") -> Table:
             ]
         )
         require_irreducible(table.support, name)
+    _note_irreducible(table)
     return table
 
 
@@ -91,6 +96,7 @@ def arrival_matrices(*matrices: Any) -> list[Table]:
             raise ModelError("D1 is zero, so nobody ever arrives")
         supports = zip(*(table.support for table in tables), strict=True)
         require_irreducible([sorted(set().union(*each)) for each in supports], whole)
+    _note_irreducible(*tables)
     return tables
 
 
@@ -148,6 +154,45 @@ def require_irreducible(successors: list[list[int]], name: str) -> None:
         f"{name} is reducible: state {target} cannot be reached from state {origin}. "
         "The chain must be irreducible"
     )
+
+
+def _note_irreducible(*tables: Table) -> None:
+    if any(map(symbols_in, tables)):
+        for margin in links(*tables, transient=False):
+            constraints.note(margin, strict=True)
+
+
+@lru_cache(maxsize=64)
+def links(*tables: Table, transient: bool) -> list[sp.Expr]:
+    """Sums of entries that are all positive just if the chain has a single closed class.
+
+    That must be all states, unless some may be `transient`. If many entries may be 0, it is those.
+    """
+    rows = (row for table in tables for row in enumerate(table.nonzero))
+    moves = [(i, j, x.primitive()[1]) for i, row in rows for j, x in row if i != j]
+    doubtful = list(dict.fromkeys(x for *_, x in moves if symbols_in(x) and not x.is_positive))
+
+    def holds_without(cut: set[sp.Expr]) -> bool:
+        size, seen, last = tables[0].shape[0], set[int](), 0
+        targets, sources = ([list[int]() for _ in range(size)] for _ in range(2))
+        for i, j, _ in (x for x in moves if x[2] not in cut):
+            targets[i].append(j)
+            sources[j].append(i)
+        for state in (x for x in range(size) if x not in seen):
+            last = state
+            seen |= reached_from(state, sources)
+        ways = [sources] if transient else [sources, targets]
+        return all(len(reached_from(last, x)) == size for x in ways)
+
+    if holds_without(set(doubtful)):
+        return []
+    if len(doubtful) > _MOST_DOUBTFUL:
+        return doubtful
+    cuts: list[set[sp.Expr]] = []
+    for cut in (set(x) for n in range(len(doubtful)) for x in combinations(doubtful, n + 1)):
+        if not any(x <= cut for x in cuts) and not holds_without(cut):
+            cuts.append(cut)
+    return [sp.Add(*cut) for cut in cuts]
 
 
 def bordered(calculus: Calculus, singular: Any, size: int, column: int) -> Any:

@@ -90,7 +90,8 @@ def of_counts(layout: Layout, high: list[tuple[Move, Case, Terms]]) -> Derived:
     for image in [g for g in terms if Z not in symbols_in(g) and g != 1]:
         ties.append(Condition.tie(Z, len(rows), image))
         rows.append(terms.pop(image))
-    own = terms.pop(Z, sp.S.Zero)
+    if (own := terms.pop(Z, sp.S.Zero)) != 0:
+        layout.divisors.append(1 - limit_at(own, Z, sp.S.One))
     side = side_of(terms, rows, Z)
     cleared = Z**fall - sp.Add(*(Z**fall * x for x in sp.Add.make_args(own)))
     at_zeros = [Condition(zero, 0, side) for zero in rational.zeros(cleared, Z, fall)]

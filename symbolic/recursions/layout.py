@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
@@ -61,6 +61,8 @@ class Derived:
     """Below 1 exactly if there is a steady state, and 0 if there always is one."""
     whole: sp.Expr | None = None
     """The sum of the parts, where the equation gives it more directly."""
+    room: Table | None = None
+    """The chain of the levels, if they are finitely many."""
 
     @property
     def total(self) -> sp.Expr:
@@ -78,6 +80,8 @@ class Layout:
     expected: list[Expected] = field(default_factory=list)
     left_to_stability: list[sp.Expr] = field(default_factory=list)
     """What a rule took to be positive, and a load below 1 must be proved to make so."""
+    divisors: list[sp.Expr] = field(default_factory=list)
+    """Where one is 0, the state no longer falls or is cleared, and the rule does not apply."""
     memory: dict[Any, list[Case]] = field(default_factory=dict)
 
     @property
@@ -193,7 +197,12 @@ class Layout:
                 raise Unsupported("what it subtracts has no finite mean")
             rise.append((chance, up))
             fall.append((chance, down))
+        self.rely_on((move, down) for (move, *_), (_, down) in zip(forms, fall, strict=True))
         return sp.oo if (bottom := self._average(fall)) == 0 else self._average(rise) / bottom
+
+    def rely_on(self, amounts: Iterable[tuple[Move, sp.Expr]]) -> None:
+        """Note that the rule needs one of these to be positive, in a move that can happen."""
+        self.divisors.append(sp.Add(*(p * x for move, x in amounts for _, p in move.targets)))
 
     def _average(self, pairs: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
         """With the shares summed to 1 where they do not matter."""

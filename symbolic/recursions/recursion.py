@@ -12,7 +12,7 @@ from symbolic.conditions import region
 from symbolic.conditions.facts import constraints_of
 from symbolic.conditions.signs import in_order
 from symbolic.core import constraints, inputs
-from symbolic.core.chains import transition_matrix
+from symbolic.core.chains import links, transition_matrix
 from symbolic.core.constraints import Fact
 from symbolic.core.matrices import Table
 from symbolic.core.structures import Argument, Structure, Z, field, symbols_in
@@ -86,6 +86,21 @@ class StochasticRecursion(Structure):
     def derivation(self) -> tuple[Layout, Derived]:
         """The cases and expectations that were taken, and what came of them."""
         return _derived(self)
+
+    @property
+    def divisors(self) -> list[sp.Expr]:
+        """What the formulas take to be positive, though the laws may let it be 0."""
+        layout, derived = self.derivation
+        if derived.room is not None:
+            return layout.divisors + links(derived.room, transient=True)
+        steps = [
+            [x.step for m in self.moves for x in layout.at(m, n)] for n in range(layout.levels)
+        ]
+        if all(x == steps[0] for x in steps):
+            return layout.divisors
+        # Low levels with steps of their own may be cut apart wherever a law loses a value.
+        edges = [x.margin for x in layout.facts if not x.strict]
+        return layout.divisors + edges + [x for x in in_order(symbols_in(self)) if x.is_nonnegative]
 
     @property
     def equation(self) -> Any:

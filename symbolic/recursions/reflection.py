@@ -45,7 +45,9 @@ def derive(layout: Layout) -> Derived:
 
 def _load(layout: Layout, reflections: list[Reflection], branches: list[Branch]) -> sp.Expr:
     """A state that is ever cleared, scaled or subtracted has no drift to overcome."""
-    if any(x.image != layout.argument for x in branches):
+    if others := [x for x in branches if x.image != layout.argument]:
+        if len(others) < len(branches):
+            layout.rely_on((x.move, rises.mass_of(x, layout.argument)) for x in others)
         return sp.S.Zero
     return layout.load([(x.move, x.case, form) for x in reflections for form in (x.inner, x.after)])
 

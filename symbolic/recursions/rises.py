@@ -157,7 +157,7 @@ def _plain(layout: Layout, branches: Sequence[Branch], load: sp.Expr) -> Derived
     Q = [[reflected_polynomial(entry, argument) for entry in row] for row in ladder]
     D = [reflected_polynomial(x.coefficients, argument) for x in commons]
     masses = [
-        sp.Add(*(layout.shares[x.move.start] * p * _mass(x, argument) for x, p in end.entries))
+        sp.Add(*(layout.shares[x.move.start] * p * mass_of(x, argument) for x, p in end.entries))
         for end in ends
     ]
     start = [
@@ -180,7 +180,7 @@ def _plain(layout: Layout, branches: Sequence[Branch], load: sp.Expr) -> Derived
     return Derived(Rule.RATIONAL_RISE, equation, parts, load)
 
 
-def _mass(branch: Branch, argument: Argument) -> sp.Expr:
+def mass_of(branch: Branch, argument: Argument) -> sp.Expr:
     case = branch.reflection.case
     if not (case.pinned.keys() | case.floors.keys()) - {case.state}:
         return case.weight
@@ -209,7 +209,7 @@ def _by_poles(layout: Layout, branches: Sequence[Branch], load: sp.Expr) -> Deri
     cleared = walk.expr - sp.Add(*(x.times(walk) * reflected(fall, t) for x, fall in own))
     kernel = Layered.from_entries([[cleared]], t)
     ((ladder,),) = rational.ladder(kernel, t, [walk.degree], is_singular=len(kept) == len(branches))
-    mass = (1 - sp.Add(*(_mass(x, t) for x in fresh))) * polynomial(ladder, point)
+    mass = (1 - sp.Add(*(mass_of(x, t) for x in fresh))) * polynomial(ladder, point)
     numerators = [[0] * k + [-point, 1] + [0] * (degree - k - 1) for k in range(degree)]
     numerators.append([mass, *[0] * degree])
     bottom = reflected_polynomial(ladder, t) * reflected_polynomial(rest.coefficients, t)

@@ -80,7 +80,7 @@ def derive(layout: Layout, top: int) -> Derived:
         level, phase = divmod(state, size)
         parts[phase] += LevelChance(table, index, level, phase if size > 1 else -1) * Z**level
     equation = transient_equation(Z, Layered.diagonal([1] * size), (layout.name, "u"), source=parts)
-    return Derived(Rule.FINITE_ROOM, equation, parts, _load(layout))
+    return Derived(Rule.FINITE_ROOM, equation, parts, _load(layout), room=table)
 
 
 def _load(layout: Layout) -> sp.Expr:

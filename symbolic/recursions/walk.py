@@ -49,6 +49,7 @@ def derive(layout: Layout, high: list[tuple[Move, Case, Terms]]) -> Derived:
     M, R = M + steps.layered if steps else M, boundary.layered if levels else None
     load = sp.S.Zero
     if source:
+        layout.rely_on((x, limit_at(t[1], Z, sp.S.One)) for x, _, t in high if 1 in t)
         equation = transient_equation(Z, M, ("y", "u"), source=source.first_row, R=R)
     else:
         if R is None:

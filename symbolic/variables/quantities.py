@@ -9,6 +9,7 @@ import sympy as sp
 from sympy.core.symbol import Str
 from sympy.functions.combinatorial.numbers import stirling
 
+from symbolic.algebra import tidy
 from symbolic.calculus.exact import Exact
 from symbolic.core import inputs, limits
 from symbolic.core.arithmetic import Calculus
@@ -25,6 +26,9 @@ from symbolic.variables import distributions
 
 if TYPE_CHECKING:
     from symbolic.variables.random_variable import RandomVariable
+
+_LONGEST_LISTED = 24
+"""A correlation with a longer variance does not list that it is above zero."""
 
 
 class Quantity(Node):
@@ -156,6 +160,8 @@ class Correlation(Node):
             if value == calculus.infinity or calculus.is_nothing(value):
                 size = "infinite" if value == calculus.infinity else "zero"
                 raise ModelError(f"the correlation is undefined, since {variance} is {size}")
+            if isinstance(calculus, Exact) and tidy.size(tidy.unfolded(value)) <= _LONGEST_LISTED:
+                calculus.divides_by(value)
         if variances[0] == variances[1]:
             return frame(covariance) / first
         return frame(covariance) / calculus.function(sp.Pow, first * second, frame(sp.S.Half))
@@ -243,6 +249,9 @@ class Probability(Quantity):
     @property
     def kind(self) -> str:
         return str(self.kind_name.name)
+
+    def jumps_in(self, x: sp.Symbol) -> bool:
+        return self.kind == "pmf" and x in symbols_in(self.at)
 
     @property
     def label(self) -> Label:

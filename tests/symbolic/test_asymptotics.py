@@ -166,6 +166,43 @@ def test_substituted_moments_keep_the_conditions():
         wait.subs({G.mean(): 1, G.moment(2): sp.S.Half})
 
 
+def test_a_float_for_a_moment_is_its_decimal():
+    values = {G.mean(): 0.1, G.moment(2): 0.01, lam: 0.5}
+    assert MG1.waiting_time().mean().subs(values) == sp.Rational(1, 380)
+
+
+@pytest.mark.parametrize(
+    ("queue", "slope"),
+    [
+        (BulkServiceQueue(2, lam, G), lam**2 / (4 - 2 * lam * G.mean())),
+        (
+            SemiMarkovQueue(lam, [[0.7, 0.3], [0.4, 0.6]], [G, Exponential(3)]),
+            2 * lam**2 / (7 - lam - 4 * lam * G.mean()),
+        ),
+    ],
+)
+def test_a_moment_in_a_closed_form_is_an_ordinary_symbol(queue, slope):
+    mean, second = queue.queue_length("departure").mean(), G.moment(2)
+    formula, point = mean.doit(), {G: Exponential(2), lam: "1/2"}
+    assert abs(evaluate(formula.diff(second) / slope, point) - 1) < 1e-25
+    assert abs(evaluate(formula.subs(second, 2) / (mean + slope * (2 - second)), point) - 1) < 1e-25
+    (solution,) = sp.solve(formula - a, second)
+    assert abs(evaluate(solution, {**point, a: evaluate(mean, point)}) - 0.5) < 1e-25
+    assert not formula.subs(G.mean(), 1).has(G.mean())
+    for refused in (lambda: mean.diff(second), lambda: sp.solve(formula - a, lam)):
+        with pytest.raises(ModelError):
+            refused()
+
+
+def test_an_unknown_with_a_formula_is_not_held_fixed():
+    assert MG1.equation.unknowns[0].diff(G.mean()).doit() == -lam
+
+
+def test_a_probability_has_no_formula_for_its_slope_in_the_count():
+    with pytest.raises(ModelError, match="stands for a count"):
+        MM1.queue_length().pmf(z).diff(z).doit()
+
+
 def test_zero_times_an_unstable_quantity_is_not_zero():
     wait = SemiMarkovQueue(lam, [[1]], Exponential(1)).waiting_time().mean()
     assert ((1 - lam) * wait).subs(lam, 1) is sp.nan

@@ -5,12 +5,14 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from derivations import check
 from numeric_bridge import evaluate
 from symbolic import (
     BulkServiceQueue,
     ClosedFormError,
     CompoundPoisson,
     Deterministic,
+    Discrete,
     Drift,
     Erlang,
     Exponential,
@@ -28,11 +30,14 @@ from symbolic import (
     MatrixEquation,
     Mixture,
     ModelError,
+    Poisson,
     SemiMarkovQueue,
+    StochasticRecursion,
     Uniform,
     UnstableQueueError,
     Weibull,
 )
+from symbolic.calculus import witness
 from symbolic.calculus.special_series import sympy_taylor
 from symbolic.calculus.validity import conditions_of, provided, require_at, require_moments
 from symbolic.conditions import region
@@ -149,6 +154,71 @@ def test_a_symbolic_lag_may_be_zero(correlation):
     formula = correlation(k).doit()
     assert formula.subs(k, 0) == 1
     assert sp.cancel(formula.subs(k, 2) - correlation(2).doit()) == 0
+
+
+@pytest.mark.parametrize("k", [x, sp.Symbol("k", integer=True, nonnegative=True)])
+def test_sympy_works_on_a_formula_in_the_lag(k):
+    laws = [Exponential(2), Exponential(3)]
+    correlation = SemiMarkovQueue(lam, [[0.7, 0.3], [0.4, 0.6]], laws).service_correlation
+    formula, ratio, first = correlation(k).doit(), sp.Rational(3, 10), correlation(1).doit()
+    assert sp.limit(formula, k, sp.oo) == 0
+    assert formula.diff(k).subs(k, 1) == first * sp.log(ratio)
+    assert sp.summation(formula, (k, 0, sp.oo)) == 1 + first / (1 - ratio)
+    apart = first * ratio ** (k - 1)
+    assert check(apart, correlation(k), where=[k >= 1]) == "proved"
+    assert check(sp.Piecewise((1, k <= 0), (apart, True)), correlation(k)) == "proved"
+    assert check(apart, correlation(k)) == "refuted"
+
+
+def stepped(step, kind="pgf", **laws):
+    draws = {sp.Symbol(name): law for name, law in laws.items()}
+    return StochasticRecursion(x, step, draws, kind=kind).random_variable().mean()
+
+
+A, D, T = sp.symbols("A D T")
+RARELY, ONE = Discrete({0: p, 1: 1 - p}), Exponential(1)
+
+
+@pytest.mark.parametrize(
+    "quantity",
+    [
+        stepped(
+            sp.Min(sp.Max(x + A - 1, 0), 2), A=Discrete({0: (1 - p) / 2, 1: p, 2: (1 - p) / 2})
+        ),
+        stepped(D * A + (1 - D) * x, A=Poisson(2), D=RARELY),
+        stepped(sp.Max(x + D * (A - 1), 0), A=Poisson(half), D=RARELY),
+        stepped(sp.Piecewise((x + A, x < 3), (x - 1 + A, True)), A=RARELY),
+        stepped(sp.Max(x + D * (T - A), 0), "lst", T=Exponential(2), A=ONE, D=RARELY),
+        stepped(D * (x / 2 + T) + (1 - D) * x, "lst", T=ONE, D=RARELY),
+        SemiMarkovQueue(half, [[p, 1 - p], [1 - p, p]], [Exponential(2), ONE]).load(),
+        mg1(half, Mixture([(p, Deterministic(0)), (1 - p, ONE)])).service_correlation(1),
+    ],
+)
+def test_an_edge_at_which_the_model_falls_apart_is_left_out(quantity):
+    relations = sp.And(*(each.relation for each in conditions_of(quantity)))
+    assert relations.subs(p, 1) == sp.false and relations.subs(p, half) == sp.true
+    assert abs(evaluate(quantity - quantity.doit() + 1, {p: half}) - 1) < 1e-25
+
+
+def test_an_edge_at_which_the_chain_stays_connected_is_kept():
+    rows = [[0, p, 1 - p], [half, 0, half], [half, half, 0]]
+    (condition,) = conditions_of(SemiMarkovQueue(half, rows, ONE).load())
+    assert condition.relation == (p <= 1)
+
+
+@pytest.mark.parametrize(
+    "service", [Lomax(a, 1), Mixture([(p, Exponential(a)), (1 - p, Erlang(3, rate=b + mu))])]
+)
+def test_a_point_outside_the_model_is_no_witness(service):
+    arrivals = service.transform(lam * (1 - z))
+    with pytest.raises(ModelError, match="do not match"):
+        count(z**2 - arrivals, arrivals * (z**2 - 1)).random_variable().mean().doit()
+
+
+def test_a_search_that_is_cut_short_leaves_the_condition_listed(monkeypatch):
+    monkeypatch.setattr(witness, "_MOST_SECONDS", 0)
+    quantity = mg1(lam, Weibull(2, 1)).waiting_time().transform(-10 / lam)
+    assert str(conditions_of(quantity)[-1]).endswith("converges")
 
 
 def test_an_equation_that_lacks_unknowns_is_refused():
