@@ -95,9 +95,8 @@ def _vanishes(calculus: Exact, difference: sp.Expr, premises: list[Fact], depth:
             known = [*premises, *(x.fact for x in conditions.found if x.fact), case]
             inner, x = Exact(premises=known), -case.margin
             is_at_zero = x.is_Symbol and conditions.implies(Fact(x, strict=False))
-            if not _vanishes(
-                inner, difference.subs(x, 0) if is_at_zero else difference, known, depth - 1
-            ):
+            there = difference.subs(x, 0) if is_at_zero else difference
+            if not _vanishes(inner, there, known, depth - 1):
                 return False
             conditions.found |= {x: None for x in inner.conditions.found if x.reason is Reason.SIGN}
     return True

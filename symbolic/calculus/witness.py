@@ -19,7 +19,7 @@ from symbolic.core import budget, engines
 from symbolic.core.constraints import Fact
 from symbolic.core.open_laws import general_laws
 from symbolic.core.structures import symbols_in
-from symbolic.errors import ModelError
+from symbolic.errors import ModelError, NoDistributionError, UnstableQueueError
 
 _DRAWS, _POINTS, _FEWEST_POINTS = 600, 48, 12
 _SECONDS, _MOST_SECONDS = 3, 10
@@ -57,7 +57,7 @@ def without_witness(
 
     With `far`, the later points are extreme, as the load must be for a transform far out, so all
     are needed. Otherwise a few in each range are, and the rest are tried while there is time.
-    A search that is cut short before that finds nothing.
+    A search that is cut short before that shows nothing, and gives None.
     """
     failures, undecided = list[Failure](), 0
     needed = _POINTS if far else min(_POINTS, max(_FEWEST_POINTS, 2 << len(_keys(subject))))
@@ -70,9 +70,9 @@ def without_witness(
                     return None
                 except failing as error:
                     failures.append(Failure(point, error))
-                except ModelError:
+                except (UnstableQueueError, NoDistributionError):
                     continue  # The point is outside the model's range.
-                except ArithmeticError:
+                except (ModelError, ArithmeticError):
                     undecided += 1
                 tried, spent = len(failures) + undecided, time.thread_time() - began
                 if tried >= (needed if spent > _SECONDS else _POINTS):

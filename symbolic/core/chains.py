@@ -166,7 +166,8 @@ def _note_irreducible(*tables: Table) -> None:
 def links(*tables: Table, transient: bool) -> list[sp.Expr]:
     """Sums of entries that are all positive just if the chain has a single closed class.
 
-    That must be all states, unless some may be `transient`. If many entries may be 0, it is those.
+    It must hold all states, unless some may be `transient`. With many entries that may be 0, each
+    of those is given, which asks for more than is needed.
     """
     rows = (row for table in tables for row in enumerate(table.nonzero))
     moves = [(i, j, x.primitive()[1]) for i, row in rows for j, x in row if i != j]
