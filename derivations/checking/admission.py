@@ -16,50 +16,31 @@ from symbolic import ModelError
 from symbolic.algebra.tidy import nodes_in
 from symbolic.calculus.validity import Provided
 from symbolic.core import constraints
-from symbolic.core.nodes import Named, Node
-from symbolic.core.open_laws import MomentSymbol, general_laws, law_of
+from symbolic.core.nodes import Node
+from symbolic.core.open_laws import general_laws, law_of
 from symbolic.core.structures import Structure, distinct_parts, symbols_in
-from symbolic.laws.fitted import LawTransform
 from symbolic.variables.quantities import Transform
 
 
 def sources_of(compared: sp.Tuple) -> tuple[list[Any], list[Any]]:
-    """The sources of the plain formulas in a claim, and those that may have had a hand in it.
+    """The sources of the very formulas in a claim, and recent ones that may have had a hand in it.
 
     SymPy merges a formula with what is around it, so that E[U] − a shows no trace of the law U.
-    Unless a side is the very object that was given out, a formula is only traced to its source
-    where no model in the claim speaks for the symbols.
+    A bare symbol inside a side is no sure trace: SymPy's cache shares it with what a user types.
     """
-    parts = set(distinct_parts(compared))
-    guards = (x for x in parts if isinstance(x, Node) and not isinstance(x, Named | LawTransform))
-    known = {x: source for x in compared if (source := constraints.source_of(x)) is not None}
-    unknown = (x for x in compared if x not in known and not isinstance(x, MomentSymbol))
-    loose = symbols_in(sp.Tuple(*unknown)) - symbols_in(sp.Tuple(*guards))
-    loose -= {x for x in loose if isinstance(x, MomentSymbol) and x.law_and_order[0] in parts}
-    suspects = []
-    for formula, source in reversed(constraints.formulas_given_out()):
-        is_loose = not loose.isdisjoint(symbols_in(source))
-        if (is_loose or isinstance(formula, Structure)) and _occurs(formula, parts):
-            known.setdefault(formula, source)
-        if is_loose and _may_hide(formula, source, compared):
-            suspects.append(source)
-    owners = [x for x in dict.fromkeys(known.values()) if x not in parts]
-    return owners, [x for x in dict.fromkeys(suspects) if x not in owners]
+    found, parts = list(constraints.sources_inside(compared)), set(distinct_parts(compared))
+    sure = (source for x, source in found if not x.is_Symbol or id(x) in map(id, compared))
+    owners = [x for x in dict.fromkeys(sure) if x not in parts]
+    doubtful = [*(pair for pair in found if pair[0].is_Symbol), *constraints.recent_formulas()]
+    hidden = (source for x, source in doubtful if _may_hide(x, source, compared))
+    return owners, [x for x in dict.fromkeys(hidden) if x not in owners]
 
 
 def _may_hide(formula: sp.Basic, source: sp.Basic, compared: sp.Basic) -> bool:
-    """A model's equation, and a general law's transform, stay in sight whatever is done to them."""
+    """A general law's transform stays in sight whatever is done to it."""
     if isinstance(source, Provided):
         return symbols_in(formula) <= symbols_in(compared)
-    return not isinstance(formula, Structure | AppliedUndef)
-
-
-def _occurs(formula: sp.Basic, parts: set[sp.Basic]) -> bool:
-    """SymPy merges a sum or a product into the one around it. A symbol alone shows nothing."""
-    if formula in parts or not (formula.is_Add or formula.is_Mul):
-        return formula in parts and not formula.is_Symbol
-    own = {x for x in formula.args if not (formula.is_Mul and x.is_Number)}
-    return len(own) > 1 and any(x.func is formula.func and own <= set(x.args) for x in parts)
+    return not isinstance(formula, AppliedUndef)
 
 
 def fault_of(source: Any, point: Mapping[Any, Any]) -> str | None:

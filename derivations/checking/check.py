@@ -56,15 +56,18 @@ def check(
     >>> check(lam / (1 - lam), wait).verdict, check(1 / (1 - lam), wait).verdict
     ('proved', 'refuted')
     """
-    reading = read_claim(claim, quantity, names, where)
-    comparisons = read.comparisons_of(reading.claim, reading.quantity)
-    conditions = read.relations(reading.where, "where")
-    read.require_same_symbols(comparisons + conditions)
-    seconds = float(inputs.nonnegative(proof_seconds, "proof_seconds"))
-    given = read.given_points(points, read.sides(comparisons + conditions))
-    with constraints.privately():
-        search = Search(comparisons, conditions, given)
-        verdict = _beyond_doubt(_decide(search, seconds), search)
+    try:
+        reading = read_claim(claim, quantity, names, where)
+        comparisons = read.comparisons_of(reading.claim, reading.quantity)
+        conditions = read.relations(reading.where, "where")
+        read.require_same_symbols(comparisons + conditions)
+        seconds = float(inputs.nonnegative(proof_seconds, "proof_seconds"))
+        given = read.given_points(points, read.sides(comparisons + conditions))
+        with constraints.privately():
+            search = Search(comparisons, conditions, given)
+            verdict = _beyond_doubt(_decide(search, seconds), search)
+    finally:
+        constraints.forget_recent()
     return replace(verdict, read=reading.shown)
 
 

@@ -16,7 +16,6 @@ from numeric_bridge.evaluating import substitution
 from symbolic import ModelError
 from symbolic.core import inputs
 from symbolic.core.structures import symbols_in
-from symbolic.variables.quantities import Quantile
 
 DIGITS = 30
 _GUARD_DIGITS = 5
@@ -104,19 +103,13 @@ def given_points(points: Any, expressions: list[sp.Expr]) -> list[Point]:
     return [values | laws for values, laws in (substitution.read(x, expressions) for x in typed)]
 
 
-def compare(comparisons: list[Comparison], point: Point, *, is_remote: bool = False) -> Outcome:
-    """Far out the sides may differ by less than any precision shows, so a tie there needs proof."""
+def compare(comparisons: list[Comparison], point: Point) -> Outcome:
     values = evaluate(sides(comparisons), point, DIGITS + _GUARD_DIGITS)
     derived, claimed = values[: len(comparisons)], values[len(comparisons) :]
     slack = mpmath.inf
     for each, a, b in zip(comparisons, claimed, derived, strict=True):
-        failure = Outcome(False, each, point, a, b)
-        if is_remote and each.is_strict and _are_close(a, b):
-            is_atom = a == 0 and any(isinstance(x, Quantile) for x in (each.claimed, each.derived))
-            if is_atom or (a == b == 0 and is_enclosed(failure)):
-                return failure
-        elif not _holds(each, a, b, point):
-            return failure
+        if not _holds(each, a, b, point):
+            return Outcome(False, each, point, a, b)
         if each.is_inequality and a != b and mpmath.isfinite(a - b):
             # Against 0 there is no share, and the size itself must do.
             slack = min(slack, abs(a - b) / (abs(a) + abs(b) + (not a * b)))

@@ -64,6 +64,7 @@ class Search:
         self.is_smooth = all(x.operator == "==" for x in comparisons)
         """Analytic functions that agree at a random point agree all around it; others need not."""
         self.is_smooth &= not landmarks.has_corners(sp.Tuple(*sides(comparisons)))
+        self.is_smooth &= sp.oo not in compared.args
         self.is_costly = any(map(_needs_inversion, distinct_parts(compared)))
         self.visited: list[Point] = []
         self.slacks: list[Any] = []
@@ -115,7 +116,7 @@ class Search:
                     break
                 try:
                     with budget.within(seconds):
-                        outcome = self._compare(point, is_remote=are_remote)
+                        outcome = self._compare(point)
                 except (NoValue, ArithmeticError, budget.OverBudget):
                     self.passed_over += 1
                     break
@@ -166,8 +167,8 @@ class Search:
                     break
                 best = following
 
-    def _compare(self, point: Point, *, is_remote: bool = False) -> Outcome:
-        outcome = compare(self.comparisons, point, is_remote=is_remote)
+    def _compare(self, point: Point) -> Outcome:
+        outcome = compare(self.comparisons, point)
         if not outcome.holds:
             self.admits.require_convergence(point)
         self.visited.append(point)

@@ -35,11 +35,15 @@ def one_quantity(quantity: Any, caller: str) -> sp.Expr:
     return inputs.number(quantity, "quantity", real=False)
 
 
+def result_of(forms: Forms) -> sp.Expr:
+    """The author's form, as the object by which `check` knows its conditions."""
+    form, region = forms.authors, provided(sp.S.One, forms.conditions)
+    return form if region == 1 else constraints.remembered(form, region)
+
+
 def result_step(forms: Forms, name: Label | None = None) -> Step:
     """The author's form, with its conditions and its "where" list."""
     name, form = name or label(forms.quantity), forms.authors
-    if (region := provided(sp.S.One, forms.conditions)) != 1:
-        constraints.remembered(form, region)
     where, load = WhereList([form], context=forms.quantity), forms.load
     bounds = [x for x in forms.conditions if forms.bounds_the_load(x)]
     if any(x.fact and (nodes_in(x.fact.margin) or size(x.fact.margin) > _SHORT) for x in bounds):
@@ -115,4 +119,4 @@ def formula(quantity: Any) -> ShownFormula:
       rho < 1
     """
     forms = Forms(one_quantity(quantity, "formula"))
-    return ShownFormula(forms.authors, result_step(forms))
+    return ShownFormula(result_of(forms), result_step(forms))

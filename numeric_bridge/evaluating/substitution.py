@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.algebra.tidy import nodes_in
-from symbolic.calculus.validity import require_at, require_moments
+from symbolic.calculus.validity import Provided, require_at, require_moments
 from symbolic.core import constraints, inputs
 from symbolic.core.derivative import derivative_at
 from symbolic.core.nodes import Node
@@ -166,7 +166,8 @@ def require_conditions(
 
 def sources(expressions: list[sp.Expr]) -> list[sp.Basic]:
     """Of those that are a law's formula, just as the law gave it out."""
-    return [x for x in dict.fromkeys(map(constraints.source_of, expressions)) if x is not None]
+    found = dict.fromkeys(map(constraints.source_of, expressions))
+    return [x for x in found if x is not None and not isinstance(x, Provided)]
 
 
 def require_source(

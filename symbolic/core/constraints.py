@@ -14,6 +14,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
+from sympy.core.cache import clear_cache
 
 _FORMULAS_KEPT = 1024
 
@@ -33,6 +34,8 @@ _NOTED: ContextVar[list[Fact] | None] = ContextVar("noted", default=None)
 _IS_PRIVATE: ContextVar[bool] = ContextVar("private", default=False)
 _GIVEN_OUT: OrderedDict[int, tuple[sp.Basic, sp.Basic]] = OrderedDict()
 """Formulas and their sources, by the identity of the formula."""
+_RECENT: set[int] = set()
+"""Those that were given out since the last check ended."""
 
 
 def note(margin: sp.Expr, *, strict: bool = False) -> None:
@@ -55,19 +58,21 @@ def noting() -> Iterator[list[Fact]]:
         _NOTED.reset(token)
 
 
-def remembered(formula: sp.Expr, source: sp.Basic) -> sp.Expr:
+def remembered(formula: Any, source: sp.Basic) -> Any:
     """The formula, to be given out as plain SymPy, which has no room for its conditions.
 
     They are those of `source`: a law, a model or a node, which refuses the values that break them.
     """
-    if isinstance(formula, sp.Expr):
-        if formula.is_number or _IS_PRIVATE.get():
-            return formula
+    if not isinstance(formula, sp.Expr):
+        # A model's equation has room for its source.
+        formula._source = source
+    elif not (formula.is_number or _IS_PRIVATE.get()):
         formula = _own_copy(formula, source)
-    _GIVEN_OUT[id(formula)] = formula, source
-    _GIVEN_OUT.move_to_end(id(formula))
-    if len(_GIVEN_OUT) > _FORMULAS_KEPT:
-        _GIVEN_OUT.popitem(last=False)
+        _GIVEN_OUT[id(formula)] = formula, source
+        _GIVEN_OUT.move_to_end(id(formula))
+        _RECENT.add(id(formula))
+        if len(_GIVEN_OUT) > _FORMULAS_KEPT:
+            _RECENT.discard(_GIVEN_OUT.popitem(last=False)[0])
     return formula
 
 
@@ -93,9 +98,27 @@ def _own_copy(formula: sp.Expr, source: sp.Basic) -> sp.Expr:
 
 def source_of(formula: sp.Basic) -> sp.Basic | None:
     """The source of this very object. An equal formula may mean something else."""
-    return _GIVEN_OUT.get(id(formula), (None, None))[1]
+    pair = _GIVEN_OUT.get(id(formula))
+    return pair[1] if pair else getattr(formula, "_source", None)
 
 
-def formulas_given_out() -> list[tuple[sp.Basic, sp.Basic]]:
-    """The latest formulas, each with its source. The newest is last."""
-    return list(_GIVEN_OUT.values())
+def sources_inside(expr: sp.Basic) -> Iterator[tuple[sp.Basic, sp.Basic]]:
+    """The parts that are the very objects given out, with their sources."""
+    seen, stack = set[int](), [expr]
+    while stack:
+        if (source := source_of(part := stack.pop())) is not None:
+            yield part, source
+        stack += [x for x in part.args if id(x) not in seen]
+        seen.update(map(id, part.args))
+
+
+def recent_formulas() -> list[tuple[sp.Basic, sp.Basic]]:
+    """Each with its source. The newest is first."""
+    return [pair for key, pair in reversed(_GIVEN_OUT.items()) if key in _RECENT]
+
+
+def forget_recent() -> None:
+    """SymPy's cache must forget too, or it would swap them with equal formulas that users type."""
+    _RECENT.clear()
+    if _GIVEN_OUT:
+        clear_cache()

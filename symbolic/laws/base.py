@@ -9,6 +9,8 @@ from typing import Any, Self, TypeVar
 import sympy as sp
 
 from symbolic.algebra.factoring import factored
+from symbolic.conditions.facts import Conditions, constraints_of
+from symbolic.conditions.signs import generic_point
 from symbolic.core import constraints, engines, inputs, limits
 from symbolic.core.nodes import Node
 from symbolic.core.open_laws import general_laws
@@ -53,13 +55,20 @@ class Law(RandomVariable):
     def moment(self, k: Any) -> sp.Expr:
         # A recursion needs a few moments beyond the highest that users may ask for.
         order = inputs.whole(k, "order", 0, limits.MOMENT_ORDER + 10)
-        return sp.S.One if order == 0 else self._own(self.raw_moment(order))
+        with constraints.privately():
+            formula = sp.S.One if order == 0 else self.raw_moment(order)
+        return self._own(formula)
 
     def variance(self) -> sp.Expr:
-        second = self.moment(2)
+        with constraints.privately():
+            second, mean = self.moment(2), self.mean()
         if second is sp.oo:
             return second
-        variance = second - self.mean() ** 2
+        variance = second - mean**2
+        if mean.has(sp.oo) and (folded := sp.piecewise_fold(variance)).is_Piecewise:
+            # Where the mean is infinite the formula reads ∞ − ∞.
+            cases = ((sp.oo if x.has(sp.oo, -sp.oo, sp.nan) else x, c) for x, c in folded.args)
+            return self._own(sp.Piecewise(*cases))
         # To SymPy's factoring, exp(450) is a polynomial of degree 450.
         has_constants = any(x.is_number for x in variance.atoms(sp.Function))
         return self._own(variance if has_constants else factored(variance))
@@ -76,9 +85,18 @@ class Law(RandomVariable):
         node = Transform(self, point)
         try:
             require_convergence(node)
+            if formula.is_number and symbols_in(node):
+                # A number cannot be remembered. Its symbols have cancelled, so any values will do.
+                require_convergence(node.xreplace(generic_point(symbols_in(node))))
         except (ModelError, ArithmeticError):
             return node
-        return constraints.remembered(formula, node)
+        return node if formula.has(sp.zoo) else constraints.remembered(formula, node)
+
+    def decay_bounds(self) -> list[sp.Expr]:
+        """Rates past which E[e^(rX)] is infinite, whatever values the symbols take."""
+        decay = self.traits.decay
+        rates = decay.args if isinstance(decay, sp.Min) else [decay]
+        return [x for x in rates if x is not None and not x.has(sp.oo)]
 
     @property
     def notation(self) -> tuple[Label, Label]:
@@ -95,15 +113,21 @@ class Law(RandomVariable):
 
 
 def require_convergence(node: Transform) -> None:
-    """Raise if a law's transform diverges. While a symbol or a law is open, nothing is said."""
-    if symbols_in(node):
-        return
-    if node.at.is_number:
-        depth = 1 - abs(node.at) if node.subject.argument == Z else sp.re(node.at)
+    """Raise if a law's transform diverges, or is proved to for all values of its symbols."""
+    law, at = node.subject, node.at
+    if at.is_number or at.is_real:
+        depth = 1 - abs(at) if law.argument == Z else sp.re(at)
         if depth.is_nonnegative:
             return
-    if not general_laws(node):
-        engines.evaluate(node, digits=1)
+    if not symbols_in(node):
+        if not general_laws(node):
+            engines.evaluate(node, digits=1)
+    elif at.is_real:
+        known = Conditions(constraints_of(node))
+        for rate in law.decay_bounds():
+            room = sp.exp(rate) - abs(at) if law.argument == Z else rate + at
+            if known.excludes(constraints.Fact(room, strict=False)):
+                raise ModelError(f"the transform of {law} diverges at {at}")
 
 
 @lru_cache(maxsize=1024)

@@ -45,10 +45,11 @@ class Mixture(TimeLaw):
         return sp.Add(*(weight * law.formula(x) for weight, law in self.components))
 
     def raw_moment(self, k: sp.Expr) -> sp.Expr:
-        moments = [(weight, law.moment(k)) for weight, law in self.components]
-        if any(moment is sp.oo for _, moment in moments):
-            return sp.oo
-        return sp.Add(*(weight * moment for weight, moment in moments))
+        terms = [_weighted(weight, law.moment(k)) for weight, law in self.components]
+        return sp.oo if sp.oo in terms else sp.Add(*terms)
+
+    def decay_bounds(self) -> list[sp.Expr]:
+        return [x for w, law in self.components if w.is_positive for x in law.decay_bounds()]
 
     @cached_property
     def traits(self) -> Traits:
@@ -61,6 +62,12 @@ class Mixture(TimeLaw):
             f"Mixture({[tuple(pair) for pair in self.components]})",
             rf"\operatorname{{Mixture}}\left({shown}\right)",
         )
+
+
+def _weighted(weight: sp.Expr, moment: sp.Expr) -> sp.Expr:
+    """A law that is never drawn adds nothing, even if its moment is infinite."""
+    term = moment if moment is sp.oo else weight * moment
+    return sp.Piecewise((0, sp.Eq(weight, 0)), (term, True)) if moment.has(sp.oo) else term
 
 
 class _Sum(Law):

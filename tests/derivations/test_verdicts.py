@@ -5,17 +5,19 @@ import pickle
 import pytest
 import sympy as sp
 
-from derivations import check, derive
+from derivations import check, formula
 from numeric_bridge import evaluate
 from symbolic import (
     BulkServiceQueue,
     Deterministic,
     Discrete,
+    Erlang,
     Exponential,
     General,
     GeneralCount,
     Geometric,
     IterationEquation,
+    Lomax,
     MatrixEquation,
     Mixture,
     ModelError,
@@ -56,9 +58,9 @@ def test_a_claim_on_one_branch_of_a_zero():
 
 def test_a_claim_on_one_side_of_a_point():
     shift = sp.Rational(1, 10**6)
-    tail, formula = MM1.waiting_time().sf(t - shift), lam / mu * sp.exp((lam - mu) * (t - shift))
-    assert check(formula, tail).parameters[t] < shift
-    assert check(sp.Piecewise((1, t < shift), (formula, True)), tail) == "proved"
+    tail, known = MM1.waiting_time().sf(t - shift), lam / mu * sp.exp((lam - mu) * (t - shift))
+    assert check(known, tail).parameters[t] < shift
+    assert check(sp.Piecewise((1, t < shift), (known, True)), tail) == "proved"
 
 
 def test_points_pass_the_delays_and_the_batch_sizes():
@@ -126,7 +128,7 @@ def test_a_formula_brings_the_conditions_of_its_source():
     assert repr(check(mu / (mu - a), Exponential(mu).transform(-a))).endswith("for a < mu")
     assert repr(check(Geometric(a).mean() >= 1)).endswith("for a >= 1")
     assert repr(check(Discrete({0: 1 - p, 1: p}).mean() <= 1)).endswith("for p <= 1")
-    assert repr(check(derive(WAIT).result >= 0)).endswith("for lambda*E[G] < 1")
+    assert repr(check(formula(WAIT).result >= 0)).endswith("for lambda*E[G] < 1")
     point = check(Exponential(mu).transform(-a) <= 1000).parameters
     assert 0.999 < point[a] / point[mu] < 1
 
@@ -134,11 +136,69 @@ def test_a_formula_brings_the_conditions_of_its_source():
 def test_a_formula_that_has_lost_its_law_is_not_refuted_outside_it():
     low, high = sp.symbols("low high", positive=True)
     assert check(high >= low) == "refuted"
-    excess = Uniform(low, high).mean() - low
-    assert check(excess >= 0) == "undecided" and check(excess >= 0, where=low < high) == "agrees"
-    assert check(excess >= 0, points=[{low: 2, high: 1}]) == "refuted"
-    point = check(excess >= low / 1000).parameters
+
+    def excess():
+        return Uniform(low, high).mean() - low
+
+    assert check(excess() >= 0) == "undecided"
+    assert check(excess() >= 0, where=low < high) == "agrees"
+    assert check(excess() >= 0, points=[{low: 2, high: 1}]) == "refuted"
+    point = check(excess() >= low / 1000).parameters
     assert point[low] < point[high]
+
+
+def mixed():
+    return Mixture([(p, Exponential(a)), (1 - p, Exponential(b))])
+
+
+@pytest.mark.parametrize(
+    "bound",
+    [
+        lambda: Exponential(mu).sf(t) <= Exponential(mu).transform(-1) * sp.exp(-t),
+        lambda: Geometric(a).sf(3) <= Geometric(a).transform(2) / 8,
+        lambda: mixed().variance() - mixed().mean() ** 2 >= 0,
+        lambda: (
+            mg1(lam, Exponential(mean=mixed().mean())).waiting_time().mean()
+            <= lam * mixed().moment(2) / (2 * (1 - lam * mixed().mean()))
+        ),
+    ],
+)
+def test_a_true_bound_beside_a_quantity_is_never_refuted(bound):
+    assert "refuted" not in [check(bound()).verdict for _ in range(2)]
+
+
+@pytest.mark.parametrize(
+    ("unrelated", "typed"),
+    [
+        (lambda: Exponential(1).transform(-a), lambda: 1 / (1 - a) >= 1),
+        (lambda: Geometric(a).variance(), lambda: a * (a - 1) >= 0),
+        (lambda: Geometric(a).mean() - 1, lambda: a - 1 >= 0),
+        (lambda: Uniform(a, b).mean(), lambda: sp.Eq(abs(b - a), b - a)),
+        (lambda: formula(MM1.waiting_time().mean()), lambda: sp.Eq(sp.Max(mu, lam), mu)),
+    ],
+)
+def test_an_equal_formula_casts_doubt_on_one_check_at_most(unrelated, typed):
+    unrelated()
+    assert not check(typed())
+    assert check(typed()) == "refuted"
+
+
+def test_the_very_formula_keeps_its_conditions_and_lends_them_to_no_other():
+    own = Exponential(1).transform(-a)
+    for _ in range(2):
+        assert repr(check(sp.atan(own) > 0)).endswith("for a < 1")
+        assert check(sp.atan(1 / (1 - a)) > 0) == "refuted"
+
+
+def test_a_transform_that_never_converges_equals_nothing():
+    assert check(-1, Exponential(mu).transform(-2 * mu)) == "undecided"
+    assert check(1, Erlang(2, rate=mu).transform(-2 * mu)) == "undecided"
+    assert check(2, Exponential(mu).transform(-mu / 2)) == "proved"
+
+
+def test_an_infinite_mean_is_finite_where_the_heavy_tail_is_never_drawn():
+    service = Mixture([(p, Exponential(1)), (1 - p, Lomax(2, 1))])
+    assert check(sp.oo, mg1(lam, service).waiting_time().mean()).parameters[p] == 1
 
 
 def test_laws_that_exclude_each_other_leave_a_claim_refutable():
@@ -165,8 +225,7 @@ def test_a_derivative_that_sympy_has_not_taken():
 
 
 def test_a_counterexample_is_admissible():
-    mixture = Mixture([(p, Exponential(a)), (1 - p, Exponential(b))])
-    verdict = check(mixture.variance() >= mixture.mean() ** 2)
+    verdict = check(mixed().variance() >= mixed().mean() ** 2)
     assert verdict == "agrees" and "p <= 1" in repr(verdict)
     assert check(Uniform(a, b).variance() <= b**2 / 12) == "agrees"
     assert check(Geometric(a).variance() >= 0) == "agrees"

@@ -162,6 +162,39 @@ def test_a_formula_keeps_to_its_law(formula, good, value, bad):
             compute(own, {a: bad})
 
 
+@pytest.mark.parametrize(
+    ("law", "point"),
+    [
+        (Exponential(a), -2 * a),
+        (Exponential(a), -a),
+        (Exponential(a), -a - b),
+        (Erlang(2, rate=a), -2 * a),
+        (Exponential(a) + Exponential(b), -2 * a),
+        (Mixture([(0.5, Exponential(a)), (0.5, Exponential(b))]), -2 * a),
+        (Geometric(1 + a), 2 + 2 / a),
+        (GammaProcess(a), -2 / a),
+    ],
+    ids=str,
+)
+def test_a_transform_that_diverges_for_all_values_gives_no_formula(law, point):
+    with pytest.raises(ModelError, match="diverges"):
+        evaluate(2 * law.transform(point), {a: 1, b: 5})
+
+
+def test_a_transform_that_converges_somewhere_is_plain():
+    assert Exponential(a).transform(-a / 2) == 2
+    assert Gamma(2, a).transform(-a * b) == (1 - b) ** -2
+    assert Mixture([(a, Exponential(3)), (1 - a, Exponential(1))]).transform(-2) == 4 * a - 1
+
+
+@pytest.mark.parametrize("shape", [2, 1, b])
+def test_a_law_with_the_weight_zero_adds_no_infinite_moment(shape):
+    law = Mixture([(a, Exponential(1)), (1 - a, Lomax(shape, 1))])
+    moments = [law.moment(2), law.variance(), (law + Exponential(1)).variance()]
+    assert evaluate(moments, {a: 1, b: 0.5}) == [2, 1, 2]
+    assert evaluate(moments, {a: 0.5, b: 0.5}) == [inf] * 3
+
+
 def test_an_equal_formula_of_a_users_own_is_not_refused():
     assert (Geometric(a).mean(), Geometric(a).variance()) == (a, a * (a - 1))
     assert evaluate([a, a * (a - 1)], {a: 0.5}) == [0.5, -0.25]
