@@ -28,7 +28,9 @@ def sources_of(compared: sp.Tuple) -> tuple[list[Any], list[Any]]:
     SymPy merges a formula with what is around it, so that E[U] − a shows no trace of the law U.
     A bare symbol inside a side is no sure trace: SymPy's cache shares it with what a user types.
     """
-    found, parts = list(constraints.sources_inside(compared)), set(distinct_parts(compared))
+    free, parts = symbols_in(compared), set(distinct_parts(compared))
+    # A point gives no value to the index of a sum.
+    found = [pair for pair in constraints.sources_inside(compared) if symbols_in(pair[0]) <= free]
     sure = (source for x, source in found if not x.is_Symbol or id(x) in map(id, compared))
     owners = [x for x in dict.fromkeys(sure) if x not in parts]
     doubtful = [*(pair for pair in found if pair[0].is_Symbol), *constraints.recent_formulas()]

@@ -23,6 +23,7 @@ from symbolic.calculus.validity import conditions_of
 from symbolic.conditions.facts import Condition, Reason, constraints_of
 from symbolic.core import constraints, inputs
 from symbolic.core.nodes import Node
+from symbolic.core.structures import distinct_parts
 from symbolic.display.labels import label
 
 _FEWEST_POINTS = 3
@@ -56,6 +57,7 @@ def check(
     >>> check(lam / (1 - lam), wait).verdict, check(1 / (1 - lam), wait).verdict
     ('proved', 'refuted')
     """
+    search = None
     try:
         reading = read_claim(claim, quantity, names, where)
         comparisons = read.comparisons_of(reading.claim, reading.quantity)
@@ -67,7 +69,7 @@ def check(
             search = Search(comparisons, conditions, given)
             verdict = _beyond_doubt(_decide(search, seconds), search)
     finally:
-        constraints.forget_recent()
+        constraints.forget_recent(distinct_parts(search.expr) if search else ())
     return replace(verdict, read=reading.shown)
 
 

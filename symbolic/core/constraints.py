@@ -7,7 +7,7 @@ A constructor refuses what is certainly wrong and passes the rest to `note`. Reb
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
@@ -117,8 +117,11 @@ def recent_formulas() -> list[tuple[sp.Basic, sp.Basic]]:
     return [pair for key, pair in reversed(_GIVEN_OUT.items()) if key in _RECENT]
 
 
-def forget_recent() -> None:
-    """SymPy's cache must forget too, or it would swap them with equal formulas that users type."""
-    _RECENT.clear()
-    if _GIVEN_OUT:
+def forget_recent(claimed: Iterable[sp.Basic]) -> None:
+    """End a check, whose claim has these parts.
+
+    SymPy's cache swaps equal objects, so it must keep neither a formula given out nor its double.
+    """
+    if _RECENT or not {formula for formula, _ in _GIVEN_OUT.values()}.isdisjoint(claimed):
         clear_cache()
+    _RECENT.clear()

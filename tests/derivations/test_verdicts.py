@@ -190,6 +190,11 @@ def test_the_very_formula_keeps_its_conditions_and_lends_them_to_no_other():
         assert check(sp.atan(1 / (1 - a)) > 0) == "refuted"
 
 
+def test_a_formula_in_the_index_of_a_product_brings_no_symbol():
+    product = sp.Product(1 + Exponential(1).transform(-half / k), (k, 1, 2))
+    assert check(product, 7, proof_seconds=0).parameters == {}
+
+
 def test_a_transform_that_never_converges_equals_nothing():
     assert check(-1, Exponential(mu).transform(-2 * mu)) == "undecided"
     assert check(1, Erlang(2, rate=mu).transform(-2 * mu)) == "undecided"
