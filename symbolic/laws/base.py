@@ -67,7 +67,7 @@ class Law(RandomVariable):
         variance = second - mean**2
         if mean.has(sp.oo) and (folded := sp.piecewise_fold(variance)).is_Piecewise:
             # Where the mean is infinite the formula reads ∞ − ∞.
-            cases = ((sp.oo if x.has(sp.oo, -sp.oo, sp.nan) else x, c) for x, c in folded.args)
+            cases = ((sp.oo if _is_infinite(x) else x, c) for x, c in folded.args)
             return self._own(sp.Piecewise(*cases))
         # To SymPy's factoring, exp(450) is a polynomial of degree 450.
         has_constants = any(x.is_number for x in variance.atoms(sp.Function))
@@ -128,6 +128,12 @@ def require_convergence(node: Transform) -> None:
             room = sp.exp(rate) - abs(at) if law.argument == Z else rate + at
             if known.excludes(constraints.Fact(room, strict=False)):
                 raise ModelError(f"the transform of {law} diverges at {at}")
+
+
+def _is_infinite(formula: sp.Expr) -> bool:
+    """By its terms, since a node or an integral may hold ∞ as the end of a range."""
+    factors = (x for term in sp.Add.make_args(formula) for x in sp.Mul.make_args(term))
+    return any(x in (sp.oo, -sp.oo, sp.nan) for x in factors)
 
 
 @lru_cache(maxsize=1024)
