@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from derivations.derivation.ordering import steps_before_result
-from derivations.derivation.result import one_quantity, result_step
+from derivations.derivation.result import one_quantity, result_of, result_step
 from derivations.derivation.route import Route
 from derivations.derivation.steps import Derivation, Step
 from derivations.derivation.where import numbered, shown
@@ -54,7 +54,7 @@ def _result(forms: Forms) -> tuple[Step, sp.Expr | None]:
         reason = "For an order that is left open, the steps above give $#0$ order by order."
         return Step("Result", written(reason, name)), None
     try:
-        return result_step(forms), forms.authors
+        return result_step(forms), result_of(forms)
     except ClosedFormError as error:
         return _no_closed_form(name, error), None
 
@@ -78,4 +78,4 @@ def _in_parts(expr: sp.Expr, nodes: list[Any]) -> Derivation:
     except ClosedFormError as error:
         return Derivation(expr, (*steps, _no_closed_form(whole, error)), None)
     reason = written("Combine the results, which are numbered as above.")
-    return Derivation(expr, (*steps, replace(last, reason=reason)), forms.authors)
+    return Derivation(expr, (*steps, replace(last, reason=reason)), result_of(forms))

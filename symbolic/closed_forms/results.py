@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property, lru_cache
 
 import sympy as sp
@@ -21,10 +23,11 @@ from symbolic.closed_forms.abbreviations import abbreviated, numbered, operation
 from symbolic.closed_forms.loads import is_positive_multiple
 from symbolic.closed_forms.notation import NamedTransform, Vocabulary
 from symbolic.closed_forms.shortening import Shortener
-from symbolic.conditions.facts import Condition
+from symbolic.conditions.facts import Condition, constraints_of
+from symbolic.conditions.signs import in_order
 from symbolic.core.names import Notation
 from symbolic.core.nodes import Named, Shortcut
-from symbolic.core.structures import symbols_in
+from symbolic.core.structures import distinct_parts, symbols_in
 from symbolic.equations.matrix import Unknown
 from symbolic.errors import ClosedFormError, ModelError
 from symbolic.laws.base import Law
@@ -59,6 +62,8 @@ class Forms:
                 f"{self.quantity} is undefined: it divides by zero, or by an infinite moment"
             )
         self.conditions = self.calculus.conditions.listed()
+        if result is sp.oo:
+            return sp.Piecewise(*_finite_edges(self.quantity), (result, True))
         return result
 
     @cached_property
@@ -169,6 +174,19 @@ class Forms:
             return best
         point = next(admissible_points(self.calculus, set(symbols)), None)
         return best if point is None else with_positive_factors(best, point)
+
+
+def _finite_edges(quantity: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Rel]]:
+    """Where a weight or a rate is 0, a heavy tail may never be drawn."""
+    laws = sp.Tuple(*(x for x in distinct_parts(quantity) if isinstance(x, Law)))
+    symbols = in_order(symbols_in(laws))
+    margins = [x.margin for x in constraints_of(laws) if not x.strict]
+    for margin in margins + [x for x in symbols if x.is_nonnegative and not x.is_positive]:
+        for x in [x for x in symbols if margin.has(x) and not margin.diff(x).has(x)][:1]:
+            root = short(x - margin / margin.diff(x))
+            with suppress(ModelError):
+                if (there := closed_form(quantity.xreplace({x: root}))) is not sp.oo:
+                    yield there, sp.Eq(x, root)
 
 
 def is_closed(expr: sp.Expr) -> bool:

@@ -125,6 +125,14 @@ class RandomVariable(Structure):
         """The variable conditioned on state j."""
         return Given(self, j)
 
+    def __add__(self, other: Any) -> Any:
+        if not isinstance(other, RandomVariable) or hasattr(other, "__radd__"):
+            return NotImplemented
+        raise ModelError(
+            f"{self} and {other} may depend on each other; for a sum of independent copies, "
+            "write Deterministic(0) + X + Y, or Discrete({0: 1}) + X + Y for counts"
+        )
+
     @property
     def equations(self) -> list[HasRecursion]:
         """The equations that the transform is built from."""

@@ -5,7 +5,7 @@ import pickle
 import pytest
 import sympy as sp
 
-from derivations import check, formula
+from derivations import check, derive, formula
 from numeric_bridge import evaluate
 from symbolic import (
     BulkServiceQueue,
@@ -128,7 +128,7 @@ def test_a_formula_brings_the_conditions_of_its_source():
     assert repr(check(mu / (mu - a), Exponential(mu).transform(-a))).endswith("for a < mu")
     assert repr(check(Geometric(a).mean() >= 1)).endswith("for a >= 1")
     assert repr(check(Discrete({0: 1 - p, 1: p}).mean() <= 1)).endswith("for p <= 1")
-    assert repr(check(formula(WAIT).result >= 0)).endswith("for lambda*E[G] < 1")
+    assert repr(check(derive(WAIT).result >= 0)).endswith("for lambda*E[G] < 1")
     point = check(Exponential(mu).transform(-a) <= 1000).parameters
     assert 0.999 < point[a] / point[mu] < 1
 
@@ -204,6 +204,8 @@ def test_a_transform_that_never_converges_equals_nothing():
 def test_an_infinite_mean_is_finite_where_the_heavy_tail_is_never_drawn():
     service = Mixture([(p, Exponential(1)), (1 - p, Lomax(2, 1))])
     assert check(sp.oo, mg1(lam, service).waiting_time().mean()).parameters[p] == 1
+    wait = mg1(half, service).waiting_time().mean().doit()
+    assert (wait.subs(p, 1), wait.subs(p, half)) == (1, sp.oo)
 
 
 def test_laws_that_exclude_each_other_leave_a_claim_refutable():

@@ -359,3 +359,10 @@ def test_placements_agree_with_the_roots(first, second, third, is_negative, in_d
             assert all(
                 min(abs(complex(r.value - y)) for y in inside) < 1e-9 for r in placement.inside
             )
+
+
+def test_an_infinite_mean_is_finite_where_the_heavy_tail_has_no_weight():
+    weight = sp.Symbol("p", positive=True)
+    service = Mixture([(weight, Exponential(1)), (1 - weight, Lomax(2, 1))])
+    formula = SemiMarkovQueue("1/2", [[1]], service).waiting_time().mean().doit()
+    assert [formula.subs(weight, x) for x in (1, sp.S.Half)] == [1, sp.oo]

@@ -225,3 +225,10 @@ def test_edge_cases_of_the_families_keep_their_mean_and_variance(value, kind, fr
 def test_a_variable_is_no_rate():
     with pytest.raises(ModelError, match=r"random variable.*SingleServerQueue"):
         SemiMarkovQueue(st.Exponential("X", 1), [[1]], Gamma(2, 8))
+
+
+def test_two_variables_are_added_only_as_independent_copies():
+    wait = SemiMarkovQueue(1, [[1]], Gamma(1, 2)).waiting_time()
+    with pytest.raises(ModelError, match="independent copies"):
+        wait + wait
+    assert evaluate((Deterministic(0) + wait + wait).variance()) == 1.5
