@@ -9,6 +9,11 @@ from tests.benchmarks.family import exponential_queue, member
 
 def peak_megabytes(n, digits):
     evaluate(exponential_queue(member(n)).waiting_time().mean(), digits=digits)
+    return peak_of_this_process()
+
+
+def peak_of_this_process():
+    """In megabytes."""
     if sys.platform == "linux":
         # There, getrusage would count the peak of the parent process too.
         with open("/proc/self/status") as status:

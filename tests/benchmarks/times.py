@@ -1,6 +1,5 @@
 """The distributions of times: beside BuTools, with fixed services, and from traces."""
 
-import resource
 from fractions import Fraction
 from functools import partial
 
@@ -10,6 +9,7 @@ from line_solver.lib.thirdparty.butools.queues.mtfcfs import MMAPPH1FCFS
 from numeric_bridge import PrecisionError, evaluate
 from symbolic import Deterministic, Empirical, Erlang, MarkovDependentQueue, SemiMarkovQueue
 from tests.benchmarks.family import fresh
+from tests.benchmarks.memory import peak_of_this_process
 from tests.benchmarks.timing import Result, agree, in_new_process, race, timed
 
 POINTS = [Fraction(k, 2) for k in range(1, 101)]
@@ -83,7 +83,7 @@ def percentile(count, digits):
         return digits
 
     seconds, reached = timed(call)
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, reached
+    return seconds, peak_of_this_process(), reached
 
 
 def trace(count, digits, seconds, megabytes=None):
