@@ -38,7 +38,8 @@ _MOST_GROWTH = 6000
 """Of a piece up to t, as a natural logarithm."""
 _MOST_TURNS = 150
 """Past this product of a time and the largest pole, lines cost less than a circle."""
-_FEW_ON_A_CIRCLE = 18
+_FEW_ON_A_CIRCLE = 20
+"""Kinks. Just past fewer than these, a line still sees them and needs four times the nodes."""
 _CIRCLE_MARGIN = 20
 """In bits. The pieces grow, and cancel in their sum."""
 _MOST_NODES = 2**14
