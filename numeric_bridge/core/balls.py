@@ -25,6 +25,8 @@ BEYOND_ANY_INPUT = 2**40
 _SQUARE = acb(arb(0, 1), arb(0, 1))
 _INTERVAL = acb(arb(0, 1))
 INFINITE_MOMENT = "the finding that a moment is infinite"
+OFF_ROUND_NUMBERS = 1.0137
+"""A factor that keeps a point away from the round numbers at which models have their zeros."""
 _UNNAMED_STEP = "the error of an approximation"
 
 

@@ -136,7 +136,7 @@ class Coefficients:
         if rate is None or not rate * count > _TAIL_BITS * math.log(2):
             return None
         image = self.expr if kind == "pmf" else (self.mass - self.expr) / (1 - Z)
-        edge = (rate - 1.0137 / count).exp().mid()
+        edge = (rate - balls.OFF_ROUND_NUMBERS / count).exp().mid()
         with calculus.problem.probing(), calculus.deeper(extra=_TAIL_BITS):
             bound = abs(Frame(calculus, Z, acb(edge))(image))
         table = coefficients.on_circle(calculus, image, count, edge, bound, calculus.target)

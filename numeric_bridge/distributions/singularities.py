@@ -136,7 +136,9 @@ class Search:
         """A point before any singularity, or None if there is none: the tail is heavy."""
         bits = self.closest + self.calculus.problem.path_bits + _MARGIN_BITS
         while True:
-            probe = self.axis.probe((arb(1.0137) * balls.two_to(-bits)).mid(), _MARGIN_BITS)
+            probe = self.axis.probe(
+                (arb(balls.OFF_ROUND_NUMBERS) * balls.two_to(-bits)).mid(), _MARGIN_BITS
+            )
             if probe.is_alive:
                 return probe
             if isinstance(probe.refusal, OutOfReach) and not self.has_heavy_law():

@@ -30,7 +30,6 @@ _CONTOUR_BITS = 48
 _MOST_RIVALS = 1000
 _FURTHEST_SADDLE = 60
 """log₂ of s·t."""
-_OFF_ROUND_NUMBERS = 1.0137
 
 
 def mass_of(expr: sp.Expr, argument: Argument) -> sp.Expr:
@@ -78,7 +77,7 @@ def saddle(calculus: Balls, expr: sp.Expr, t: Fraction, side: int) -> arb | None
         limit = limit if found.rate is None else found.rate.lower()
 
     def point(x: float) -> arb:
-        return (side * arb(2) ** x * _OFF_ROUND_NUMBERS / time).mid()
+        return (side * arb(2) ** x * balls.OFF_ROUND_NUMBERS / time).mid()
 
     @cache
     def bound(x: float) -> float:
@@ -112,7 +111,7 @@ def require_convergence(calculus: Balls, variable: Any, point: acb) -> None:
     if not (abs(point) > 1 if argument == Z else point.real < 0) or _is_entire(expr):
         return
     distance = abs(point).log() if argument == Z else -point.real
-    until = 1.0137 * (abs(point) - 1 if argument == Z else distance)
+    until = balls.OFF_ROUND_NUMBERS * (abs(point) - 1 if argument == Z else distance)
     if argument == S and proofs.are_demanded():
         poles = Poles.of(calculus, expr, MOST_DEGREE)
         if poles and all(x.pole.real < point.real for x in poles.terms):

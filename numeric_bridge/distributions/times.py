@@ -18,7 +18,7 @@ from numeric_bridge.distributions import tails
 from numeric_bridge.distributions.counts import LONGEST_LIST, Coefficients, listed_points
 from numeric_bridge.errors import OutOfReach, Singular, Undecided
 from numeric_bridge.inversion import batches, splines
-from numeric_bridge.inversion.bromwich import OFF_ROUND_NUMBERS, Octave, OctaveSum
+from numeric_bridge.inversion.bromwich import Octave, OctaveSum
 from numeric_bridge.inversion.corners import Corners
 from numeric_bridge.inversion.delays import Delays
 from numeric_bridge.inversion.lines import octave, working_to
@@ -195,7 +195,9 @@ class Inverse:
         """As is the wait when nobody needs service: its transform has no pole to the left."""
         if self.delays.present:
             return False
-        gap = Frame(self.calculus, S, acb(OFF_ROUND_NUMBERS))(self.expr) - self.mass(self.calculus)
+        gap = Frame(self.calculus, S, acb(balls.OFF_ROUND_NUMBERS))(self.expr) - self.mass(
+            self.calculus
+        )
         poles = self.pieces.poles if 0 in gap else None
         if poles is None or any(p.real < -_ROUNDING * self.pieces.radius for p in poles):
             return False

@@ -38,7 +38,7 @@ from symbolic.variables.random_variable import RandomVariable
 
 _RATE_OF_A_DELAY = 3
 """Times 1/delay. The renewal function of Uniform(0, 1) nears its line at the rate 2.09."""
-_PROBES = (1.0137, 37.3)
+_PROBES = (balls.OFF_ROUND_NUMBERS, 37.3)
 
 
 def note_scales(calculus: Balls, expr: sp.Expr) -> None:

@@ -18,8 +18,6 @@ from numeric_bridge.inversion.sums import Sum, Terms, settled
 from numeric_bridge.inversion.windows import CENTRED, Window
 from symbolic.core.frame import Frame
 
-OFF_ROUND_NUMBERS = 1.0137
-"""A point near 1 at which no formula is likely to read 0/0."""
 _MARGIN = 12
 _ALIASING_SAFETY = 8
 """In bits: how much larger f may be a period later than its transform at 1/T suggests."""
@@ -47,7 +45,7 @@ class Octave:
         self.accelerated: dict[tuple[Hashable, int], Accelerated] = {}
         with working_to(calculus, self.bits) as deeper:
             self.line = Line(deeper, lambda s: transform(deeper, s), period, aliasing, shift)
-            self.near = acb(shift + OFF_ROUND_NUMBERS * balls.two_to(-exponent)).mid()
+            self.near = acb(shift + balls.OFF_ROUND_NUMBERS * balls.two_to(-exponent)).mid()
             self.near_value = transform(deeper, self.near)
 
     def invert(self, t: Fraction, image: Image, *, most: int, key: Hashable) -> tuple[acb, bool]:

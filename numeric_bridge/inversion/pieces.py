@@ -24,7 +24,7 @@ from numeric_bridge.core.arithmetic import Balls
 from numeric_bridge.core.pencil import Pencil, additive_terms
 from numeric_bridge.errors import Singular, Undecided
 from numeric_bridge.inversion import batches, rational
-from numeric_bridge.inversion.bromwich import OFF_ROUND_NUMBERS, Octave, OctaveSum
+from numeric_bridge.inversion.bromwich import Octave, OctaveSum
 from numeric_bridge.inversion.delays import Delays, MarkedFrame
 from numeric_bridge.inversion.lines import octave, working_to
 from numeric_bridge.inversion.ripples import Ripples
@@ -70,7 +70,10 @@ class Pieces:
         if not delays.powers:
             return Fraction(0)
         order = min(int(horizon / delays.unit), max(delays.powers.values())) + 1
-        return self.at_point(self.calculus, acb(OFF_ROUND_NUMBERS), order).valuation * delays.unit
+        return (
+            self.at_point(self.calculus, acb(balls.OFF_ROUND_NUMBERS), order).valuation
+            * delays.unit
+        )
 
     @cached_property
     def poles(self) -> list[complex] | None:
